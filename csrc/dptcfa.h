@@ -1,0 +1,85 @@
+/* The vector kernels' interface: one table of functions per instruction set.
+ *
+ * Every table gives the same bits. That rests on three rules: no fused multiply-add, sums and
+ * random numbers always run in DP_LANES lanes, and exp, log and sin are our own.
+ *
+ * A row is an array of doubles padded to a multiple of DP_LANES. Lengths named `stride` count
+ * the padding. A box has low = high = 0 there, so clipping keeps the padding of a point at 0.
+ */
+#ifndef DPTCFA_H
+#define DPTCFA_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#define DP_LANES 8
+
+/* DP_LANES independent xoshiro256+ generators (Blackman and Vigna). */
+typedef struct {
+    uint64_t word[4][DP_LANES];
+} dp_lanes;
+
+typedef struct {
+    ptrdiff_t stride;
+    double *low, *high, *width;
+} dp_box;
+
+/* A matrix of any layout: element (i, j) is data[i * row_step + j * column_step]. */
+typedef struct {
+    const double *data;
+    ptrdiff_t row_step, column_step;
+} dp_matrix;
+
+/* A test function of the first `dim` elements of a row. */
+typedef double (*dp_function)(const double *x, ptrdiff_t dim);
+
+/* Each kernel is documented where it is defined, in kernels/. */
+typedef struct {
+    const char *name;
+
+    void (*uniform)(double *out, dp_lanes *lanes, ptrdiff_t stride);
+    void (*normal)(double *out, dp_lanes *lanes, ptrdiff_t stride);
+    void (*cauchy)(double *out, dp_lanes *lanes, ptrdiff_t stride);
+
+    void (*scatter)(double *out, dp_lanes *lanes, const dp_box *box);
+    void (*attract)(double *out, const double *x, const double *brighter, double beta,
+                    double alpha, const double *scale, dp_lanes *lanes, const dp_box *box);
+    void (*attract_by_dimension)(double *out, const double *x, const double *brighter,
+                                 double factor, const double *range, double alpha,
+                                 const double *scale, dp_lanes *lanes, const dp_box *box);
+    void (*blend)(double *out, const double *x, const double *best, const double *c,
+                  const double *d, const double *weights, const dp_box *box);
+    void (*fine_tune)(double *out, const double *x, const double *best, const double *centre,
+                      const double *deltas, const dp_box *box);
+    void (*oppose)(double *out, const double *x, const double *low, const double *high,
+                   const dp_box *box);
+    void (*advance)(double *out, const double *x, double length, const double *step,
+                    const dp_box *box);
+
+    void (*differences)(double *step, const double *x, const double *brighter, const double *c,
+                        const double *d, double factor, const double *range, ptrdiff_t stride);
+    void (*mask)(double *step, double rate, ptrdiff_t kept, dp_lanes *lanes, ptrdiff_t stride);
+    void (*bounce)(double *out, const double *x, const double *step, const dp_box *box);
+    void (*fold)(double *out, const double *mean, const double *scale, const double *step,
+                 double margin, const dp_box *box);
+
+    void (*copy)(double *out, const double *x, ptrdiff_t stride);
+    void (*combine)(double *out, double a, const double *x, double b, const double *y,
+                    ptrdiff_t stride);
+    void (*multiply)(double *out, double a, const double *x, const double *y, ptrdiff_t stride);
+    double (*dot)(const double *x, const double *y, ptrdiff_t stride);
+    double (*squared_distance)(const double *x, const double *y, const double *inverse_scale,
+                               ptrdiff_t stride);
+    void (*extent)(double *low, double *high, const double *rows, ptrdiff_t n_rows,
+                   ptrdiff_t stride);
+    void (*product)(double *out, double keep, dp_matrix left, const double *right,
+                    ptrdiff_t n_rows, ptrdiff_t n_inner, ptrdiff_t stride);
+    int (*cholesky)(double *upper, const double *matrix, ptrdiff_t n, ptrdiff_t stride);
+
+    const dp_function *functions;
+} dp_kernels;
+
+/* The tables that this processor and its OS can run, best first; NULL past the last. */
+const dp_kernels *dp_available(int position);
+
+#endif

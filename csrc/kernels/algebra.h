@@ -1,0 +1,122 @@
+/* Small dense algebra on rows. */
+#include <math.h>
+
+KERNEL void copy(double *out, const double *x, ptrdiff_t stride) {
+    for (ptrdiff_t j = 0; j < stride; j += DP_LANES)
+        DP_UNROLL for (int p = 0; p < DP_LANES; p += WIDTH) v_store(out + j + p, v_load(x + j + p));
+}
+
+/* a x + b y. */
+KERNEL void combine(double *out, double a, const double *x, double b, const double *y,
+                    ptrdiff_t stride) {
+    for (ptrdiff_t j = 0; j < stride; j += WIDTH)
+        v_store(out + j, v_add(v_scale(a, v_load(x + j)), v_scale(b, v_load(y + j))));
+}
+
+/* a x y, element by element. */
+KERNEL void multiply(double *out, double a, const double *x, const double *y, ptrdiff_t stride) {
+    for (ptrdiff_t j = 0; j < stride; j += WIDTH)
+        v_store(out + j, v_mul(v_scale(a, v_load(x + j)), v_load(y + j)));
+}
+
+/* Returns the sum of `term`, an expression of the offset `j`, over a row. */
+#define RETURN_SUM(stride, term)                                        \
+    vec sums[PARTS];                                                    \
+    DP_UNROLL for (int p = 0; p < PARTS; p++) sums[p] = v_set(0.0);     \
+    for (ptrdiff_t block = 0; block < (stride); block += DP_LANES) {    \
+        DP_UNROLL for (int p = 0; p < PARTS; p++) {                     \
+            ptrdiff_t j = block + p * WIDTH;                            \
+            sums[p] = v_add(sums[p], term);                             \
+        }                                                               \
+    }                                                                   \
+    return v_total(sums)
+
+KERNEL double dot(const double *x, const double *y, ptrdiff_t stride) {
+    RETURN_SUM(stride, v_mul(v_load(x + j), v_load(y + j)));
+}
+
+/* The sum of ((x - y) inverse_scale)^2. */
+KERNEL double squared_distance(const double *x, const double *y, const double *inverse_scale,
+                               ptrdiff_t stride) {
+    RETURN_SUM(stride,
+               v_square(v_mul(v_sub(v_load(x + j), v_load(y + j)), v_load(inverse_scale + j))));
+}
+
+/* Each column's least and greatest element. */
+KERNEL void extent(double *low, double *high, const double *rows, ptrdiff_t n_rows,
+                   ptrdiff_t stride) {
+    for (ptrdiff_t j = 0; j < stride; j += WIDTH) {
+        vec least = v_load(rows + j), greatest = least;
+        for (ptrdiff_t i = 1; i < n_rows; i++) {
+            vec x = v_load(rows + i * stride + j);
+            least = v_min(least, x);
+            greatest = v_max(greatest, x);
+        }
+        v_store(low + j, least);
+        v_store(high + j, greatest);
+    }
+}
+
+/* The product's tiles are TILE_ROWS by TILE_VECTORS, which fills the registers of each path. */
+#define TILE_ROWS 4
+#define TILE_VECTORS (WIDTH == 8 ? 1 : 2)
+
+INLINE void product_tile(double *out, double keep, dp_matrix left, const double *right,
+                         const int n_rows, ptrdiff_t n_inner, ptrdiff_t stride) {
+    vec sums[TILE_ROWS][TILE_VECTORS];
+    DP_UNROLL for (int i = 0; i < n_rows; i++)
+        DP_UNROLL for (int p = 0; p < TILE_VECTORS; p++)
+            sums[i][p] = keep == 0 ? v_set(0.0) : v_scale(keep, v_load(out + i * stride + p * WIDTH));
+    for (ptrdiff_t k = 0; k < n_inner; k++) {
+        DP_UNROLL for (int i = 0; i < n_rows; i++) {
+            vec factor = v_set(left.data[i * left.row_step + k * left.column_step]);
+            DP_UNROLL for (int p = 0; p < TILE_VECTORS; p++)
+                sums[i][p] = v_line(sums[i][p], factor, v_load(right + k * stride + p * WIDTH));
+        }
+    }
+    DP_UNROLL for (int i = 0; i < n_rows; i++)
+        DP_UNROLL for (int p = 0; p < TILE_VECTORS; p++)
+            v_store(out + i * stride + p * WIDTH, sums[i][p]);
+}
+
+/* out = keep out + left right, for n_rows rows of out and n_inner rows of right. */
+KERNEL void product(double *out, double keep, dp_matrix left, const double *right,
+                    ptrdiff_t n_rows, ptrdiff_t n_inner, ptrdiff_t stride) {
+    for (ptrdiff_t i = 0; i < n_rows;) {
+        ptrdiff_t n = n_rows - i >= TILE_ROWS ? TILE_ROWS : n_rows - i >= 2 ? 2 : 1;
+        dp_matrix rows = {left.data + i * left.row_step, left.row_step, left.column_step};
+        for (ptrdiff_t j = 0; j < stride; j += TILE_VECTORS * WIDTH) {
+            double *tile = out + i * stride + j;
+            if (n == TILE_ROWS) product_tile(tile, keep, rows, right + j, TILE_ROWS, n_inner, stride);
+            else if (n == 2) product_tile(tile, keep, rows, right + j, 2, n_inner, stride);
+            else product_tile(tile, keep, rows, right + j, 1, n_inner, stride);
+        }
+        i += n;
+    }
+}
+
+/* Finds `upper` with upper' upper = matrix, from the matrix's upper triangle.
+ * Returns 0, leaving `upper` unusable, unless the matrix is positive definite. */
+KERNEL int cholesky(double *upper, const double *matrix, ptrdiff_t n, ptrdiff_t stride) {
+    for (ptrdiff_t i = 0; i < n; i++) {
+        double *row = upper + i * stride;
+        ptrdiff_t start = i - i % DP_LANES;
+        for (ptrdiff_t j = start; j < stride; j += DP_LANES) {
+            vec rest[PARTS];
+            DP_UNROLL for (int p = 0; p < PARTS; p++)
+                rest[p] = v_load(matrix + i * stride + j + p * WIDTH);
+            for (ptrdiff_t k = 0; k < i; k++) {
+                const double *earlier = upper + k * stride;
+                DP_UNROLL for (int p = 0; p < PARTS; p++)
+                    rest[p] = v_sub(rest[p], v_scale(earlier[i], v_load(earlier + j + p * WIDTH)));
+            }
+            DP_UNROLL for (int p = 0; p < PARTS; p++) v_store(row + j + p * WIDTH, rest[p]);
+        }
+        if (!(row[i] > 0 && row[i] < INFINITY)) return 0;
+        double inverse_root = 1 / sqrt(row[i]);
+        for (ptrdiff_t j = start; j < stride; j += WIDTH)
+            v_store(row + j, v_scale(inverse_root, v_load(row + j)));
+        for (ptrdiff_t j = 0; j < i; j++) row[j] = 0;
+    }
+    return 1;
+}

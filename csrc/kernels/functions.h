@@ -1,0 +1,3 @@
+/* The paper's test functions. */
+
+static const dp_function functions[] = {NULL};

@@ -1,0 +1,18 @@
+/* Every kernel, written once in the vocabulary of whichever vec/ header came before. */
+#include "elementary.h"
+#include "random.h"
+#include "moves.h"
+#include "adaptive.h"
+#include "algebra.h"
+#include "functions.h"
+
+#define DP_TABLE(path)                                                                          \
+    {                                                                                           \
+        .name = path, .uniform = uniform, .normal = normal, .cauchy = cauchy,                   \
+        .scatter = scatter, .attract = attract, .attract_by_dimension = attract_by_dimension,   \
+        .blend = blend, .fine_tune = fine_tune, .oppose = oppose, .advance = advance,           \
+        .differences = differences, .mask = mask, .bounce = bounce, .fold = fold,               \
+        .copy = copy, .combine = combine, .multiply = multiply, .dot = dot,                     \
+        .squared_distance = squared_distance, .extent = extent, .product = product,             \
+        .cholesky = cholesky, .functions = functions,                                           \
+    }

@@ -1,0 +1,77 @@
+"""Builds the Cython modules and the C kernels. All other settings are in pyproject.toml.
+
+DPTCFA_SANITIZE=1 builds with AddressSanitizer, UBSan and Cython's bounds checks.
+DPTCFA_WERROR=1 makes every compiler warning an error.
+"""
+
+import os
+from pathlib import Path
+
+import numpy as np
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+
+SANITIZE = os.environ.get("DPTCFA_SANITIZE") == "1"
+WERROR = os.environ.get("DPTCFA_WERROR") == "1"
+KERNEL_OWNER = "dptcfa._core.kernels"
+
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": SANITIZE,
+    "initializedcheck": SANITIZE,
+    "wraparound": False,
+    "cdivision": True,
+    "auto_pickle": False,
+    "binding": False,
+    "freethreading_compatible": True,
+}
+
+
+def compiler_flags(compiler_type):
+    """Return compile and link flags. Fused multiply-adds would make SIMD paths differ."""
+    if compiler_type == "msvc":
+        return ["/O2", "/fp:precise", "/std:c11", "/Zc:preprocessor"], []
+    flags = ["-O2", "-ffp-contract=off", "-fno-math-errno", "-Wall"]
+    if WERROR:
+        flags.append("-Werror")
+    if SANITIZE:
+        checks = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
+        return [*flags, *checks, "-O1", "-g", "-fno-wrapv", "-DDPTCFA_SANITIZE"], checks
+    return [*flags, "-g0"], []
+
+
+class BuildExtensions(build_ext):
+    def build_extensions(self):
+        self.parallel = self.parallel or os.cpu_count()
+        for extension in self.extensions:
+            flags = compiler_flags(self.compiler.compiler_type)
+            extension.extra_compile_args, extension.extra_link_args = flags
+        super().build_extensions()
+
+
+def files(folder, pattern):
+    return sorted(path.as_posix() for path in Path(folder).glob(pattern))
+
+
+def extension(source):
+    name = ".".join(Path(source).relative_to("src").with_suffix("").parts)
+    owns_kernels = name == KERNEL_OWNER
+    return Extension(
+        name,
+        [source, *(files("csrc", "*.c") if owns_kernels else [])],
+        include_dirs=["csrc", np.get_include()],
+        depends=files("csrc", "**/*.h" if owns_kernels else "*.h"),
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
+    )
+
+
+setup(
+    ext_modules=cythonize(
+        [extension(source) for source in files("src", "**/*.pyx")],
+        build_dir="build/cython-sanitize" if SANITIZE else "build/cython",
+        include_path=["src"],
+        compiler_directives=DIRECTIVES,
+    ),
+    cmdclass={"build_ext": BuildExtensions},
+)

@@ -1,0 +1,124 @@
+"""What all stateful parts share: owned memory, and state that goes to and from plain arrays."""
+
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
+from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
+from cpython.pyport cimport PY_SSIZE_T_MAX
+from libc.string cimport memcpy, memset
+
+import numpy as np
+
+
+cdef extern from *:
+    """
+    /* Slack for alignment would hide small overruns from AddressSanitizer. */
+    #ifdef DPTCFA_SANITIZE
+    #define DP_ALIGNMENT 8
+    #else
+    #define DP_ALIGNMENT 64
+    #endif
+    """
+    const size_t DP_ALIGNMENT
+
+
+cdef class Component:
+    """A part of a run. Its sizes come from its constructor alone, never from restored state."""
+
+    cdef void* allocate(self, Py_ssize_t count, size_t item_size) except NULL:
+        cdef void** block = NULL
+        cdef size_t start
+        if 0 <= count <= PY_SSIZE_T_MAX // 64:
+            block = <void**> PyMem_RawMalloc(count * item_size + DP_ALIGNMENT)
+        if block == NULL:
+            raise MemoryError(f"cannot allocate {count} items of {item_size} bytes")
+        block[0] = self.last_block
+        self.last_block = block
+        start = (<size_t> block + DP_ALIGNMENT) & ~(DP_ALIGNMENT - 1)
+        return memset(<void*> start, 0, count * item_size)
+
+    cdef double* new_reals(self, Py_ssize_t count) except NULL:
+        return <double*> self.allocate(count, sizeof(double))
+
+    cdef Py_ssize_t* new_indices(self, Py_ssize_t count) except NULL:
+        return <Py_ssize_t*> self.allocate(count, sizeof(Py_ssize_t))
+
+    def __dealloc__(self):
+        cdef void* block
+        while self.last_block != NULL:
+            block = self.last_block
+            self.last_block = (<void**> block)[0]
+            PyMem_RawFree(block)
+
+    cdef int describe(self, State state) except -1:
+        return 0
+
+    def save(self, str prefix not None):
+        """Return copies of the state, as flat arrays whose names begin with `prefix`."""
+        cdef dict arrays = {}
+        self.describe(State(arrays, prefix, is_restoring=False))
+        return arrays
+
+    def restore(self, dict arrays not None, str prefix not None):
+        """Take back what `save` gave. After a ValueError the component must not be used."""
+        self.describe(State(arrays, prefix, is_restoring=True))
+
+
+cdef class State:
+    """Copies named fields to a dictionary of arrays, or checks them and copies them back."""
+
+    def __cinit__(self, dict arrays not None, str prefix not None, bint is_restoring):
+        self.arrays = arrays
+        self.prefix = prefix
+        self.is_restoring = is_restoring
+
+    cdef object stored(self, str name, str dtype, Py_ssize_t count):
+        array = self.arrays.get(self.prefix + name)
+        self.require(
+            isinstance(array, np.ndarray) and array.dtype == dtype and array.shape == (count,), name
+        )
+        return array
+
+    cdef int raw(self, str name, str dtype, void* data, Py_ssize_t count) except -1:
+        cdef bytes content
+        if self.is_restoring:
+            content = self.stored(name, dtype, count).tobytes()
+            self.require(len(content) == 8 * count, name)
+            memcpy(data, PyBytes_AS_STRING(content), 8 * count)
+        else:
+            content = PyBytes_FromStringAndSize(<char*> data, 8 * count)
+            self.arrays[self.prefix + name] = np.frombuffer(content, dtype)
+        return 0
+
+    cdef int reals(self, str name, double* data, Py_ssize_t count=1) except -1:
+        return self.raw(name, "f8", data, count)
+
+    cdef int words(self, str name, uint64_t* data, Py_ssize_t count=1) except -1:
+        return self.raw(name, "u8", data, count)
+
+    cdef int indices(self, str name, Py_ssize_t* data, Py_ssize_t count, object limit) except -1:
+        cdef Py_ssize_t i
+        if not self.is_restoring:
+            self.arrays[self.prefix + name] = np.array([data[i] for i in range(count)], "i8")
+            return 0
+        cdef list values = self.stored(name, "i8", count).tolist()
+        for i in range(count):
+            self.require(0 <= values[i] < limit, name)
+            data[i] = values[i]
+        return 0
+
+    cdef int count(self, str name, Py_ssize_t* value, object highest=None) except -1:
+        # The default leaves room to count on without overflow.
+        return self.indices(name, value, 1, PY_SSIZE_T_MAX // 2 if highest is None else highest + 1)
+
+    cdef int flag(self, str name, bint* value) except -1:
+        cdef Py_ssize_t number = value[0] != 0
+        self.count(name, &number, 1)
+        value[0] = number
+        return 0
+
+    cdef int part(self, str name, Component component) except -1:
+        return component.describe(State(self.arrays, f"{self.prefix}{name}.", self.is_restoring))
+
+    cdef int require(self, bint condition, str name) except -1:
+        if self.is_restoring and not condition:
+            raise ValueError(f"the stored state has no valid {self.prefix + name!r}")
+        return 0

@@ -1,0 +1,11 @@
+from libc.stdint cimport uint64_t
+
+
+cdef class Objective:
+    cdef readonly bint needs_gil
+    cdef bint may_write  # it may change x, so it must get a copy
+    cdef bint is_brief   # a call takes microseconds, so the clock need not be read after each
+
+    # `x` is a padded row. `ticket` is unique to the run's seed and the evaluation's number, for
+    # noise that must repeat.
+    cdef int evaluate(self, double* x, Py_ssize_t dim, uint64_t ticket, double* value) except -1 nogil

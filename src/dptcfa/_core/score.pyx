@@ -1,0 +1,62 @@
+"""Ranking: feasible beats infeasible, then less violation, then the lower value."""
+
+from libc.string cimport memcpy
+
+
+cdef enum:
+    SHORT_RUN = 32
+
+
+cdef void sort_by_score(
+    Py_ssize_t* order, Py_ssize_t* spare, const Score* scores, Py_ssize_t n
+) noexcept nogil:
+    """Sort the indices in `order`, brightest first and stably. Quick if they are nearly sorted."""
+    cdef Py_ssize_t i, j, moved, half = n // 2, left = 0, right = half
+    cdef Score score
+    if n <= SHORT_RUN:
+        for i in range(1, n):
+            moved = order[i]
+            score = scores[moved]
+            j = i
+            while j > 0 and is_brighter(score, scores[order[j - 1]]):
+                order[j] = order[j - 1]
+                j -= 1
+            order[j] = moved
+        return
+    sort_by_score(order, spare, scores, half)
+    sort_by_score(order + half, spare, scores, n - half)
+    memcpy(spare, order, half * sizeof(Py_ssize_t))
+    cdef bint takes_right
+    while left < half and right < n:
+        takes_right = is_brighter(scores[order[right]], scores[spare[left]])
+        order[left + right - half] = order[right] if takes_right else spare[left]
+        right += takes_right
+        left += not takes_right
+    memcpy(order + left + right - half, spare + left, (half - left) * sizeof(Py_ssize_t))
+
+
+cdef void accumulate_fitness(
+    double* cumulative, const Score* scores, const Py_ssize_t* members, Py_ssize_t n
+) noexcept nogil:
+    """Eq 8 and 9, unnormalised: running sums of (worst finite value - value), uniform on ties.
+
+    Only the members of least violation take part.
+    """
+    cdef double least = INFINITY, worst = -INFINITY, total = 0, share = 0.25 / n
+    cdef Py_ssize_t k
+    cdef Score score
+    for k in range(n):
+        least = min(least, scores[members[k]].violation)
+    for k in range(n):
+        score = scores[members[k]]
+        worst = max(worst, score.value if score.violation == least else -INFINITY)
+    for k in range(n):
+        score = scores[members[k]]
+        # Scaling first keeps the sum finite whatever the values are.
+        total += share * worst - share * score.value if score.violation == least else 0
+        cumulative[k] = total
+    if not 0 < total < INFINITY:
+        total = 0
+        for k in range(n):
+            total += scores[members[k]].violation == least
+            cumulative[k] = total

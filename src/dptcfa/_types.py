@@ -1,0 +1,19 @@
+"""Type aliases. They import nothing at run time, to keep `import dptcfa` quick."""
+
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike, NDArray
+
+    Floats: TypeAlias = NDArray[np.float64]
+    Seed: TypeAlias = int | np.integer[Any] | np.random.SeedSequence | np.random.Generator | None
+else:
+    Floats = np.ndarray
+    ArrayLike = Seed = Any
+
+# Saved state: flat arrays by name.
+Arrays: TypeAlias = dict[str, Any]
+
+__all__ = ["ArrayLike", "Arrays", "Floats", "Seed"]
