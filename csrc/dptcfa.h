@@ -30,8 +30,10 @@ typedef struct {
     ptrdiff_t row_step, column_step;
 } dp_matrix;
 
-/* A test function of the first `dim` elements of a row. */
-typedef double (*dp_function)(const double *x, ptrdiff_t dim);
+/* A test function of the first `dim` elements of the row x - shift. */
+typedef double (*dp_function)(const double *x, const double *shift, ptrdiff_t dim);
+
+#define DP_N_FUNCTIONS 26
 
 /* Each kernel is documented where it is defined, in kernels/. */
 typedef struct {

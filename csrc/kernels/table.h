@@ -4,6 +4,8 @@
 #include "moves.h"
 #include "adaptive.h"
 #include "algebra.h"
+#include "waves.h"
+#include "terms.h"
 #include "functions.h"
 
 #define DP_TABLE(path)                                                                          \

@@ -23,6 +23,9 @@ INLINE vec v_max(vec a, vec b) { return _mm256_max_pd(a, b); }
 INLINE vmask v_less(vec a, vec b) { return _mm256_cmp_pd(a, b, _CMP_LT_OQ); }
 INLINE vec v_select(vmask m, vec yes, vec no) { return _mm256_blendv_pd(no, yes, m); }
 INLINE int v_any(vmask m) { return _mm256_movemask_pd(m) != 0; }
+INLINE vec v_next(vec a, vec b) {
+    return _mm256_shuffle_pd(a, _mm256_permute2f128_pd(a, b, 0x21), 5);
+}
 
 INLINE ivec v_bits(vec a) { return _mm256_castpd_si256(a); }
 INLINE vec v_from_bits(ivec a) { return _mm256_castsi256_pd(a); }

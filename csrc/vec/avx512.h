@@ -23,6 +23,9 @@ INLINE vec v_max(vec a, vec b) { return _mm512_max_pd(a, b); }
 INLINE vmask v_less(vec a, vec b) { return _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ); }
 INLINE vec v_select(vmask m, vec yes, vec no) { return _mm512_mask_blend_pd(m, no, yes); }
 INLINE int v_any(vmask m) { return m != 0; }
+INLINE vec v_next(vec a, vec b) {
+    return _mm512_castsi512_pd(_mm512_alignr_epi64(_mm512_castpd_si512(b), _mm512_castpd_si512(a), 1));
+}
 
 INLINE ivec v_bits(vec a) { return _mm512_castpd_si512(a); }
 INLINE vec v_from_bits(ivec a) { return _mm512_castsi512_pd(a); }

@@ -3,6 +3,7 @@ from libc.stdint cimport uint64_t
 
 cdef extern from "dptcfa.h" nogil:
     enum: DP_LANES
+    enum: DP_N_FUNCTIONS
 
     ctypedef struct dp_lanes:
         uint64_t word[4][8]
@@ -19,7 +20,7 @@ cdef extern from "dptcfa.h" nogil:
         Py_ssize_t column_step
 
     ctypedef const double* row "const double*"
-    ctypedef double (*dp_function)(const double*, ptrdiff_t) noexcept nogil
+    ctypedef double (*dp_function)(const double*, const double*, ptrdiff_t) noexcept nogil
 
     ctypedef struct dp_kernels:
         const char* name
