@@ -148,9 +148,7 @@ def test_ackley_minimum_is_global(dim):
     assert 0 <= least.min() - functions.get("ackley_4", dim).minimum < 1e-3 * dim
 
 
-@pytest.mark.parametrize(
-    "name", ["f1", "f2", "f3", "f5", "f6", "f7", "f11", "f12", "f13", "f16"]
-)
+@pytest.mark.parametrize("name", ["f1", "f2", "f3", "f5", "f6", "f7", "f11", "f12", "f13", "f16"])
 @pytest.mark.parametrize("size", [1e-12, 1e-28])
 def test_small_values_keep_their_digits(name, size):
     f = functions.get(name, 11)

@@ -104,7 +104,9 @@ _BY_NAME = {key: entry for entry in CATALOGUE for key in (entry.name, entry.labe
 def find(name: str) -> Entry:
     """Look up a name or a label. The paper's spellings, such as "Schwefel 2.22", work too."""
     if not isinstance(name, str):
-        raise TypeError(f'a function\'s name is a string such as "rastrigin" or "f17", not {name!r}')
+        raise TypeError(
+            f'a function\'s name is a string such as "rastrigin" or "f17", not {name!r}'
+        )
     entry = _BY_NAME.get(re.sub(r"[-. ]", "_", name.lower()))
     if entry is None:
         choices = ", ".join(entry.name for entry in CATALOGUE)
