@@ -1,0 +1,33 @@
+"""Minimizes a black-box function inside bounds, with two populations of fireflies."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ._core.kernels import simd_path
+from ._minimize import minimize
+from ._optimizer import Optimizer
+from ._result import Result, Status
+from ._version import __version__
+from .methods.paper import Paper
+
+if TYPE_CHECKING:
+    from . import functions
+
+__all__ = [
+    "Optimizer",
+    "Paper",
+    "Result",
+    "Status",
+    "__version__",
+    "functions",
+    "minimize",
+    "simd_path",
+]
+
+_SUBPACKAGES = ("functions", "study")
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

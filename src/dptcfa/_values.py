@@ -36,7 +36,7 @@ def as_value(returned: Any) -> float:
         try:
             return float(returned)
         except OverflowError:
-            return np.inf if returned > 0 else -np.inf
+            return -np.inf if returned < 0 else np.inf
     array = _real_array(returned)
     if array is not None and array.size == 1:
         return float(array.item())

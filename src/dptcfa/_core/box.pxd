@@ -15,6 +15,7 @@ cdef class Box(Component):
     cdef dp_box bounds
     cdef readonly Py_ssize_t dim
     cdef readonly Py_ssize_t n_integers
+    cdef readonly bint is_proper  # every width is positive and finite
     cdef Py_ssize_t stride
     cdef double* inverse_width  # 0 in the padding
     cdef double* ones           # 0 in the padding

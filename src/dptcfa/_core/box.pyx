@@ -1,6 +1,7 @@
 """The box that searchers see: free variables only, all continuous, logarithms already taken."""
 
 cimport cython
+from libc.math cimport INFINITY
 
 from .arrays cimport array_to_row
 from .kernels cimport find_kernels, padded
@@ -21,8 +22,10 @@ cdef class Box(Component):
         self.kinds = self.new_indices(self.stride)
         array_to_row(low, self.bounds.low, self.dim)
         array_to_row(high, self.bounds.high, self.dim)
+        self.is_proper = True
         for j in range(self.dim):
             self.bounds.width[j] = self.bounds.high[j] - self.bounds.low[j]
+            self.is_proper &= 0 < self.bounds.width[j] < INFINITY
             self.inverse_width[j] = 1 / self.bounds.width[j]
             self.ones[j] = 1
             if kinds is not None:

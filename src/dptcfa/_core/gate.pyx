@@ -7,7 +7,7 @@ from libc.string cimport memcpy
 from .arrays cimport row_to_array
 from .component cimport State
 from .kernels cimport clamp
-from .score cimport describe_scores, is_usable
+from .score cimport describe_scores
 from .swarm cimport Swarm
 
 
@@ -60,18 +60,17 @@ cdef class Gate(Component):
         memcpy(self.best_x, x, self.space.dim * sizeof(double))
         memcpy(self.best_point, point, self.space.box.dim * sizeof(double))
 
-    @property
-    def x(self):
-        return row_to_array(self.best_x, self.space.dim)
+    def summary(self):
+        """Return the best x, its value and maxcv, whether it is feasible, nfev and nit."""
+        return (
+            row_to_array(self.best_x, self.space.dim), self.best_value, self.best_maxcv,
+            self.best.violation == 0, self.nfev, self.nit,
+        )
 
     @property
     def score(self):
         """The best point's (violation, value)."""
         return self.best_score.violation, self.best_score.value
-
-    @property
-    def is_usable(self):
-        return is_usable(self.best)
 
     @property
     def is_feasible(self):

@@ -8,4 +8,6 @@ cdef class Objective:
 
     # `x` is a padded row. `ticket` is unique to the run's seed and the evaluation's number, for
     # noise that must repeat.
-    cdef int evaluate(self, double* x, Py_ssize_t dim, uint64_t ticket, double* value) except -1 nogil
+    cdef int evaluate(
+        self, double* x, Py_ssize_t dim, uint64_t ticket, double* value
+    ) except -1 nogil

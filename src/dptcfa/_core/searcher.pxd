@@ -6,7 +6,7 @@ from .stream cimport Stream
 
 
 cdef enum:
-    N_TRACKS = 6
+    N_TRACKS = 8
 
 
 cdef class Searcher(Component):

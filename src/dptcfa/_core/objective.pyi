@@ -1,0 +1,10 @@
+from typing import Any
+
+from .._types import Floats
+
+class Objective:
+    needs_gil: bool
+    def evaluate_rows(self, points: Floats, first_ticket: int = 0) -> Floats: ...
+
+class PythonObjective(Objective):
+    def __init__(self, fun: Any, args: tuple[Any, ...]) -> None: ...

@@ -1,0 +1,10 @@
+from .box import Box
+from .component import Component
+from .stream import Stream
+
+class Searcher(Component):
+    box: Box
+    track: int
+    size: int
+    is_finished: bool
+    def __init__(self, box: Box, parent: Stream, track: int, size: int) -> None: ...

@@ -1,0 +1,160 @@
+"""The engine: one run's whole state, and the rules that end it.
+
+It knows nothing of who evaluates. `plan` keeps a slice under way; then either the compiled loop
+calls the objective itself, or `ask` and `tell` pass a batch out and its values back.
+"""
+
+import math
+import time
+from typing import Any
+
+import numpy as np
+
+from ._checks import LARGEST_COUNT
+from ._constraints import Constraints
+from ._core.gate import Gate
+from ._core.loop import Loop
+from ._core.stream import Stream, seed_key
+from ._core.swarm import Starts, Swarm
+from ._limits import Limits
+from ._problem import Problem
+from ._result import Result, Status, as_history, judge
+from ._types import Floats
+from .methods.schedule import START_TRACK, Settings
+
+
+class Run:
+    def __init__(
+        self,
+        problem: Problem,
+        constraints: Constraints | None,
+        settings: Settings,
+        seed: int,
+        x0: Floats | None,
+        limits: Limits,
+        keeps_history: bool,
+    ) -> None:
+        self.problem = problem
+        self.constraints = constraints
+        self.settings = settings
+        self.seed = seed
+        space = problem.space
+        key = seed_key(seed)
+        stream = Stream(key)
+        self.gate = Gate(space, key, keeps_history)
+        self.loop = Loop(self.gate)
+        self.schedule = settings._schedule(self.gate, stream.spawn(), constraints)
+        self.has_started = False  # the schedule has taken over from the starting points
+
+        self.x0 = x0
+        self.starts: Swarm | None = None
+        if space.box.dim == 0:
+            self.starts = Swarm(space.box, stream, START_TRACK, 1)
+        elif x0 is not None:
+            points = problem.to_box(x0)
+            self.starts = Starts(space.box, stream, START_TRACK, len(x0), space, points, x0)
+        if self.starts is not None:
+            self.loop.begin((self.starts,), 1, 0, False, False, 1)
+
+        self._spent = 0.0
+        self._resumed_at: float | None = None
+        self.set_limits(limits)
+
+    def set_limits(self, limits: Limits) -> None:
+        """Set or change the limits. A run that has ended goes on if they allow it."""
+        self.limits = limits
+        self.gate.max_evals = limits.max_evals or self.schedule.cap(limits) or LARGEST_COUNT
+        self.gate.target = -math.inf if limits.target is None else limits.target
+        self.status = Status.RUNNING
+        self.stop_request: Status | None = None
+        self.loop.interrupt(False)
+        self.publish()
+
+    @property
+    def elapsed(self) -> float:
+        """Seconds from the first point asked for to now, or to the end."""
+        if self._resumed_at is None:
+            return self._spent
+        return self._spent + time.monotonic() - self._resumed_at
+
+    @elapsed.setter
+    def elapsed(self, seconds: float) -> None:
+        self._spent, self._resumed_at = seconds, None
+
+    def start_clock(self) -> None:
+        if self._resumed_at is None and self.status is Status.RUNNING:
+            self._resumed_at = time.monotonic()
+
+    def time_left(self) -> float:
+        return math.inf if self.limits.max_time is None else self.limits.max_time - self.elapsed
+
+    def request_stop(self, status: Status) -> None:
+        """Any thread may call this."""
+        self.stop_request = status
+        self.loop.interrupt()
+
+    def _ending(self) -> Status | None:
+        gate = self.gate
+        is_spent = gate.nfev >= gate.max_evals
+        is_late = self.limits.max_time is not None and gate.nfev > 0 and self.time_left() <= 0
+        if gate.is_at_target and (is_spent or is_late or not self.loop.is_pending):
+            return Status.UNBOUNDED if gate.best_value == -math.inf else Status.TARGET
+        if self.stop_request is not None:
+            return self.stop_request
+        if is_spent:
+            return Status.MAX_EVALS
+        return Status.MAX_TIME if is_late else None
+
+    def _begin_slice(self) -> Status | None:
+        if not self.has_started:
+            if self.problem.space.box.dim == 0:
+                return Status.ALL_FIXED
+            self.schedule.start(self.starts)
+            self.has_started = True
+        planned = self.schedule.next_slice(self.limits)
+        if isinstance(planned, Status):
+            return planned
+        self.loop.begin(*planned)
+        return None
+
+    def plan(self) -> bool:
+        """Have a slice under way and return True, or end the run and return False."""
+        if self.status is not Status.RUNNING:
+            return False
+        ending = self._ending()
+        if ending is None and not self.loop.rounds_left:
+            ending = self._begin_slice()
+        if ending is None:
+            return True
+        self.elapsed = self.elapsed
+        self.status = ending
+        self.publish()
+        return False
+
+    def next_points(self) -> Floats:
+        """Return the pending batch of a run that has not ended, whatever the time."""
+        while not self.loop.is_pending and (self.loop.rounds_left or self._begin_slice() is None):
+            self.loop.prepare()
+        return self.loop.points()
+
+    def accept(self, points: Floats, values: Floats) -> None:
+        """Take the values of the first so many pending points."""
+        if self.constraints is None:
+            self.loop.accept(values)
+        else:
+            residuals = self.constraints.residuals(points)
+            self.loop.accept(values, residuals, self.constraints.tolerances)
+
+    def publish(self) -> None:
+        """Note the best so far, which other threads cannot read while the compiled loop runs."""
+        self._published = (self.status, *self.gate.summary())
+
+    def result(self) -> Result:
+        """Return what was last published. Any thread may call this."""
+        status, x, fun, maxcv, is_feasible, nfev, nit = self._published
+        success, message = judge(status, fun, is_feasible, self.limits.target)
+        history: Any = self.gate.history_table()
+        if history is not None:
+            history = as_history(history[history[:, 0] <= nfev], self.schedule.tracks)
+        x = np.array(x)
+        return Result(x, fun, nfev, nit, success, status, message, maxcv, self.seed, history)

@@ -1,0 +1,116 @@
+"""What the engine asks of a method: frozen settings, and a schedule that hands out slices."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any, ClassVar, Self, TypeAlias
+
+from .. import _checks
+from .._constraints import Constraints
+from .._core.gate import Gate
+from .._core.searcher import Searcher
+from .._core.stream import Stream
+from .._core.swarm import Swarm
+from .._limits import Limits
+from .._result import Status
+from .._types import Arrays
+
+START_TRACK = 7  # for points that belong to no part of a method
+MAX_POPULATION = 4096
+MAX_POPULATION_NUMBERS = 20_000_000
+
+# The arguments of `Loop.begin`: team, rounds, evals, together, counts_rounds, least_batch.
+Slice: TypeAlias = tuple[tuple[Searcher, ...], int, int, bool, bool, int]
+
+
+def check_room(name: str, size: int, dim: int) -> None:
+    if size * dim > MAX_POPULATION_NUMBERS:
+        raise ValueError(
+            f"{name} = {size} with {dim:,} variables is past the limit of "
+            f"{MAX_POPULATION_NUMBERS:,} for their product"
+        )
+
+
+class Schedule:
+    """Decides which searchers get the next slice of evaluations, and passes points among them.
+
+    All that it knows is in `state`, which holds only numbers and lists of numbers, and in
+    `searchers`, which `build` makes from `state`. That is what lets a checkpoint restore it.
+    """
+
+    tracks: ClassVar[tuple[str, ...]]  # the history's name for each of the gate's tracks
+
+    def __init__(self, gate: Gate, stream: Stream) -> None:
+        self.gate = gate
+        self.box = gate.space.box
+        self.stream = stream
+        self.state: dict[str, Any] = {}
+        self.searchers: dict[str, Any] = {}
+
+    def cap(self, limits: Limits) -> int | None:
+        """Return the most evaluations to make when `max_evals` is not given."""
+        return None
+
+    def start(self, known: Swarm | None) -> None:
+        """Begin, from points that are already evaluated, if there are any."""
+        raise NotImplementedError
+
+    def next_slice(self, limits: Limits) -> Slice | Status:
+        """Return the next slice, or the reason why there is none."""
+        raise NotImplementedError
+
+    def build(self, name: str) -> Searcher:
+        """Return a new searcher of the size that `state` gives it. KeyError for an unknown name."""
+        raise NotImplementedError
+
+    def renew(self, name: str) -> Any:
+        self.searchers[name] = self.build(name)
+        return self.searchers[name]
+
+    def populations(self) -> dict[str, Swarm]:
+        return {name: one for name, one in self.searchers.items() if isinstance(one, Swarm)}
+
+    def save(self) -> tuple[dict[str, Any], Arrays]:
+        """Return what `restore` needs: plain data, and arrays."""
+        arrays = self.stream.save("stream.")
+        for name, searcher in self.searchers.items():
+            arrays.update(searcher.save(f"{name}."))
+        return {"state": self.state, "searchers": list(self.searchers)}, arrays
+
+    def restore(self, plain: dict[str, Any], arrays: Arrays) -> None:
+        """Take over from a saved schedule, in place of `start`. After an error, use a new one."""
+        if not _has_form_of(plain["state"], self.state):
+            raise ValueError("the stored schedule has another form")
+        self.state = plain["state"]
+        for name in plain["searchers"]:
+            self.renew(name).restore(arrays, f"{name}.")
+        self.stream.restore(arrays, "stream.")
+
+
+def _has_form_of(stored: Any, model: Any) -> bool:
+    if type(stored) is not type(model):
+        return False
+    if isinstance(model, dict):
+        return stored.keys() == model.keys() and all(
+            _has_form_of(stored[key], model[key]) for key in model
+        )
+    if isinstance(model, list):
+        return len(stored) == len(model) and all(map(_has_form_of, stored, model))
+    return not isinstance(model, int) or 0 <= stored <= _checks.LARGEST_COUNT
+
+
+class Settings:
+    """A method's parameters. Subclasses are frozen dataclasses that check their fields."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    def __new__(cls, *_args: Any, **options: Any) -> Self:
+        names = [field.name for field in fields(cls)]
+        if not options.keys() <= set(names):
+            raise _checks.unknown_option(cls.__name__, options, names)
+        return super().__new__(cls)
+
+    def _check(self, name: str, check: Callable[..., Any], *limits: Any) -> None:
+        object.__setattr__(self, name, check(name, getattr(self, name), *limits))
+
+    def _schedule(self, gate: Gate, stream: Stream, constraints: Constraints | None) -> Schedule:
+        raise NotImplementedError
