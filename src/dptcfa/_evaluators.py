@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from . import _checks
+from ._compiled import compiled_objective
 from ._core.objective import Objective, PythonObjective
 from ._run import Run
 from ._types import Floats
@@ -78,7 +79,9 @@ def as_objective(fun: Any, args: tuple[Any, ...], dim: int) -> Objective:
             raise TypeError("a function from dptcfa.functions takes no args")
         objective: Objective = fun._as_objective(dim)
         return objective
-    # COMPILED KINDS GO HERE
+    compiled = compiled_objective(fun, args)
+    if compiled is not None:
+        return compiled
     if not callable(fun):
         raise TypeError(f"fun must be callable or a pointer to compiled code, not {fun!r}")
     return PythonObjective(fun, args)
