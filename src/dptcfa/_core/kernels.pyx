@@ -37,3 +37,8 @@ def simd_path():
     The environment variable DPTCFA_SIMD, read at import, forces one. All give the same bits.
     """
     return chosen.name.decode()
+
+
+def table_address(str path):
+    """Return where a path's table of kernels is, for tests that call each kernel alone."""
+    return <size_t> find_kernels(path)
