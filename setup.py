@@ -14,6 +14,8 @@ from setuptools.command.build_ext import build_ext
 
 SANITIZE = os.environ.get("DPTCFA_SANITIZE") == "1"
 WERROR = os.environ.get("DPTCFA_WERROR") == "1"
+# Apart, so that an ordinary build never reuses what a sanitized one left.
+BUILD_FOLDER = "build/sanitize" if SANITIZE else "build"
 KERNEL_OWNER = "dptcfa._core.kernels"
 
 DIRECTIVES = {
@@ -69,9 +71,10 @@ def extension(source):
 setup(
     ext_modules=cythonize(
         [extension(source) for source in files("src", "**/*.pyx")],
-        build_dir="build/cython-sanitize" if SANITIZE else "build/cython",
+        build_dir=f"{BUILD_FOLDER}/cython",
         include_path=["src"],
         compiler_directives=DIRECTIVES,
     ),
     cmdclass={"build_ext": BuildExtensions},
+    options={"build": {"build_base": BUILD_FOLDER}},
 )

@@ -1,0 +1,56 @@
+"""The `dptcfa` command."""
+
+import argparse
+import os
+import re
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from .. import __version__, simd_path
+from . import run
+from .errors import INTERRUPTED, MISTAKE, UNSUCCESSFUL, complain, describe
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        complain(f"{message} (see {self.prog} --help)")
+        self.exit(MISTAKE)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="dptcfa", description="Minimize a black-box function inside bounds.")
+    parser.add_argument(
+        "--version", action="version", version=f"dptcfa {__version__} ({simd_path()})"
+    )
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    command = commands.add_parser("run", help="minimize one function", allow_abbrev=False)
+    run.add_arguments(command)
+    command.set_defaults(command=run.run)
+    return parser
+
+
+def _shield(word: str) -> str:
+    """argparse would take -5:5 or -1e3 for an option, but not with a space before it."""
+    return f" {word}" if re.match(r"-(\.?\d|inf)", word) else word
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command line and return its exit status."""
+    arguments = _parser().parse_args([_shield(w) for w in (sys.argv[1:] if argv is None else argv)])
+    try:
+        status: int = arguments.command(arguments)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        complain("interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:
+        # The reader has gone. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return UNSUCCESSFUL
+    except Exception as error:
+        if getattr(arguments, "traceback", False):
+            raise
+        complain(describe(error))
+        return MISTAKE
+    return status

@@ -1,0 +1,63 @@
+"""Prints a result, and keeps the objective's own printing out of its way."""
+
+import contextlib
+import json
+import math
+import os
+import sys
+from collections.abc import Iterator
+
+from .._result import Result
+
+_STDOUT, _STDERR = 1, 2
+
+
+@contextlib.contextmanager
+def stdout_to_stderr() -> Iterator[None]:
+    """Redirect the descriptor too, which worker processes inherit."""
+    sys.stdout.flush()
+    saved = os.dup(_STDOUT)
+    os.dup2(_STDERR, _STDOUT)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, _STDOUT)
+        os.close(saved)
+
+
+def _json_number(value: float) -> float | str:
+    """JSON has no NaN or infinity. Python's float() and JavaScript's Number() read these names."""
+    return value if math.isfinite(value) else json.dumps(value)
+
+
+def as_json(result: Result, minimum: float | None) -> str:
+    fields = {
+        "x": [_json_number(value) for value in result.x.tolist()],
+        "fun": _json_number(result.fun),
+        "nfev": result.nfev,
+        "nit": result.nit,
+        "success": result.success,
+        "status": result.status.name,
+        "message": result.message,
+        "seed": result.seed,
+    }
+    if minimum is not None:
+        fields["error"] = _json_number(result.fun - minimum)
+    return json.dumps(fields, allow_nan=False)
+
+
+def as_text(result: Result, minimum: float | None) -> str:
+    """Unlike the result's repr, this gives x in full: the process ends, and x with it."""
+    rows = {
+        "message": result.message,
+        "success": result.success,
+        "fun": result.fun,
+        "error": None if minimum is None else f"{result.fun - minimum:.3g}",
+        "nfev": result.nfev,
+        "nit": result.nit,
+        "seed": result.seed,
+        "x": " ".join(map(repr, result.x.tolist())),
+    }
+    return "\n".join(f"{name:>7}: {shown}" for name, shown in rows.items() if shown is not None)

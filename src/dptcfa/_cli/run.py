@@ -1,0 +1,125 @@
+"""`dptcfa run`: one minimization."""
+
+import argparse
+import contextlib
+from typing import Any, NamedTuple
+
+from .. import _checks
+from .._evaluators import as_objective
+from .._optimizer import Optimizer
+from .._problem import MAX_DIM
+from ..methods import DEFAULT_METHOD, METHODS
+from . import output
+from .errors import INTERRUPTED, UNSUCCESSFUL, complain, describe
+from .loading import is_reference, read_reference
+from .numbers import read_pairs, read_vector
+
+_EXAMPLES = """examples:
+  dptcfa run rastrigin --dim 30 --shift 1.5
+  dptcfa run model.py:loss --bounds -5:5 0:1e3 --max-evals 1e4 --json"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s OBJECTIVE [options]"
+    parser.epilog = _EXAMPLES
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
+
+    add = parser.add_argument_group("problem").add_argument
+    add("objective", metavar="OBJECTIVE", help="a test function, file.py:name or module:name")
+    add("--bounds", nargs="+", metavar="LOW:HIGH", help="a pair for each variable, or one for all")
+    add("--dim", type=int, help="the number of variables (30 for a test function)")
+    add("--shift", nargs="+", metavar="S", help="move a test function: one number or a vector")
+    add("--x0", nargs="+", metavar="X", help="a point to start from")
+    add("--vectorized", action="store_true", help="the function takes a point per column")
+
+    add = parser.add_argument_group("search").add_argument
+    add("--method", default=DEFAULT_METHOD, help=f"{', '.join(METHODS)} (default: %(default)s)")
+    add("--max-evals", type=float, metavar="N", help="the most points to evaluate")
+    add("--max-time", type=float, metavar="SECONDS", help="the most time to take")
+    add("--target", type=float, metavar="VALUE", help="a value that is low enough")
+    add("--seed", type=int, help="repeats a run")
+    add("--workers", type=int, default=1, metavar="N", help="evaluate in parallel; -1: all cores")
+
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print the result as JSON")
+    add("--traceback", action="store_true", help="show an error in full")
+
+
+class _Task(NamedTuple):
+    fun: Any
+    bounds: Any
+    minimum: float | None = None
+
+
+def _read_bounds(arguments: argparse.Namespace) -> list[tuple[float, float]] | None:
+    if arguments.bounds is None:
+        return None
+    pairs = read_pairs("--bounds", arguments.bounds)
+    if arguments.dim is None:
+        return pairs
+    if len(pairs) not in (1, _checks.count("--dim", arguments.dim, 1, MAX_DIM)):
+        raise ValueError(f"--dim is {arguments.dim}, but --bounds has {len(pairs)} pairs")
+    return pairs * int(arguments.dim // len(pairs))
+
+
+def _test_function(arguments: argparse.Namespace) -> _Task:
+    from .. import functions
+
+    options: dict[str, Any] = {}
+    bounds = _read_bounds(arguments)
+    if bounds or arguments.dim is not None:
+        options["dim"] = len(bounds) if bounds else arguments.dim
+    if arguments.shift is not None:
+        shift = read_vector("--shift", arguments.shift)
+        options["shift"] = shift[0] if len(shift) == 1 else shift
+    fun = functions.get(arguments.objective, **options)
+    return _Task(fun, bounds) if bounds else _Task(fun, fun.bounds, fun.minimum)
+
+
+def _users_function(arguments: argparse.Namespace) -> _Task:
+    bounds = _read_bounds(arguments)
+    if bounds is None:
+        raise ValueError("your own function needs --bounds, as in --bounds -5:5 0:1")
+    if arguments.shift is not None:
+        raise ValueError("--shift is only for the test functions")
+    reference = read_reference(arguments.objective)
+    needs_processes = (
+        arguments.workers != 1 and as_objective(reference.fun, (), len(bounds)).needs_gil
+    )
+    return _Task(reference if needs_processes else reference.fun, bounds)
+
+
+def _optimizer(arguments: argparse.Namespace, bounds: Any) -> Optimizer:
+    return Optimizer(
+        bounds,
+        x0=None if arguments.x0 is None else read_vector("--x0", arguments.x0),
+        method=arguments.method,
+        max_evals=arguments.max_evals,
+        max_time=arguments.max_time,
+        target=arguments.target,
+        rng=arguments.seed,
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    status, failure = 0, None
+    with output.stdout_to_stderr() if arguments.json else contextlib.nullcontext():
+        read_task = _users_function if is_reference(arguments.objective) else _test_function
+        task = read_task(arguments)
+        optimizer = _optimizer(arguments, task.bounds)
+        try:
+            optimizer.run(task.fun, vectorized=arguments.vectorized, workers=arguments.workers)
+        except KeyboardInterrupt:
+            status, failure = INTERRUPTED, "interrupted"
+        except Exception as error:
+            if arguments.traceback or optimizer.result.nfev == 0:
+                raise
+            status, failure = UNSUCCESSFUL, describe(error)
+    result = optimizer.result
+    if failure is not None:
+        complain(failure)
+        result.success = False
+        result.message = "Cut short: this is the best point so far."
+    if result.nfev > 0:
+        print((output.as_json if arguments.json else output.as_text)(result, task.minimum))
+    return status or (0 if result.success else UNSUCCESSFUL)

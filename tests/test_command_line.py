@@ -1,0 +1,218 @@
+"""The `dptcfa` command: in this process where that is the same, else as a user starts it."""
+
+import json
+import math
+import signal
+import subprocess
+import sys
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import dptcfa
+from dptcfa._cli import main
+from dptcfa._cli.numbers import read_pairs
+
+MODEL = """
+import os, signal
+from neighbour import CENTRE
+
+calls = 0
+loss = lambda x: ((x - CENTRE) ** 2).sum(axis=0)
+nothing = lambda x: None
+undefined = lambda x: float("nan")
+unbounded = lambda x: -float("inf")
+
+def chatty(x):
+    print("from Python")
+    os.write(1, b"from C")
+    return loss(x)
+
+def fragile(x):
+    global calls
+    calls += 1
+    return 1 / (6 - calls)
+
+def signalling(x):
+    global calls
+    calls += 1
+    if calls == 10:
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+        os.write(2, b"under way\\n")
+    return loss(x)
+"""
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    (tmp_path / "my model.py").write_text(MODEL)
+    (tmp_path / "neighbour.py").write_text("CENTRE = -0.25\nfirst = lambda x: x[0]")
+    (tmp_path / "broken.py").write_text("def loss(x:\n")
+    (tmp_path / "needy.py").write_text("\nimport no_such_package\n")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    yield tmp_path
+    for name in [name for name in sys.modules if name.startswith(("neigh", "my ", "needy"))]:
+        del sys.modules[name]
+
+
+def split(line):
+    return [word.replace("model.py", "my model.py") for word in line.split()]
+
+
+@pytest.fixture
+def command(folder, capfd):
+    def call(line):
+        try:
+            status = main(split(line))
+        except SystemExit as ending:
+            status = ending.code
+        return status, *capfd.readouterr()
+
+    return call
+
+
+def start(line):
+    return subprocess.Popen(
+        [sys.executable, "-m", "dptcfa", *split(line)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+
+
+def parse(text):
+    return json.loads(text, parse_constant=lambda name: pytest.fail(f"{name} is not JSON"))
+
+
+def test_version(command):
+    assert command("--version") == (0, f"dptcfa {dptcfa.__version__} ({dptcfa.simd_path()})\n", "")
+
+
+def test_a_test_function_gives_what_minimize_gives(command):
+    f = dptcfa.functions.get("styblinski_tang", dim=3, shift=[-1, 0.5, -1e-1])
+    wanted = dptcfa.minimize(f, f.bounds, method="paper", max_evals=500, rng=7)
+    line = "run styblinski_tang --dim 3 --shift -1,.5 -1e-1 --method paper --max-evals 5e2 --seed 7"
+    status, out, err = command(f"{line} --json")
+    assert (status, err) == (0, "")
+    assert parse(out) == {
+        "x": wanted.x.tolist(),
+        "fun": wanted.fun,
+        "nfev": 500,
+        "nit": wanted.nit,
+        "success": True,
+        "status": "MAX_EVALS",
+        "message": wanted.message,
+        "seed": 7,
+        "error": wanted.fun - f.minimum,
+    }
+    rows = dict(row.strip().split(": ", 1) for row in command(line)[1].splitlines())
+    assert [float(value) for value in rows["x"].split()] == wanted.x.tolist()
+    assert float(rows["fun"]) == wanted.fun
+
+
+@pytest.mark.parametrize(
+    "bounds",
+    [
+        "--bounds -3:-1 -1e0:2",
+        "--bounds -3,-1 -1,2",
+        "--bounds -3 -1 -1 2",
+        "--bounds=-3:-1,-1:2",
+        "--bounds [(-3,-1),(-1,2)] --dim 2 --vectorized",
+    ],
+)
+def test_the_users_function(command, bounds):
+    status, out, _ = command(f"run model.py:loss {bounds} --max-evals 3000 --seed 1 --json")
+    assert status == 0
+    assert parse(out)["x"] == pytest.approx([-1, -0.25], abs=0.05)
+
+
+@settings(derandomize=True, max_examples=50, deadline=None)
+@given(st.lists(st.tuples(st.floats(allow_nan=False), st.floats(allow_nan=False)), min_size=1))
+def test_bounds_keep_every_bit(pairs):
+    assert read_pairs("--bounds", [f"{low!r}:{high!r}" for low, high in pairs]) == pairs
+    assert read_pairs("--bounds", [repr(end) for pair in pairs for end in pair]) == pairs
+
+
+def test_a_module_one_pair_for_all_a_start_and_a_target(command):
+    line = "run neighbour:first --bounds -9:9 --dim 3 --x0 -8 -.5 1 --json --target"
+    status, out, _ = command(f"{line} -7e0")
+    assert (status, parse(out)["x"], parse(out)["status"]) == (0, [-8, -0.5, 1], "TARGET")
+    status, out, _ = command(f"{line} -1e3 --max-time 0.01")
+    assert (status, parse(out)["success"]) == (1, False)
+
+
+def test_json_has_no_bare_nan_or_infinity(command):
+    status, out, _ = command("run model.py:undefined --bounds 0:1 --max-evals 5 --json")
+    assert status == 1
+    assert math.isnan(float(parse(out)["fun"]))
+    assert parse(command("run model.py:unbounded --bounds 0:1 --json")[1])["fun"] == "-Infinity"
+
+
+def test_printing_does_not_spoil_json(command):
+    _, out, err = command("run model.py:chatty --bounds 0:1 --max-evals 2 --json")
+    assert parse(out)["nfev"] == err.count("from Python") == err.count("from C") == 2
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("", "required"),
+        ("walk", "invalid choice"),
+        ("run rastrign", "rastrigin"),
+        ("run sphere --dim 0", "dim must be"),
+        ("run sphere --dim two", "--dim"),
+        ("run sphere --dim 3 --shift 1 2", "shift must be one number or 3"),
+        ("run sphere --shift 1e9", "out of its bounds"),
+        ("run sphere --method papr", "'paper'"),
+        ("run sphere --max-evals 0.5", "whole number"),
+        ("run sphere --seed -1", "negative"),
+        ("run sphere --max-eval 5", "unrecognized"),
+        ("run model.py:loss", "needs --bounds"),
+        ("run model.py --bounds 0:1", "model.py:loss"),
+        ("run missing.py:loss --bounds 0:1", "no file"),
+        ("run missing:loss --bounds 0:1", "No module named 'missing'"),
+        ("run model.py:lost --bounds 0:1", "has no 'lost'"),
+        ("run model.py:calls --bounds 0:1", "must be callable"),
+        ("run model.py:nothing --bounds 0:1", "returned None"),
+        ("run broken.py:loss --bounds 0:1", "(broken.py, line 1)"),
+        ("run needy.py:loss --bounds 0:1", "needy.py:2: ModuleNotFoundError"),
+        ("run model.py:loss --bounds 1:-1", "low is above high"),
+        ("run model.py:loss --bounds -inf:1", "finite"),
+        ("run model.py:loss --bounds 0 1:2 3", "LOW:HIGH"),
+        ("run model.py:loss --bounds 0", "LOW:HIGH"),
+        ("run model.py:loss --bounds a:b", "takes numbers"),
+        ("run model.py:loss --bounds 0:1 0:1 --dim 3", "has 2 pairs"),
+        ("run model.py:loss --bounds 0:1 --dim 99999999999", "at most"),
+        ("run model.py:loss --bounds 0:1 --shift 1", "only for the test functions"),
+        ("run model.py:loss --bounds 0:1 --x0 2", "outside"),
+    ],
+)
+def test_a_mistake_gets_one_line(command, line, cause):
+    status, out, err = command(line)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert cause in err
+
+
+def test_an_exception_keeps_the_best_point(command):
+    status, out, err = command("run model.py:fragile --bounds 0:1 --json")
+    assert (status, parse(out)["fun"], parse(out)["nfev"]) == (1, 0.2, 5)
+    assert err == "dptcfa: my model.py:19: ZeroDivisionError: division by zero\n"
+
+
+def test_traceback_on_request(command):
+    with pytest.raises(ZeroDivisionError):
+        command("run model.py:fragile --bounds 0:1 --traceback")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="SIGINT cannot be sent to one process")
+def test_ctrl_c_prints_the_best_point(folder):
+    line = "run model.py:signalling --bounds -1:1 --dim 300 --max-evals 1e9 --max-time 60 --json"
+    with start(line) as process:
+        assert process.stderr.readline() == "under way\n"
+        process.send_signal(signal.SIGINT)
+        out, err = process.communicate(timeout=30)
+    result = parse(out)
+    assert (process.returncode, err, result["success"]) == (130, "dptcfa: interrupted\n", False)
+    assert result["fun"] == pytest.approx(sum((value + 0.25) ** 2 for value in result["x"]))
