@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+import dptcfa
 from dptcfa._compiled import compiled_objective
 
 numba = pytest.importorskip("numba")
@@ -122,3 +123,18 @@ def test_args_that_numba_cannot_take():
 def test_python_judges_all_but_real_scalars():
     assert compiled_objective(numba.njit(lambda x: 1j), ()) is None
     assert compiled_objective(numba.jit(forceobj=True)(lambda x: 1.0), ()) is None
+
+
+def test_a_run_is_the_same_as_in_python():
+    compiled, python = (
+        dptcfa.minimize(fun, [(-1, 2)] * 3, args=(np.ones(3),), max_evals=600, rng=1)
+        for fun in (weighted, weighted.py_func)
+    )
+    assert (compiled.fun, compiled.x.tolist()) == (python.fun, python.x.tolist())
+
+
+def test_a_run_that_raises_keeps_its_best_point():
+    optimizer = dptcfa.Optimizer([(0, 200)], x0=[[7], [3], [150]], rng=1)
+    with pytest.raises(DivergedError):
+        optimizer.run(weighted, (np.ones(1),))
+    assert (optimizer.result.fun, optimizer.result.nfev) == (3.5, 2)

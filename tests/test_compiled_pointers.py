@@ -10,7 +10,9 @@ import weakref
 import numpy as np
 import pytest
 
+import dptcfa
 from dptcfa._compiled import compiled_objective
+from dptcfa.methods import DEFAULT_METHOD
 
 DOUBLES = ctypes.POINTER(ctypes.c_double)
 PLAIN = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int, DOUBLES)
@@ -135,3 +137,17 @@ def test_the_function_lives_as_long_as_the_objective():
     del objective
     gc.collect()
     assert alive() is None
+
+
+@pytest.mark.parametrize("method", ["paper", DEFAULT_METHOD])
+def test_a_run_is_the_same_although_the_function_writes_to_x(method):
+    def spoiling(n, x):
+        value = total(n, x)
+        x[0] = np.nan
+        return value
+
+    compiled, python = (
+        dptcfa.minimize(fun, [(-1, 2)] * 3, method=method, max_evals=600, rng=1)
+        for fun in (PLAIN(spoiling), lambda x: total(3, x.tolist()))
+    )
+    assert (compiled.fun, compiled.x.tolist()) == (python.fun, python.x.tolist())
