@@ -106,7 +106,8 @@ class _Entries:
         return self.by_type[holder_type._code]
 
     def _first_overload(self) -> Any:
-        return next(iter(self.fun.overloads.values()), None)
+        # The OrderedDict's own iterator would hash the types that are its keys.
+        return next(iter(dict.values(self.fun.overloads)), None)
 
     def _compile(self, held_type: Any) -> Any:
         try:
