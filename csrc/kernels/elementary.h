@@ -22,9 +22,12 @@ INLINE vec v_cubic(vec x, vec x2, double c0, double c1, double c2, double c3) {
 
 /* The sum of DP_LANES partial sums, in the one order that all paths share. */
 INLINE double v_total(const vec parts[PARTS]) {
-    double s[DP_LANES];
-    DP_UNROLL for (int p = 0; p < PARTS; p++) v_store(s + p * WIDTH, parts[p]);
-    return ((s[0] + s[4]) + (s[2] + s[6])) + ((s[1] + s[5]) + (s[3] + s[7]));
+    vec s[PARTS];
+    DP_UNROLL for (int p = 0; p < PARTS; p++) s[p] = parts[p];
+    DP_UNROLL for (int p = 0; p < PARTS / 2; p++) s[p] = v_add(s[p], s[p + PARTS / 2]);
+    DP_UNROLL for (int p = 0; p < PARTS / 4; p++) s[p] = v_add(s[p], s[p + PARTS / 4]);
+    DP_UNROLL for (int p = 0; p < PARTS / 8; p++) s[p] = v_add(s[p], s[p + PARTS / 8]);
+    return v_across(s[0]);
 }
 
 /* exp(x) to a few units in the last place; 0 below -708 and for NaN, exp(709) above 709. */

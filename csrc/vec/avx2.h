@@ -26,6 +26,10 @@ INLINE int v_any(vmask m) { return _mm256_movemask_pd(m) != 0; }
 INLINE vec v_next(vec a, vec b) {
     return _mm256_shuffle_pd(a, _mm256_permute2f128_pd(a, b, 0x21), 5);
 }
+INLINE double v_across(vec a) {
+    __m128d two = _mm_add_pd(_mm256_castpd256_pd128(a), _mm256_extractf128_pd(a, 1));
+    return _mm_cvtsd_f64(_mm_add_sd(two, _mm_unpackhi_pd(two, two)));
+}
 
 INLINE ivec v_bits(vec a) { return _mm256_castpd_si256(a); }
 INLINE vec v_from_bits(ivec a) { return _mm256_castsi256_pd(a); }

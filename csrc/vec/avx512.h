@@ -26,6 +26,11 @@ INLINE int v_any(vmask m) { return m != 0; }
 INLINE vec v_next(vec a, vec b) {
     return _mm512_castsi512_pd(_mm512_alignr_epi64(_mm512_castpd_si512(b), _mm512_castpd_si512(a), 1));
 }
+INLINE double v_across(vec a) {
+    __m256d four = _mm256_add_pd(_mm512_castpd512_pd256(a), _mm512_extractf64x4_pd(a, 1));
+    __m128d two = _mm_add_pd(_mm256_castpd256_pd128(four), _mm256_extractf128_pd(four, 1));
+    return _mm_cvtsd_f64(_mm_add_sd(two, _mm_unpackhi_pd(two, two)));
+}
 
 INLINE ivec v_bits(vec a) { return _mm512_castpd_si512(a); }
 INLINE vec v_from_bits(ivec a) { return _mm512_castsi512_pd(a); }

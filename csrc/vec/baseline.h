@@ -29,6 +29,8 @@ INLINE vec v_select(vmask m, vec yes, vec no) { return m ? yes : no; }
 INLINE int v_any(vmask m) { return m; }
 /* The lanes of a from its second on, then the first lane of b. */
 INLINE vec v_next(vec a, vec b) { (void)a; return b; }
+/* The sum of the lanes, by adding the upper half to the lower until one is left. */
+INLINE double v_across(vec a) { return a; }
 
 INLINE ivec v_bits(vec a) { ivec b; memcpy(&b, &a, sizeof b); return b; }
 INLINE vec v_from_bits(ivec a) { vec b; memcpy(&b, &a, sizeof b); return b; }

@@ -25,6 +25,7 @@ INLINE vmask v_less(vec a, vec b) { return vcltq_f64(a, b); }
 INLINE vec v_select(vmask m, vec yes, vec no) { return vbslq_f64(m, yes, no); }
 INLINE int v_any(vmask m) { return vmaxvq_u32(vreinterpretq_u32_u64(m)) != 0; }
 INLINE vec v_next(vec a, vec b) { return vextq_f64(a, b, 1); }
+INLINE double v_across(vec a) { return vgetq_lane_f64(a, 0) + vgetq_lane_f64(a, 1); }
 
 INLINE ivec v_bits(vec a) { return vreinterpretq_u64_f64(a); }
 INLINE vec v_from_bits(ivec a) { return vreinterpretq_f64_u64(a); }
