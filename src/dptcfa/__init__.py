@@ -11,7 +11,7 @@ from ._version import __version__
 from .methods.paper import Paper
 
 if TYPE_CHECKING:
-    from . import functions
+    from . import functions, study
 
 __all__ = [
     "Optimizer",
@@ -22,6 +22,7 @@ __all__ = [
     "functions",
     "minimize",
     "simd_path",
+    "study",
 ]
 
 _SUBPACKAGES = ("functions", "study")

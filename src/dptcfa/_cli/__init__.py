@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from .. import __version__, simd_path
+from ..study import _command as study
 from . import run
 from .errors import INTERRUPTED, MISTAKE, UNSUCCESSFUL, complain, describe
 
@@ -27,6 +28,9 @@ def _parser() -> argparse.ArgumentParser:
     command = commands.add_parser("run", help="minimize one function", allow_abbrev=False)
     run.add_arguments(command)
     command.set_defaults(command=run.run)
+    command = commands.add_parser("study", help="repeat the paper's study", allow_abbrev=False)
+    study.add_arguments(command)
+    command.set_defaults(command=study.run)
     return parser
 
 

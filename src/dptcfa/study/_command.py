@@ -6,8 +6,6 @@ import sys
 from . import run as run_study
 from ._experiments import EXPERIMENTS, METHODS
 
-INTERRUPTED = 130
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -39,10 +37,7 @@ def run(arguments: argparse.Namespace) -> int:
             progress=not arguments.quiet,
         )
     except KeyboardInterrupt:
-        print(f"Interrupted. The same command goes on from the runs in {out}.", file=sys.stderr)
-        return INTERRUPTED
-    except (ValueError, OSError, ModuleNotFoundError) as error:
-        print(f"dptcfa study: {error}", file=sys.stderr)
-        return 2
+        print(f"\nThe same command goes on from the runs in {out}.", file=sys.stderr)
+        raise
     print(report)
     return 0

@@ -60,6 +60,7 @@ def carry_out(plan: Plan, folder: Path, workers: int, progress: bool) -> Path:
     require("scipy", "study", "the study")
     require("matplotlib", "study", "the study")
     tqdm = require("tqdm.auto", "study", "the study").tqdm
+    from ._report import write_report
 
     store = Store(folder, plan.protocol)
     missing = [task for task in plan.tasks if task not in store.outcomes]
@@ -73,4 +74,4 @@ def carry_out(plan: Plan, folder: Path, workers: int, progress: bool) -> Path:
         for task, outcome in outcomes:
             store.add(task, outcome)
             bar.update()
-    return folder
+    return write_report(folder, plan.protocol, store.outcomes)

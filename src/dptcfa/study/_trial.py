@@ -137,5 +137,12 @@ class Trial:
             leads = count_leads(history, self.protocol.global_iterations)
         error = float(self.error(result.fun))
         return Outcome(
-            result.seed, error, result.nfev, result.nit, seconds, before, *leads, self.curve(history)
+            result.seed,
+            error,
+            result.nfev,
+            result.nit,
+            seconds,
+            before,
+            *leads,
+            self.curve(history),
         )
