@@ -21,22 +21,21 @@ install_into() (
     "$target/bin/python" -m pip install --quiet "$@" >&2
 )
 
-# set_up NAME PIP_ARGUMENT...: make .venv, and install this clone there in editable mode.
-# It does nothing if the compiled sources and the requirements are as they were for NAME last time.
+# set_up bare|full: install this clone into .venv in editable mode; if full, with the extras and
+# the test tools. It does nothing until the compiled sources or the requirements change.
 set_up() (
-    name=$1
-    shift
     cd "$top" || exit
     sum=$(find "$top/pyproject.toml" setup.py csrc src -type f \
         \( -name '*.toml' -o -name setup.py -o -name '*.[ch]' -o -name '*.pyx' -o -name '*.pxd' \) \
-        -exec cksum {} + | sort | cksum | cut -d ' ' -f 1)
-    stamps=$venv/built-$sum
-    if [ -f "$stamps/$name" ] && "$python" -c 'import dptcfa._core.loop' 2>/dev/null; then
-        return
-    fi
+        -exec cksum {} + | sort | cksum)
+    case $(cat "$venv/built" 2>/dev/null) in
+        "$1 $sum" | "full $sum") "$python" -c 'import dptcfa' 2>/dev/null && return ;;
+    esac
     echo "Building dptcfa in $venv ..." >&2
-    [ -d "$stamps" ] || rm -rf "$venv"/built-*
-    install_into "$venv" "$@"
-    mkdir -p "$stamps"
-    touch "$stamps/$name"
+    rm -f "$venv/built"
+    case $1 in
+        bare) install_into "$venv" --editable . ;;
+        full) install_into "$venv" --editable '.[all]' --group test ;;
+    esac
+    echo "$1 $sum" >"$venv/built"
 )

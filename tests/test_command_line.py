@@ -160,6 +160,7 @@ def test_printing_does_not_spoil_json(command):
     [
         ("", "required"),
         ("walk", "invalid choice"),
+        ("study --methods papr", "paper"),
         ("run rastrign", "rastrigin"),
         ("run sphere --dim 0", "dim must be"),
         ("run sphere --dim two", "--dim"),

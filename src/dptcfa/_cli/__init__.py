@@ -9,6 +9,7 @@ from typing import NoReturn
 
 from .. import __version__, simd_path
 from ..study import _command as study
+from ..study import _command as study
 from . import run
 from .errors import INTERRUPTED, MISTAKE, UNSUCCESSFUL, complain, describe
 
@@ -25,9 +26,13 @@ def _parser() -> argparse.ArgumentParser:
         "--version", action="version", version=f"dptcfa {__version__} ({simd_path()})"
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    command = commands.add_parser("run", help="minimize one function", allow_abbrev=False)
-    run.add_arguments(command)
-    command.set_defaults(command=run.run)
+    for name, module, purpose in [
+        ("run", run, "minimize one function"),
+        ("study", study, "repeat the paper's experiments"),
+    ]:
+        command = commands.add_parser(name, help=purpose, allow_abbrev=False)
+        module.add_arguments(command)
+        command.set_defaults(command=module.run)
     command = commands.add_parser("study", help="repeat the paper's study", allow_abbrev=False)
     study.add_arguments(command)
     command.set_defaults(command=study.run)
