@@ -28,9 +28,13 @@ def real(name: str, value: Any, least: float = -math.inf, most: float = math.inf
     """Return a number in [least, most], never NaN."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, not {value!r}")
-    if not least <= float(value) <= most:
-        raise ValueError(f"{name} must be a number from {least:g} to {most:g}, not {value!r}")
-    return float(value)
+    try:
+        number = float(value)
+    except OverflowError:
+        number = -math.inf if value < 0 else math.inf
+    if not least <= number <= most:
+        raise ValueError(f"{name} must be a number from {least:g} to {most:g}, not {number!r}")
+    return number
 
 
 def flag(name: str, value: Any) -> bool:

@@ -109,6 +109,16 @@ class Constraints:
         signs = np.repeat([1.0, -1.0], [len(above), len(below)])
         return sources, np.concatenate([high[above], low[below]]), signs
 
+    def outline(self) -> list[tuple[Floats, Floats, int | None]]:
+        """Return each constraint's lb and ub, and its number of values if that is known yet."""
+        return [(part.low, part.high, part.size) for part in self._parts]
+
+    def expect(self, sizes: list[int]) -> None:
+        """Take the numbers of values from a saved run, in place of the first evaluation."""
+        for part, size in zip(self._parts, sizes, strict=True):
+            part.size = size
+        self._layout = self._lay_out()
+
     def residuals(self, points: Floats) -> Floats:
         """Return a row of residuals for each point."""
         values = np.array(

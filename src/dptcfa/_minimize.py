@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 from . import _checks
 from ._optimizer import Optimizer, keywords
 from ._result import Result
-from ._types import ArrayLike, Seed
+from ._types import ArrayLike, FilePath, Seed
 from .methods import DEFAULT_METHOD
 from .methods.schedule import Settings
 
@@ -28,7 +28,9 @@ def minimize(
     integrality: ArrayLike | None = None,
     log_scale: ArrayLike | None = None,
     callback: Callable[[Result], Any] | None = None,
+    progress: bool = False,
     history: bool = False,
+    checkpoint: FilePath | None = None,
     **unknown: NoReturn,
 ) -> Result:
     """Find the lowest value of `fun` inside `bounds`.
@@ -53,7 +55,10 @@ def minimize(
         log_scale: For each variable, whether to search it by orders of magnitude.
         callback: Called with the result so far after each iteration. Returning True or raising
             `StopIteration` ends the run.
+        progress: Whether to show a progress bar with the best value.
         history: Whether to record the run's progress in the result.
+        checkpoint: A file to which the run is saved every few seconds, at its end and on an
+            exception. If the file exists, the run goes on from it.
     """
     if unknown:
         raise _checks.unknown_option("minimize", unknown, keywords(minimize))
@@ -69,6 +74,8 @@ def minimize(
         integrality=integrality,
         log_scale=log_scale,
         callback=callback,
+        progress=progress,
         history=history,
+        checkpoint=checkpoint,
     )
     return optimizer.run(fun, args, vectorized=vectorized, workers=workers)

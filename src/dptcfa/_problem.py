@@ -29,6 +29,14 @@ def _as_reals(name: str, given: Any, form: str) -> Floats:
     raise ValueError(f"{name} must be {form}, but has dtype {array.dtype}")
 
 
+def _length(given: Any) -> int:
+    """Tells an input's size before it is copied."""
+    try:
+        return len(given)
+    except TypeError:
+        return 0
+
+
 def _read_bounds(bounds: Any, x0: Any) -> Floats:
     form = "a (low, high) pair of numbers for each variable"
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
@@ -38,23 +46,21 @@ def _read_bounds(bounds: Any, x0: Any) -> Floats:
             bounds = np.repeat(bounds, np.shape(x0)[-1], axis=0)
     elif not hasattr(bounds, "__len__") and hasattr(bounds, "__next__"):
         bounds = [pair for pair, _ in zip(bounds, range(MAX_DIM + 1), strict=False)]
-    if isinstance(bounds, (list, tuple)) and len(bounds) > MAX_DIM:
+    if _length(bounds) > MAX_DIM:
         raise ValueError(f"bounds has more than the limit of {MAX_DIM:,} variables")
     pairs = _as_reals("bounds", bounds, form)
-    if pairs.ndim != 2 or pairs.shape[1] != 2 or len(pairs) == 0:
+    if pairs.ndim != 2 or pairs.shape[1] != 2 or not 0 < len(pairs) <= MAX_DIM:
         raise ValueError(f"bounds must be {form}, but has shape {pairs.shape}")
-    if len(pairs) > MAX_DIM:
-        raise ValueError(f"bounds has more than the limit of {MAX_DIM:,} variables")
     return pairs
 
 
 def _read_mask(name: str, mask: Any, dim: int) -> Any:
     if mask is None:
         return np.zeros(dim, bool)
-    array = np.asarray(mask)
-    is_boolean = array.dtype.kind in "biuf" and np.isin(array, (0, 1)).all()
-    if not is_boolean or array.shape not in ((), (1,), (dim,)):
-        raise ValueError(f"{name} must be one boolean, or {dim} of them, but is {array!r}")
+    form = f"one boolean, or {dim} of them"
+    array = _as_reals(name, mask, form)
+    if array.shape not in ((), (1,), (dim,)) or not ((array == 0) | (array == 1)).all():
+        raise ValueError(f"{name} must be {form}, but is {np.asarray(mask)!r}")
     return np.broadcast_to(array, dim).astype(bool)
 
 
@@ -99,7 +105,7 @@ class Problem:
         # Adding 0.0 turns the -0.0 of ceil(-0.5) into 0.0.
         return (
             np.where(self.integrality, np.ceil(self.low) + 0.0, self.low),
-            np.where(self.integrality, np.floor(self.high), self.high),
+            np.where(self.integrality, np.floor(self.high) + 0.0, self.high),
         )
 
     def _transform(self, is_integer: Any, is_logarithmic: Any) -> Space:
@@ -123,15 +129,27 @@ class Problem:
         self._box_form = columns, takes_log
         return Space(Box(box_low, box_high, kinds.tolist()), low, high, columns.tolist())
 
+    def contains(self, rows: Floats) -> bool:
+        """Whether the objective may be given these points."""
+        low, high = self._reachable()
+        is_whole = self.integrality is None or (rows == np.floor(rows))[..., self.integrality].all()
+        return bool(is_whole and ((low <= rows) & (rows <= high)).all())
+
+    def _check_room(self, n_starts: int) -> None:
+        if n_starts * self.dim > MAX_START_NUMBERS:
+            raise ValueError(f"x0 has more than the limit of {MAX_START_NUMBERS:,} numbers")
+
     def read_starts(self, x0: Any) -> Floats:
         """Return x0 as rows of points inside the bounds, with integer variables rounded."""
         form = f"a point of {self.dim} numbers, or rows of such points"
+        n_rows = _length(x0)
+        if n_rows > self.dim or getattr(x0, "ndim", 1) > 1:
+            self._check_room(n_rows)
         given = _as_reals("x0", x0, form)
         rows = np.atleast_2d(given)
         if rows.ndim != 2 or rows.shape[1] != self.dim or len(rows) == 0:
             raise ValueError(f"x0 must be {form}, but has shape {given.shape}")
-        if rows.size > MAX_START_NUMBERS:
-            raise ValueError(f"x0 has more than the limit of {MAX_START_NUMBERS:,} numbers")
+        self._check_room(len(rows))
         is_inside = (self.low <= rows) & (rows <= self.high)
         if not is_inside.all():
             i, j = np.argwhere(~is_inside)[0]
@@ -141,7 +159,7 @@ class Problem:
             )
         if self.integrality is None:
             return rows
-        return np.where(self.integrality, np.clip(np.rint(rows), *self._reachable()), rows)
+        return np.where(self.integrality, np.clip(np.rint(rows), *self._reachable()) + 0.0, rows)
 
     def to_box(self, rows: Floats) -> Floats:
         """Return the searchers' form of the user's points."""

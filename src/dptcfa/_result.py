@@ -87,11 +87,15 @@ class Result:
         return "\n".join(f"{name:>7}: {shown}" for name, shown in rows.items() if shown is not None)
 
 
-def judge(status: Status, fun: float, is_feasible: bool, target: float | None) -> tuple[bool, str]:
+def judge(
+    status: Status, fun: float, is_feasible: bool, target: float | None, nfev: int
+) -> tuple[bool, str]:
     """Return `success` and `message`."""
     if status is Status.RUNNING:
         return False, _MESSAGES[status]
-    if not fun < math.inf:
+    if nfev == 0:
+        fault = "No point was evaluated."
+    elif not fun < math.inf:
         fault = "No usable point: the objective returned only NaN or +inf."
     elif not is_feasible:
         fault = "No point met the constraints; x is the one that violates them least."

@@ -6,6 +6,7 @@ calls the objective itself, or `ask` and `tell` pass a batch out and its values 
 
 import math
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from ._limits import Limits
 from ._problem import Problem
 from ._result import Result, Status, as_history, judge
 from ._types import Floats
-from .methods.schedule import START_TRACK, Settings
+from .methods.schedule import MAX_POPULATION, MAX_POPULATION_NUMBERS, START_TRACK, Settings
 
 
 class Run:
@@ -38,27 +39,72 @@ class Run:
         self.constraints = constraints
         self.settings = settings
         self.seed = seed
-        space = problem.space
-        key = seed_key(seed)
-        stream = Stream(key)
-        self.gate = Gate(space, key, keeps_history)
+        self.gate = Gate(problem.space, seed_key(seed), keeps_history)
         self.loop = Loop(self.gate)
-        self.schedule = settings._schedule(self.gate, stream.spawn(), constraints)
-        self.has_started = False  # the schedule has taken over from the starting points
+        self.inherited: Swarm | None = None  # evaluated points for the searchers to start from
+        self.begin_search(x0, 0)
 
+        self.asked = (0, 0)  # nfev at the last `ask`, and how many points that gave out
+        self.called_at = (0, 0)  # nit and nfev when an iteration was last seen to end
+        self.is_planning = False  # if found set, an exception has left the schedule half changed
+        self.after_planning: Callable[[], object] | None = None
+        self._spent = 0.0
+        self._resumed_at: float | None = None
+        self.set_limits(limits)
+
+    def begin_search(self, x0: Floats | None, origin: int) -> None:
+        """Make a new schedule, for a search that begins with `x0` after `origin` evaluations."""
+        space, key = self.problem.space, self.gate.key
+        stream = Stream(seed_key(key + (origin << 64)) if origin else key)
+        self.schedule = self.settings._schedule(self.gate, stream.spawn(), self.constraints)
+        self.has_started = False  # the schedule has taken over from the starting points
+        self.origin = origin
         self.x0 = x0
         self.starts: Swarm | None = None
         if space.box.dim == 0:
-            self.starts = Swarm(space.box, stream, START_TRACK, 1)
+            self.starts = None if self.gate.nfev else Swarm(space.box, stream, START_TRACK, 1)
         elif x0 is not None:
-            points = problem.to_box(x0)
+            points = self.problem.to_box(x0)
             self.starts = Starts(space.box, stream, START_TRACK, len(x0), space, points, x0)
         if self.starts is not None:
             self.loop.begin((self.starts,), 1, 0, False, False, 1)
 
-        self._spent = 0.0
-        self._resumed_at: float | None = None
-        self.set_limits(limits)
+    def new_swarm(self, size: int) -> Swarm:
+        """Return an empty swarm, to hold evaluated points."""
+        return Swarm(self.problem.space.box, Stream(0), START_TRACK, max(size, 1))
+
+    def populations(self) -> dict[str, Swarm]:
+        """Return every set of evaluated points that the search holds."""
+        held = {"x0": self.starts, "inherited": self.inherited, **self.schedule.populations()}
+        return {name: swarm for name, swarm in held.items() if swarm and swarm.n_known}
+
+    def _brightest_of(self, swarms: list[Swarm]) -> Swarm | None:
+        """Return the best of their members, and the best point if they have lost it."""
+        pooled = self.new_swarm(1 + sum(swarm.n_known for swarm in swarms))
+        for swarm in swarms:
+            pooled.adopt(swarm, range(swarm.n_known))
+        if self.gate.score[0] < math.inf and list(self.gate.score) not in (
+            pooled.members()[1].tolist()
+        ):
+            self.gate.lend_best(pooled)
+        room = min(MAX_POPULATION, MAX_POPULATION_NUMBERS // self.problem.dim)
+        members = pooled.ranking()[:room]
+        brightest = self.new_swarm(len(members))
+        brightest.adopt(pooled, members)
+        return brightest if members else None
+
+    def restart(self, swarms: list[Swarm], x0: Floats | None = None) -> None:
+        """Drop the searchers for new ones, which start from `swarms`, `x0` and the best point."""
+        self.inherited = self._brightest_of(swarms)
+        self.loop.begin((), 0, 0, False, False, 1)
+        self.begin_search(x0, self.gate.nfev)
+
+    def mend(self) -> None:
+        """Replace a schedule that an exception, such as Ctrl-C's, caught in mid-thought."""
+        if self.is_planning:
+            if not self.loop.rounds_left:
+                self.restart(list(self.populations().values()))
+            self.is_planning = False
 
     def set_limits(self, limits: Limits) -> None:
         """Set or change the limits. A run that has ended goes on if they allow it."""
@@ -85,6 +131,9 @@ class Run:
         if self._resumed_at is None and self.status is Status.RUNNING:
             self._resumed_at = time.monotonic()
 
+    def stop_clock(self) -> None:
+        self.elapsed = self.elapsed
+
     def time_left(self) -> float:
         return math.inf if self.limits.max_time is None else self.limits.max_time - self.elapsed
 
@@ -92,6 +141,10 @@ class Run:
         """Any thread may call this."""
         self.stop_request = status
         self.loop.interrupt()
+
+    def is_cut_short(self) -> bool:
+        """Whether to begin no more evaluations, even in the middle of a batch."""
+        return self.stop_request is not None or (self.time_left() <= 0 and self.gate.nfev > 0)
 
     def _ending(self) -> Status | None:
         gate = self.gate
@@ -105,17 +158,27 @@ class Run:
             return Status.MAX_EVALS
         return Status.MAX_TIME if is_late else None
 
+    def _start_schedule(self) -> None:
+        known = self.inherited or self.starts
+        if self.inherited and self.starts:
+            known = self._brightest_of([self.inherited, self.starts])
+        self.schedule.start(known)
+        self.has_started = True
+        self.x0 = self.starts = self.inherited = None
+
     def _begin_slice(self) -> Status | None:
+        if not self.has_started and self.problem.space.box.dim == 0:
+            return Status.ALL_FIXED
+        self.is_planning = True
         if not self.has_started:
-            if self.problem.space.box.dim == 0:
-                return Status.ALL_FIXED
-            self.schedule.start(self.starts)
-            self.has_started = True
+            self._start_schedule()
         planned = self.schedule.next_slice(self.limits)
-        if isinstance(planned, Status):
-            return planned
-        self.loop.begin(*planned)
-        return None
+        if not isinstance(planned, Status):
+            self.loop.begin(*planned)
+        self.is_planning = False
+        if self.after_planning is not None:
+            self.after_planning()
+        return planned if isinstance(planned, Status) else None
 
     def plan(self) -> bool:
         """Have a slice under way and return True, or end the run and return False."""
@@ -126,7 +189,7 @@ class Run:
             ending = self._begin_slice()
         if ending is None:
             return True
-        self.elapsed = self.elapsed
+        self.stop_clock()
         self.status = ending
         self.publish()
         return False
@@ -136,6 +199,12 @@ class Run:
         while not self.loop.is_pending and (self.loop.rounds_left or self._begin_slice() is None):
             self.loop.prepare()
         return self.loop.points()
+
+    @property
+    def n_asked(self) -> int:
+        """How many points `ask` has given out that still await their values."""
+        nfev, count = self.asked
+        return count if nfev == self.gate.nfev and count <= self.loop.n_pending else 0
 
     def accept(self, points: Floats, values: Floats) -> None:
         """Take the values of the first so many pending points."""
@@ -152,7 +221,9 @@ class Run:
     def result(self) -> Result:
         """Return what was last published. Any thread may call this."""
         status, x, fun, maxcv, is_feasible, nfev, nit = self._published
-        success, message = judge(status, fun, is_feasible, self.limits.target)
+        if status is Status.RUNNING:
+            status = self.stop_request or status
+        success, message = judge(status, fun, is_feasible, self.limits.target, nfev)
         history: Any = self.gate.history_table()
         if history is not None:
             history = as_history(history[history[:, 0] <= nfev], self.schedule.tracks)

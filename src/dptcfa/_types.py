@@ -5,15 +5,18 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 if TYPE_CHECKING:
+    from os import PathLike
+
     from numpy.typing import ArrayLike, NDArray
 
+    FilePath: TypeAlias = str | PathLike[str]
     Floats: TypeAlias = NDArray[np.float64]
     Seed: TypeAlias = int | np.integer[Any] | np.random.SeedSequence | np.random.Generator | None
 else:
     Floats = np.ndarray
-    ArrayLike = Seed = Any
+    ArrayLike = FilePath = Seed = Any
 
 # Saved state: flat arrays by name.
 Arrays: TypeAlias = dict[str, Any]
 
-__all__ = ["ArrayLike", "Arrays", "Floats", "Seed"]
+__all__ = ["ArrayLike", "Arrays", "FilePath", "Floats", "Seed"]

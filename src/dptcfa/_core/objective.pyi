@@ -5,6 +5,9 @@ from .._types import Floats
 class Objective:
     needs_gil: bool
     def evaluate_rows(self, points: Floats, first_ticket: int = 0) -> Floats: ...
+    def try_rows(
+        self, points: Floats, first_ticket: int, halt: bytes | bytearray
+    ) -> tuple[Floats, BaseException | None]: ...
 
 class PythonObjective(Objective):
     def __init__(self, fun: Any, args: tuple[Any, ...]) -> None: ...

@@ -10,6 +10,10 @@ from .kernels cimport padded
 from .._values import as_value
 
 
+cdef extern from *:
+    ctypedef char shared_byte "volatile char"
+
+
 cdef class Objective:
     cdef int evaluate(
         self, double* x, Py_ssize_t dim, uint64_t ticket, double* value
@@ -19,17 +23,34 @@ cdef class Objective:
 
     def evaluate_rows(self, points, uint64_t first_ticket=0):
         """Return the values at the rows of `points`. Safe in several threads at once."""
+        values, error = self.try_rows(points, first_ticket, bytes(1))
+        if error is not None:
+            raise error
+        return values
+
+    def try_rows(self, points, uint64_t first_ticket, halt):
+        """Return the values at the first rows, and the exception that the next raised, or None.
+
+        Another thread can end this after the current row, by setting the first byte of `halt`.
+        """
         cdef Component owner = Component()
-        cdef Py_ssize_t i, n_rows, dim
+        cdef Py_ssize_t n_rows, dim, n_done = 0
         n_rows, dim = points.shape
         cdef Py_ssize_t stride = padded(dim)
         cdef double* rows = owner.new_reals(n_rows * stride)
         cdef double* values = owner.new_reals(n_rows)
+        cdef const char* flag = halt
         array_to_rows(points, rows, n_rows, dim, stride)
-        with nogil:
-            for i in range(n_rows):
-                self.evaluate(rows + i * stride, dim, first_ticket + i, values + i)
-        return row_to_array(values, n_rows)
+        try:
+            with nogil:
+                while n_done < n_rows and not (<const shared_byte*> flag)[0]:
+                    self.evaluate(
+                        rows + n_done * stride, dim, first_ticket + n_done, values + n_done
+                    )
+                    n_done += 1
+        except BaseException as error:
+            return row_to_array(values, n_done), error
+        return row_to_array(values, n_done), None
 
 
 @cython.final

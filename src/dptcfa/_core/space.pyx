@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport floor
 from libc.string cimport memcpy
 
-from .arrays cimport array_to_row
+from .arrays cimport array_to_row, array_to_rows, rows_to_array
 from .box cimport INTEGER, LOGARITHMIC
 from .kernels cimport clamp, dp_exp, padded
 
@@ -42,3 +42,14 @@ cdef class Space(Component):
             if self.box.kinds[j] & INTEGER:
                 x = floor(x + 0.5)
             out[column] = clamp(x, self.low[column], self.high[column])
+
+    def decode_rows(self, points):
+        """Return the user's form of the searchers' points."""
+        cdef Component owner = Component()
+        cdef Py_ssize_t i, n_rows = len(points)
+        cdef double* rows = owner.new_reals(n_rows * self.box.stride)
+        cdef double* decoded = owner.new_reals(n_rows * self.stride)
+        array_to_rows(points, rows, n_rows, self.box.dim, self.box.stride)
+        for i in range(n_rows):
+            self.decode(decoded + i * self.stride, rows + i * self.box.stride)
+        return rows_to_array(decoded, n_rows, self.dim, self.stride)

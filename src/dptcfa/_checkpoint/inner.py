@@ -1,0 +1,91 @@
+"""The passing part of a checkpoint: the searchers' inner state, with which a run goes on exactly.
+
+Only the revision that wrote it reads it. Every component checks what it takes back, and after
+any fault the caller restarts the searchers from the lasting part.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._core.searcher import Searcher
+from .._run import Run
+from .._types import Arrays
+from .._version import __version__
+from .container import pack, unpack
+from .record import Record
+
+REVISION = __version__
+
+_STARTS = "x0"
+# The lasting part holds the rest of the gate.
+_GATE_FIELDS = ("point", "track", "track_scores", "history.due")
+
+
+def _searchers(run: Run) -> dict[str, Searcher]:
+    return {_STARTS: run.starts} if run.starts else run.schedule.searchers
+
+
+def _prefixed(prefix: str, arrays: Arrays) -> Arrays:
+    return {prefix + name: array for name, array in arrays.items()}
+
+
+def _under(prefix: str, arrays: Arrays) -> Arrays:
+    return {name[len(prefix) :]: one for name, one in arrays.items() if name.startswith(prefix)}
+
+
+def describe(run: Run) -> bytes:
+    gate = run.gate.save("")
+    arrays = {f"gate/{name}": gate[name] for name in _GATE_FIELDS if name in gate}
+    header: dict[str, Any] = {"origin": run.origin, "schedule": None, "team": None}
+    if run.has_started:
+        header["schedule"], held = run.schedule.save()
+        arrays.update(_prefixed("schedule/", held))
+    if run.x0 is not None:
+        arrays["x0"] = run.x0
+    if run.starts is not None:
+        arrays.update(run.starts.save("starts/"))
+    if run.inherited is not None:
+        arrays["inherited/x"], arrays["inherited/scores"] = run.inherited.members()
+    if run.loop.rounds_left:
+        names = {searcher: name for name, searcher in _searchers(run).items()}
+        header["team"] = [names[searcher] for searcher in run.loop.team]
+        arrays.update(run.loop.save("loop/"))
+    return pack(header, arrays)
+
+
+def _restore_schedule(run: Run, plain: dict[str, Any], arrays: Arrays) -> None:
+    if len(set(plain["searchers"])) != len(plain["searchers"]):
+        raise ValueError("a searcher is stored twice")
+    run.schedule.restore(plain, arrays)
+    if run.schedule.save()[1].keys() != arrays.keys():
+        raise ValueError("the stored searchers have other fields")
+    run.has_started = True
+
+
+def restore(run: Run, record: Record, content: bytes) -> None:
+    """Give a run that holds the record its searchers. After an exception, do not use the run."""
+    header, arrays = unpack(content)
+    stored = _under("gate/", arrays)
+    gate = run.gate.save("")
+    run.gate.restore(gate | {name: stored[name] for name in _GATE_FIELDS if name in stored}, "")
+    x0 = arrays.get("x0")
+    if x0 is not None and (header["schedule"] or not run.problem.contains(x0)):
+        raise ValueError("the stored starting points cannot be right")
+    run.begin_search(x0, _checks.count("origin", header["origin"], most=record.nfev))
+    if run.starts is not None:
+        run.starts.restore(arrays, "starts/")
+    if "inherited/x" in arrays:
+        points = arrays["inherited/x"].reshape(-1, run.problem.space.box.dim)
+        run.inherited = run.new_swarm(len(points))
+        run.inherited.add(points, arrays["inherited/scores"])
+    if header["schedule"] is not None:
+        _restore_schedule(run, header["schedule"], _under("schedule/", arrays))
+    searchers = _searchers(run)
+    run.loop.begin(tuple(searchers[name] for name in header["team"] or ()), 0, 0, False, False, 1)
+    if header["team"]:
+        run.loop.restore(arrays, "loop/")
+    count = min(record.n_asked, run.loop.n_pending)
+    if not np.array_equal(run.loop.points()[:count], record.waiting[:count]):
+        raise ValueError("the stored batch is not the one that was asked for")

@@ -1,0 +1,62 @@
+"""Workers behind `concurrent.futures`' interface: the user's executor, or our own threads."""
+
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+from .._evaluators import Batch
+from .job import Job, Outcome
+from .spread import SECONDS_PER_WAIT, Spread, Task, deliver
+
+
+class OnExecutor(Spread):
+    """The executor is the user's, and stays open."""
+
+    def __init__(self, job: Job, executor: Any, n_workers: int | None) -> None:
+        super().__init__(job, n_workers)
+        self.executor = executor
+        self._futures: list[Future[Outcome]] = []
+
+    def _await(self, batch: Batch, index: int) -> Outcome | None:
+        """Return None if the task was withdrawn before it began."""
+        futures = self._futures
+        while True:
+            # From the back, so that the tasks that do run leave no gap.
+            while batch.run.is_cut_short() and len(futures) > index and futures[-1].cancel():
+                futures.pop()
+            if len(futures) <= index:
+                return None
+            try:
+                return futures[index].result(SECONDS_PER_WAIT)
+            except TimeoutError:
+                if futures[index].done():
+                    return futures[index].result()
+
+    def work(self, batch: Batch, tasks: list[Task]) -> None:
+        for task in tasks:
+            self._futures.append(self.executor.submit(self.job, *task))
+        for index in range(len(tasks)):
+            outcome = self._await(batch, index)
+            if outcome is None:
+                break
+            deliver(batch, outcome)
+        self._futures.clear()
+
+    def close(self, in_haste: bool) -> None:
+        self.job.halt()
+        for future in reversed(self._futures):
+            future.cancel()
+
+
+class Threads(OnExecutor):
+    def __init__(self, job: Job, count: int) -> None:
+        super().__init__(job, ThreadPoolExecutor(count, thread_name_prefix="dptcfa"), count)
+
+    def work(self, batch: Batch, tasks: list[Task]) -> None:
+        if len(tasks) == 1:
+            deliver(batch, self.job(*tasks[0]))
+        else:
+            super().work(batch, tasks)
+
+    def close(self, in_haste: bool) -> None:
+        super().close(in_haste)
+        self.executor.shutdown()
