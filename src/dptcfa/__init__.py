@@ -12,6 +12,8 @@ from .methods.paper import Paper
 
 if TYPE_CHECKING:
     from . import functions, study
+    from ._plot import plot_history
+    from ._scipy import scipy_method
 
 __all__ = [
     "Optimizer",
@@ -21,14 +23,23 @@ __all__ = [
     "__version__",
     "functions",
     "minimize",
+    "plot_history",
+    "scipy_method",
     "simd_path",
     "study",
 ]
 
 _SUBPACKAGES = ("functions", "study")
+_MODULE_OF = {"plot_history": "_plot", "scipy_method": "_scipy"}
 
 
 def __getattr__(name: str) -> Any:
     if name in _SUBPACKAGES:
         return importlib.import_module(f"{__name__}.{name}")
+    if name in _MODULE_OF:
+        return getattr(importlib.import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
