@@ -1,0 +1,106 @@
+"""A real cluster of two processes on loopback."""
+
+import os
+import time
+
+import numpy as np
+import pytest
+from ways import BOX, bits
+
+import dptcfa
+
+distributed = pytest.importorskip("distributed")
+
+# Dask's own housekeeping is not under test.
+pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
+
+WIDE = {"method": dptcfa.Paper(updating="deferred"), "max_evals": 250, "rng": 1, "history": True}
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            local_directory=tmp_path_factory.mktemp("dask"),
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def assert_nothing_is_left(client):
+    plugins = client.run(lambda dask_worker: list(dask_worker.plugins))
+    assert not [name for names in plugins.values() for name in names if "dptcfa" in name]
+    assert not client.futures
+
+
+def test_the_objective_and_args_reach_each_worker_once(client, tmp_path):
+    def arrive(data):
+        with (tmp_path / "arrivals").open("a") as log:
+            print(os.getpid(), file=log)
+        return data
+
+    class Data:
+        def __reduce__(self):
+            return arrive, (np.full(2_000_000, 0.3),)
+
+    def fun(x, data):
+        x -= data[:3]
+        return float(abs(x).sum())
+
+    result = dptcfa.minimize(fun, BOX, args=Data(), workers=client, **WIDE)
+    assert bits(result) == bits(dptcfa.minimize(fun, BOX, args=np.full(3, 0.3), **WIDE))
+    arrivals = [int(pid) for pid in (tmp_path / "arrivals").read_text().split()]
+    workers = client.run(os.getpid).values()
+    assert sorted(pid for pid in arrivals if pid != os.getpid()) == sorted(workers)
+    assert_nothing_is_left(client)
+
+
+def test_vectorized_and_noisy_objectives_give_the_same_bits(client):
+    noisy = dptcfa.functions.get("quartic", dim=3)
+    for fun, way in ((noisy, {}), (lambda x: abs(x).max(axis=0), {"vectorized": True})):
+        result = dptcfa.minimize(fun, BOX, workers=client, **way, **WIDE)
+        assert bits(result) == bits(dptcfa.minimize(fun, BOX, **way, **WIDE))
+
+
+def test_the_objectives_exception_reaches_the_caller(client):
+    optimizer = dptcfa.Optimizer(BOX, x0=np.linspace([0, 0, 0], [1, 1, 1], 9))
+    with pytest.raises(ZeroDivisionError):
+        optimizer.run(lambda x: 1 / float(x[0] - 0.5), workers=client)
+    assert (optimizer.result.nfev, optimizer.result.fun) == (4, -8)
+    assert client.submit(abs, -1).result() == 1
+
+
+def test_max_time_does_not_wait_for_a_batch(client):
+    def slow(x):
+        time.sleep(0.05)
+        return 0.0
+
+    result = dptcfa.minimize(slow, BOX, x0=np.zeros((200, 3)), max_time=0.1, workers=client)
+    assert result.status is dptcfa.Status.MAX_TIME
+    assert 0 < result.nfev < 200
+
+
+def test_a_worker_killed_in_mid_run_changes_nothing(client, tmp_path):
+    fuse = tmp_path / "fuse"
+
+    def fun(x):
+        try:
+            fuse.unlink()
+        except FileNotFoundError:
+            return float(abs(x - 0.3).sum())
+        os._exit(1)
+
+    def light_the_fuse(result):
+        if result.nit == 1:
+            fuse.touch()
+
+    options = {**WIDE, "max_evals": 700}
+    before = set(client.run(os.getpid).values())
+    result = dptcfa.minimize(fun, BOX, workers=client, callback=light_the_fuse, **options)
+    assert len(before & set(client.run(os.getpid).values())) == 1
+    assert bits(result) == bits(dptcfa.minimize(fun, BOX, **options))
