@@ -34,6 +34,10 @@ def fragile(x):
     calls += 1
     return 1 / (6 - calls)
 
+def spied_on(x):
+    open(f"process-{os.getpid()}", "w").close()
+    return loss(x)
+
 def signalling(x):
     global calls
     calls += 1
@@ -170,6 +174,8 @@ def test_printing_does_not_spoil_json(command):
         ("run sphere --max-evals 0.5", "whole number"),
         ("run sphere --seed -1", "negative"),
         ("run sphere --max-eval 5", "unrecognized"),
+        ("run sphere --workers 0", "workers"),
+        ("run sphere --checkpoint neighbour.py", "neighbour.py"),
         ("run model.py:loss", "needs --bounds"),
         ("run model.py --bounds 0:1", "model.py:loss"),
         ("run missing.py:loss --bounds 0:1", "no file"),
@@ -217,3 +223,35 @@ def test_ctrl_c_prints_the_best_point(folder):
     result = parse(out)
     assert (process.returncode, err, result["success"]) == (130, "dptcfa: interrupted\n", False)
     assert result["fun"] == pytest.approx(sum((value + 0.25) ** 2 for value in result["x"]))
+
+
+def test_worker_processes_load_the_users_file(command, folder):
+    pytest.importorskip("loky")
+    line = "--bounds -1:1 --dim 2 --max-evals 60 --seed 1 --json"
+    with start(f"run model.py:spied_on {line} --workers 2") as process:
+        out, err = process.communicate(timeout=120)
+    assert (process.returncode, out, err) == command(f"run model.py:loss {line}")
+    assert {path.name for path in folder.glob("process-*")} - {f"process-{process.pid}"}
+
+
+def test_a_checkpoint_goes_on_with_a_larger_budget(command):
+    line = "run rosenbrock --dim 3 --method paper --json --max-evals"
+    assert parse(command(f"{line} 200 --seed 5 --checkpoint saved")[1])["nfev"] == 200
+    assert command(f"{line} 500 --checkpoint saved") == command(f"{line} 500 --seed 5")
+
+
+def test_progress_goes_to_stderr(command):
+    pytest.importorskip("tqdm")
+    _, out, err = command("run sphere --max-evals 321 --progress --json")
+    assert parse(out)["nfev"] == 321
+    assert "321/321" in err
+
+
+def test_plot(command, folder):
+    pytest.importorskip("matplotlib")
+    assert command("run sphere --max-evals 500 --plot run.svg")[0] == 0
+    assert "evaluations" in (folder / "run.svg").read_text(encoding="utf-8")
+    for path in ("run.txt", "nowhere/run.png"):
+        status, out, err = command(f"run sphere --plot {path}")
+        assert (status, out) == (2, "")
+        assert path in err

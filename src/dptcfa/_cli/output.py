@@ -1,4 +1,4 @@
-"""Prints a result, and keeps the objective's own printing out of its way."""
+"""Prints and plots a result, and keeps the objective's own printing out of its way."""
 
 import contextlib
 import json
@@ -6,7 +6,10 @@ import math
 import os
 import sys
 from collections.abc import Iterator
+from pathlib import Path
 
+from .._extras import require
+from .._plot import plot_history
 from .._result import Result
 
 _STDOUT, _STDERR = 1, 2
@@ -61,3 +64,19 @@ def as_text(result: Result, minimum: float | None) -> str:
         "x": " ".join(map(repr, result.x.tolist())),
     }
     return "\n".join(f"{name:>7}: {shown}" for name, shown in rows.items() if shown is not None)
+
+
+class Plot:
+    """A file for the convergence plot, checked before the run rather than after it."""
+
+    def __init__(self, path: str) -> None:
+        self.path = Path(path)
+        self.figure = require("matplotlib.figure", "plot", "--plot").Figure(layout="constrained")
+        if self.path.suffix[1:].lower() not in self.figure.canvas.get_supported_filetypes():
+            raise ValueError(f"--plot takes a name that ends in .png, .svg or .pdf, not {path!r}")
+        if self.path.is_dir() or not self.path.parent.is_dir():
+            raise ValueError(f"--plot takes a file in a folder that exists, not {path!r}")
+
+    def draw(self, result: Result, minimum: float | None) -> None:
+        plot_history(result, minimum=minimum, ax=self.figure.subplots())
+        self.figure.savefig(self.path)

@@ -39,9 +39,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--target", type=float, metavar="VALUE", help="a value that is low enough")
     add("--seed", type=int, help="repeats a run")
     add("--workers", type=int, default=1, metavar="N", help="evaluate in parallel; -1: all cores")
+    add("--checkpoint", metavar="FILE", help="save the run there, and resume from it if it exists")
 
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the result as JSON")
+    add("--progress", action="store_true", help="show a progress bar")
+    add("--plot", metavar="FILE", help="draw the convergence into a .png, .svg or .pdf file")
     add("--traceback", action="store_true", help="show an error in full")
 
 
@@ -98,11 +101,15 @@ def _optimizer(arguments: argparse.Namespace, bounds: Any) -> Optimizer:
         max_time=arguments.max_time,
         target=arguments.target,
         rng=arguments.seed,
+        progress=arguments.progress,
+        history=arguments.plot is not None,
+        checkpoint=arguments.checkpoint,
     )
 
 
 def run(arguments: argparse.Namespace) -> int:
     status, failure = 0, None
+    plot = None if arguments.plot is None else output.Plot(arguments.plot)
     with output.stdout_to_stderr() if arguments.json else contextlib.nullcontext():
         read_task = _users_function if is_reference(arguments.objective) else _test_function
         task = read_task(arguments)
@@ -122,4 +129,6 @@ def run(arguments: argparse.Namespace) -> int:
         result.message = "Cut short: this is the best point so far."
     if result.nfev > 0:
         print((output.as_json if arguments.json else output.as_text)(result, task.minimum))
+        if plot is not None:
+            plot.draw(result, task.minimum)
     return status or (0 if result.success else UNSUCCESSFUL)
