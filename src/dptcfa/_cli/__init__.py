@@ -9,7 +9,6 @@ from typing import NoReturn
 
 from .. import __version__, simd_path
 from ..study import _command as study
-from ..study import _command as study
 from . import run
 from .errors import INTERRUPTED, MISTAKE, UNSUCCESSFUL, complain, describe
 
@@ -33,9 +32,6 @@ def _parser() -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=purpose, allow_abbrev=False)
         module.add_arguments(command)
         command.set_defaults(command=module.run)
-    command = commands.add_parser("study", help="repeat the paper's study", allow_abbrev=False)
-    study.add_arguments(command)
-    command.set_defaults(command=study.run)
     return parser
 
 
