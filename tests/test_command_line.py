@@ -34,6 +34,11 @@ def fragile(x):
     calls += 1
     return 1 / (6 - calls)
 
+def quitting(x):
+    if x[0] != 0:
+        raise SystemExit(0)
+    return 3
+
 def spied_on(x):
     open(f"process-{os.getpid()}", "w").close()
     return loss(x)
@@ -206,6 +211,12 @@ def test_an_exception_keeps_the_best_point(command):
     status, out, err = command("run model.py:fragile --bounds 0:1 --json")
     assert (status, parse(out)["fun"], parse(out)["nfev"]) == (1, 0.2, 5)
     assert err == "dptcfa: my model.py:19: ZeroDivisionError: division by zero\n"
+
+
+def test_an_exit_is_no_success(command):
+    status, out, err = command("run model.py:quitting --bounds 0:1 --x0 0 --json")
+    assert (status, parse(out)["fun"], "SystemExit" in err) == (1, 3, True)
+    assert command("run model.py:quitting --bounds 0:1 --x0 1")[0] == 2
 
 
 def test_traceback_on_request(command):

@@ -53,7 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader has gone. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return UNSUCCESSFUL
-    except Exception as error:
+    except (Exception, SystemExit) as error:  # the user's file may call sys.exit
         if getattr(arguments, "traceback", False):
             raise
         complain(describe(error))

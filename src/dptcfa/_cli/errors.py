@@ -26,7 +26,7 @@ def _users_line(error: BaseException) -> str | None:
     return None
 
 
-def describe(error: Exception) -> str:
+def describe(error: BaseException) -> str:
     """Our own refusals are whole sentences. Any other error needs its type and its place."""
     place = None if isinstance(error, SyntaxError) else _users_line(error)
     if place is None and type(error) in (ValueError, TypeError, ModuleNotFoundError):

@@ -118,7 +118,7 @@ def run(arguments: argparse.Namespace) -> int:
             optimizer.run(task.fun, vectorized=arguments.vectorized, workers=arguments.workers)
         except KeyboardInterrupt:
             status, failure = INTERRUPTED, "interrupted"
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             if arguments.traceback or optimizer.result.nfev == 0:
                 raise
             status, failure = UNSUCCESSFUL, describe(error)
