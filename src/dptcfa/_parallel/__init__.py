@@ -15,9 +15,10 @@ from .. import _checks
 from .._evaluators import Evaluator
 from .._extras import install_hint
 from .._warn import warn
-from .executors import OnExecutor, Threads
+from .executors import OnExecutor
 from .job import Job
 from .maps import OnMap
+from .threads import Threads
 
 MAX_WORKERS = 1024
 

@@ -1,6 +1,6 @@
-"""Workers behind `concurrent.futures`' interface: the user's executor, or our own threads."""
+"""The workers of a `concurrent.futures.Executor`, which is the user's and stays open."""
 
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from typing import Any
 
 from .._evaluators import Batch
@@ -9,8 +9,6 @@ from .spread import SECONDS_PER_WAIT, Spread, Task, deliver
 
 
 class OnExecutor(Spread):
-    """The executor is the user's, and stays open."""
-
     def __init__(self, job: Job, executor: Any, n_workers: int | None) -> None:
         super().__init__(job, n_workers)
         self.executor = executor
@@ -45,18 +43,3 @@ class OnExecutor(Spread):
         self.job.halt()
         for future in reversed(self._futures):
             future.cancel()
-
-
-class Threads(OnExecutor):
-    def __init__(self, job: Job, count: int) -> None:
-        super().__init__(job, ThreadPoolExecutor(count, thread_name_prefix="dptcfa"), count)
-
-    def work(self, batch: Batch, tasks: list[Task]) -> None:
-        if len(tasks) == 1:
-            deliver(batch, self.job(*tasks[0]))
-        else:
-            super().work(batch, tasks)
-
-    def close(self, in_haste: bool) -> None:
-        super().close(in_haste)
-        self.executor.shutdown()
