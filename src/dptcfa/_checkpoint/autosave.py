@@ -69,7 +69,7 @@ class Autosave(Watcher):
     def leave(self, run: Run) -> None:
         interrupt = self._interrupt
         self._interrupt = run.after_planning = None
-        if interrupt is not None and signal.getsignal(signal.SIGINT) is interrupt:
+        if interrupt is not None and signal.getsignal(signal.SIGINT) == interrupt:
             signal.signal(signal.SIGINT, interrupt.handler)
         if run.gate.nfev and (run.gate.nfev, run.status) != self._saved:
             self._save(run)
