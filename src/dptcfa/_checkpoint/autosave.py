@@ -32,9 +32,19 @@ class _PatientInterrupt:
         if not self.is_held:
             self.handler(number, frame)
 
-    def release(self) -> None:
+    def _release(self) -> None:
         if self.is_held:
             self(signal.SIGINT, None)
+
+    def install(self) -> None:
+        self.run.after_planning = self._release
+        signal.signal(signal.SIGINT, self)
+
+    def remove(self) -> None:
+        self.run.after_planning = None
+        current: object = signal.getsignal(signal.SIGINT)
+        if current is self:  # or the objective has put in its own
+            signal.signal(signal.SIGINT, self.handler)
 
 
 class Autosave(Watcher):
@@ -59,17 +69,15 @@ class Autosave(Watcher):
         handler = signal.getsignal(signal.SIGINT)
         if callable(handler) and threading.current_thread() is threading.main_thread():
             self._interrupt = _PatientInterrupt(run, handler)
-            run.after_planning = self._interrupt.release
-            signal.signal(signal.SIGINT, self._interrupt)
+            self._interrupt.install()
 
     def update(self, run: Run) -> None:
         if time.monotonic() >= self._due and run.gate.nfev != self._saved[0]:
             self._save(run)
 
     def leave(self, run: Run) -> None:
-        interrupt = self._interrupt
-        self._interrupt = run.after_planning = None
-        if interrupt is not None and signal.getsignal(signal.SIGINT) == interrupt:
-            signal.signal(signal.SIGINT, interrupt.handler)
+        if self._interrupt is not None:
+            self._interrupt.remove()
+            self._interrupt = None
         if run.gate.nfev and (run.gate.nfev, run.status) != self._saved:
             self._save(run)
