@@ -8,6 +8,7 @@ from ._minimize import minimize
 from ._optimizer import Optimizer
 from ._result import Result, Status
 from ._version import __version__
+from .methods.adaptive import Adaptive
 from .methods.paper import Paper
 
 if TYPE_CHECKING:
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from ._scipy import scipy_method
 
 __all__ = [
+    "Adaptive",
     "Optimizer",
     "Paper",
     "Result",

@@ -1,7 +1,7 @@
 cimport cython
 
 from .component cimport Component
-from .kernels cimport dp_box, dp_exp, dp_kernels
+from .kernels cimport clamp, dp_box, dp_exp, dp_kernels
 
 
 cdef enum:
@@ -19,9 +19,13 @@ cdef class Box(Component):
     cdef Py_ssize_t stride
     cdef double* inverse_width  # 0 in the padding
     cdef double* ones           # 0 in the padding
+    cdef double* zeros
     cdef Py_ssize_t* kinds      # INTEGER and LOGARITHMIC, or-ed
 
     cdef void clip(self, double* rows, Py_ssize_t n_rows) noexcept nogil
+
+    cdef inline void set(self, double* point, Py_ssize_t j, double x) noexcept nogil:
+        point[j] = clamp(x, self.bounds.low[j], self.bounds.high[j])
 
     cdef inline double grain(self, Py_ssize_t j, double x) noexcept nogil:
         # The distance between an integer variable's values near x; 0 for other variables.

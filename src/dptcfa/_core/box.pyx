@@ -19,6 +19,7 @@ cdef class Box(Component):
         self.bounds.width = self.new_reals(self.stride)
         self.inverse_width = self.new_reals(self.stride)
         self.ones = self.new_reals(self.stride)
+        self.zeros = self.new_reals(self.stride)
         self.kinds = self.new_indices(self.stride)
         array_to_row(low, self.bounds.low, self.dim)
         array_to_row(high, self.bounds.high, self.dim)

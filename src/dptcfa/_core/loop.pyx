@@ -64,7 +64,7 @@ cdef class Loop(Component):
     cdef Py_ssize_t n_members
     cdef bint together
     cdef bint counts_rounds           # each round adds 1 to `nit`
-    cdef Py_ssize_t least_batch       # the last member fills each batch to a multiple of this
+    cdef Py_ssize_t least_batch       # above 1, the last member only fills batches to its multiples
     cdef readonly Py_ssize_t rounds_left
     cdef Py_ssize_t last_nfev         # no round begins at or after this count
 
@@ -87,7 +87,7 @@ cdef class Loop(Component):
         state.count("rounds_left", &self.rounds_left)
         state.count("last_nfev", &self.last_nfev)
         state.count("least_batch", &self.least_batch)
-        state.count("resting", &self.resting, max((1 << self.n_members) - 2, 0))
+        state.count("resting", &self.resting, max((1 << self.n_workers()) - 2, 0))
         state.flag("is_pending", &self.is_pending)
         state.count("member", &self.member, self.n_members)
         state.count("row", &self.row)
@@ -120,10 +120,15 @@ cdef class Loop(Component):
         self.resting = self.member = self.row = 0
         self.is_pending = False
 
+    cdef inline Py_ssize_t n_workers(self) noexcept nogil:
+        return self.n_members - (self.least_batch > 1 and self.n_members > 1)
+
     cdef inline void rest(self, Py_ssize_t member) noexcept nogil:
         cdef Py_ssize_t i
+        if member >= self.n_workers():
+            return
         self.resting |= 1 << member
-        if self.resting != (1 << self.n_members) - 1:
+        if self.resting != (1 << self.n_workers()) - 1:
             return
         self.resting = 0
         self.gate.nit += self.counts_rounds
@@ -136,15 +141,14 @@ cdef class Loop(Component):
         """Gather a batch. If nobody has a point, the round ends instead."""
         cdef Py_ssize_t i, wanted, count, total = 0, resting = self.resting
         for i in range(self.n_members):
-            count = wanted = 0
-            if not resting >> i & 1 and (self.together or total == 0):
-                if self.least_batch > 1 and i == self.n_members - 1 and total > 0:
-                    wanted = self.least_batch - 1 - (total - 1) % self.least_batch
-                    wanted = min(wanted, (<Searcher> self.members[i]).size)
-                    if wanted > 0:
-                        count = (<Searcher> self.members[i]).propose(wanted)
-                else:
-                    count = (<Searcher> self.members[i]).propose(0)
+            count = 0
+            if i >= self.n_workers():
+                wanted = (self.least_batch - total % self.least_batch) % self.least_batch
+                wanted = min(wanted, (<Searcher> self.members[i]).size)
+                if wanted > 0:
+                    count = (<Searcher> self.members[i]).propose(wanted)
+            elif not resting >> i & 1 and (self.together or total == 0):
+                count = (<Searcher> self.members[i]).propose(0)
                 if count == 0:
                     self.rest(i)
                 elif total == 0:

@@ -3,13 +3,14 @@
 from typing import Any
 
 from .. import _checks
+from .adaptive import Adaptive
 from .baselines import BASELINES
 from .paper import Paper
 from .schedule import Settings
 
-DEFAULT_METHOD = "paper"
+DEFAULT_METHOD = "adaptive"
 
-METHODS: dict[str, Settings] = {"paper": Paper(), **BASELINES}
+METHODS: dict[str, Settings] = {"adaptive": Adaptive(), "paper": Paper(), **BASELINES}
 
 
 def read_method(method: Any) -> Settings:

@@ -27,3 +27,15 @@ def merge_by_fitness(merged: Swarm, populations: Sequence[Swarm], stream: Stream
     pooled = pool(populations, stream)
     cumulative = pooled.cumulative_fitness()
     merged.adopt(pooled, [spin(cumulative, stream) for _ in range(merged.size)])
+
+
+def draw_by_rank(populations: Sequence[Swarm], stream: Stream) -> tuple[Swarm, int] | None:
+    """Draw one firefly of all the populations, with a weight of about (N - rank)^4.
+
+    That is the law of the brightest of five drawn at random. None if there are no fireflies yet.
+    """
+    if not any(population.n_known for population in populations):
+        return None
+    pooled = pool(populations, stream)
+    rank = int(pooled.n_known * min(stream.uniform() for _ in range(5)))
+    return pooled, pooled.ranking()[rank]

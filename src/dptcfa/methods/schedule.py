@@ -59,7 +59,7 @@ class Schedule:
         raise NotImplementedError
 
     def build(self, name: str) -> Searcher:
-        """Return a new searcher of the size that `state` gives it. KeyError for an unknown name."""
+        """Return a new searcher of the size that `state` gives it. An unknown name is an error."""
         raise NotImplementedError
 
     def renew(self, name: str) -> Any:
@@ -68,6 +68,9 @@ class Schedule:
 
     def populations(self) -> dict[str, Swarm]:
         return {name: one for name, one in self.searchers.items() if isinstance(one, Swarm)}
+
+    def adopt_state(self, state: dict[str, Any]) -> None:
+        self.state = state
 
     def save(self) -> tuple[dict[str, Any], Arrays]:
         """Return what `restore` needs: plain data, and arrays."""
@@ -80,7 +83,7 @@ class Schedule:
         """Take over from a saved schedule, in place of `start`. After an error, use a new one."""
         if not _has_form_of(plain["state"], self.state):
             raise ValueError("the stored schedule has another form")
-        self.state = plain["state"]
+        self.adopt_state(plain["state"])
         for name in plain["searchers"]:
             self.renew(name).restore(arrays, f"{name}.")
         self.stream.restore(arrays, "stream.")

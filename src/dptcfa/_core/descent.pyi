@@ -1,0 +1,3 @@
+from .local import Local
+
+class Descent(Local): ...

@@ -1,0 +1,13 @@
+from .box import Box
+from .gate import Gate
+from .searcher import Searcher
+from .stream import Stream
+from .swarm import Swarm
+
+class Local(Searcher):
+    has_settled: bool
+    score: tuple[float, float]
+    def __init__(self, box: Box, parent: Stream, track: int, size: int, gate: Gate) -> None: ...
+    def start_from(self, swarm: Swarm, member: int) -> None: ...
+    def start_from_best(self) -> None: ...
+    def start_near_best(self, share: float, reach: float, n_draws: int) -> None: ...

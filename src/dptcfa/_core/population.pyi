@@ -1,0 +1,16 @@
+from collections.abc import Sequence
+
+from .box import Box
+from .stream import Stream
+from .swarm import Swarm
+
+class Population(Swarm):
+    def __init__(
+        self,
+        box: Box,
+        parent: Stream,
+        track: int,
+        size: int,
+        links: Sequence[Sequence[int]],
+        is_ring: bool,
+    ) -> None: ...

@@ -1,0 +1,109 @@
+"""Makes each part's searcher, at the size that the problem and its number of restarts call for."""
+
+import functools
+import math
+
+import numpy as np
+
+from ..._constraints import Constraints
+from ..._core.conjugate import Conjugate
+from ..._core.covariance import Covariance
+from ..._core.gate import Gate
+from ..._core.limited_memory import LimitedMemory
+from ..._core.local import Local
+from ..._core.population import Population
+from ..._core.scan import Scan
+from ..._core.sequential import Sequential
+from ..._core.stream import Stream
+from .. import topologies
+from ..schedule import check_room
+
+TRACKS = ("scale_free", "ring", "quasi_newton", "covariance", "scan")
+SCALE_FREE_TRACK, RING_TRACK, DESCENT_TRACK, COVARIANCE_TRACK, SCAN_TRACK = range(len(TRACKS))
+
+FIRST_WIDE_FACTOR = 2.6  # on the usual size of a generation, 4 + 3 ln D
+WIDE_GROWTH = 2.7
+POPULATION_GROWTH = 1.7
+
+# Above these, forms whose time and memory are linear in D take over.
+_MOST_FOR_CONJUGATE = 256
+_MOST_FOR_MATRIX = 100
+_MOST_RESIDUALS = 1000
+_MOST_PROBES = 64
+_MOST_GROWN_POINTS = 1024
+_MOST_GROWN_NUMBERS = 1_000_000
+_RING_REACH = 3
+_LINKS_PER_NODE = 4
+
+
+@functools.lru_cache(maxsize=32)
+def _links(size: int, is_ring: bool) -> list[list[int]]:
+    if is_ring:
+        return topologies.ring(size, _RING_REACH, _RING_REACH)
+    # Ranks are nodes, so a node's brighter neighbours are those that it linked to on arrival.
+    graph = topologies.scale_free(size, _LINKS_PER_NODE + 1, _LINKS_PER_NODE, Stream(size))
+    return [links[:_LINKS_PER_NODE] for links in graph]
+
+
+class Parts:
+    def __init__(
+        self, gate: Gate, stream: Stream, constraints: Constraints | None, min_batch: int
+    ) -> None:
+        self.gate = gate
+        self.box = gate.space.box
+        self.dim = max(self.box.dim, 1)
+        self.stream = stream
+        self.constraints = constraints
+        self.min_batch = min_batch
+        check_room("min_batch", min_batch, self.dim)
+
+    def _grown(self, first: float, growth: float, n_restarts: int) -> int:
+        most = max(min(_MOST_GROWN_POINTS, _MOST_GROWN_NUMBERS // self.dim), first)
+        size = first
+        for _ in range(min(n_restarts, 16)):
+            size *= growth
+        return self.batched(min(size, most))
+
+    def batched(self, size: float) -> int:
+        return -(-int(size) // self.min_batch) * self.min_batch
+
+    def usual_generation(self) -> int:
+        return 4 + int(3 * math.log(self.dim))
+
+    def wide_generation(self, n_restarts: int) -> int:
+        return self._grown(FIRST_WIDE_FACTOR * self.usual_generation(), WIDE_GROWTH, n_restarts)
+
+    def count_residuals(self) -> int:
+        """Return how many constraint values the descent can follow: all, or none."""
+        count = 0 if self.constraints is None else len(self.constraints.tolerances)
+        return count if count <= _MOST_RESIDUALS and self.dim <= _MOST_FOR_MATRIX else 0
+
+    def descent(self, n_residuals: int) -> Local:
+        box, stream, dim = self.box, self.stream, self.dim
+        if self.constraints is not None and 0 < n_residuals <= _MOST_RESIDUALS:
+            tolerances = self.constraints.tolerances
+            if len(tolerances) != n_residuals:
+                tolerances = np.zeros(n_residuals)  # a restored searcher brings its own
+            size = self.batched(2 * dim)
+            return Sequential(box, stream, DESCENT_TRACK, size, self.gate, tolerances)
+        kind = Conjugate if dim <= _MOST_FOR_CONJUGATE else LimitedMemory
+        return kind(box, stream, DESCENT_TRACK, self.batched(self._n_probes(2 * dim)), self.gate)
+
+    def _n_probes(self, wanted: int) -> int:
+        # A batch that stays in the cache is much quicker to write and to read back.
+        return min(wanted, _MOST_PROBES, max(16_384 // self.dim, 4))
+
+    def covariance(self, size: int) -> Covariance:
+        size = self.batched(min(size, self.wide_generation(16)))
+        is_diagonal = self.dim > _MOST_FOR_MATRIX
+        return Covariance(self.box, self.stream, COVARIANCE_TRACK, size, self.gate, is_diagonal)
+
+    def scan(self, is_additive: bool) -> Scan:
+        capacity = min(256 if is_additive else 32, 4 * _MOST_GROWN_NUMBERS // self.dim)
+        size = self.batched(self._n_probes(self.dim))
+        return Scan(self.box, self.stream, SCAN_TRACK, size, self.gate, capacity)
+
+    def population(self, is_ring: bool, n_restarts: int) -> Population:
+        size = self._grown(min(max(3 * self.dim, 12), 30) + 4, POPULATION_GROWTH, n_restarts)
+        track = RING_TRACK if is_ring else SCALE_FREE_TRACK
+        return Population(self.box, self.stream, track, size, _links(size, is_ring), is_ring)

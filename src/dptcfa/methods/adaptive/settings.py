@@ -1,0 +1,29 @@
+"""The default method: the paper's design, without its pull to the origin."""
+
+from dataclasses import dataclass
+
+from ... import _checks
+from ..._constraints import Constraints
+from ..._core.gate import Gate
+from ..._core.stream import Stream
+from ..schedule import MAX_POPULATION, Schedule, Settings
+from .portfolio import Portfolio
+
+
+@dataclass(frozen=True, kw_only=True)
+class Adaptive(Settings):
+    """The default method. It needs no tuning.
+
+    Attributes:
+        min_batch: Every batch after `x0` has a multiple of this many points, unless the budget
+            ends it. Set it to the number of workers, or higher for a vectorized objective. Wide
+            batches take more evaluations in all, but fewer rounds.
+    """
+
+    min_batch: int = 1
+
+    def __post_init__(self) -> None:
+        self._check("min_batch", _checks.count, 1, MAX_POPULATION)
+
+    def _schedule(self, gate: Gate, stream: Stream, constraints: Constraints | None) -> Schedule:
+        return Portfolio(gate, stream, constraints, self.min_batch)
