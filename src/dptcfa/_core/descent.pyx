@@ -266,7 +266,16 @@ cdef class Descent(Local):
         self.n_steps += 1
         self.n_failures = 0
         self.phase = OPENING
-        self.spacing = max(FORWARD_SHARE * sqrt(fall), 2 * sqrt(self.noise()))
+        # A forward difference cannot guide a step that is no longer than its own spacing.
+        self.is_central = (
+            self.line.best.t * self.length_of(self.direction) < 4096 * self.resolution()
+            or fall < 100 * self.noise()
+        )
+        self.spacing = max(
+            FORWARD_SHARE * sqrt(fall), (100 if self.is_central else 2) * sqrt(self.noise())
+        )
+        if not self.is_scaled:
+            self.spacing *= sqrt(self.line.best.t)  # the stretch to unit curvature
         if fall < SLOW_FALL * self.gap(self.best) or fall < 8 * self.noise():
             self.n_slow += 1
         else:
@@ -274,7 +283,6 @@ cdef class Descent(Local):
         self.fall = fall
         if self.n_slow >= MAX_SLOW_STEPS:
             self.finish(True)
-        self.is_central = False
 
     cdef void fail(self) noexcept nogil:
         """Nothing lower was found: take the slopes again with more care, or give up."""
