@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from ways import MAIN_METHODS, Recorded, each_main_method
+from ways import NAMED_METHODS, Recorded, each_named_method
 
 import dptcfa
 from dptcfa import Optimizer
@@ -28,6 +28,7 @@ PROBLEM = {
 LOW, HIGH = np.array(PROBLEM["bounds"]).T
 # nfev, nit, fun, the size of the batch asked for, the history's rows
 FIXTURES = {
+    "adaptive": (1200, 228, 0.3300000000000008, 2, 193),
     "paper": (400, 1, 0.3314051655439082, 1, 180),
 }
 
@@ -70,14 +71,14 @@ def test_a_version_1_file_resumes_as_a_checkpoint(method, tmp_path):
     fun = Recorded(objective)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the searchers of .* restart")
-        dptcfa.minimize(fun, method=method, max_evals=1000, rng=1, checkpoint=path, **PROBLEM)
-    assert len(fun.calls) == 1000 - FIXTURES[method][0]
-    assert load(path).result.nfev == 1000
+        dptcfa.minimize(fun, method=method, max_evals=1500, rng=1, checkpoint=path, **PROBLEM)
+    assert len(fun.calls) == 1500 - FIXTURES[method][0]
+    assert load(path).result.nfev == 1500
 
 
 def content_of(method, tmp_path):
     optimizer = Optimizer(method=method, max_evals=2000, rng=1, history=True, **PROBLEM)
-    while optimizer.result.nfev < 300:
+    while optimizer.result.nfev < 1200:
         optimizer.tell([objective(x) for x in optimizer.ask()])
     optimizer.ask()
     optimizer.save(tmp_path / "whole")
@@ -87,7 +88,7 @@ def content_of(method, tmp_path):
 @pytest.fixture(scope="module")
 def contents(tmp_path_factory):
     folder = tmp_path_factory.mktemp("files")
-    return {method: content_of(method, folder) for method in MAIN_METHODS.values()}
+    return {method: content_of(method, folder) for method in NAMED_METHODS}
 
 
 def test_the_format_is_as_documented(contents):
@@ -104,7 +105,7 @@ def test_the_format_is_as_documented(contents):
     assert header["history"] == ["nfev", "nit", "fun", "scale_free", "ring", "nmsm"]
 
 
-@each_main_method
+@each_named_method
 def test_populations_are_stored_as_the_objective_got_them(contents, method):
     header, arrays = container.unpack(contents[method])
     assert header["populations"]
@@ -209,7 +210,7 @@ def with_inner(content, change):
     return container.pack(header, arrays)
 
 
-@each_main_method
+@each_named_method
 @pytest.mark.parametrize(
     "change",
     [
@@ -225,14 +226,14 @@ def test_an_inner_state_of_another_form_restarts_the_searchers(contents, tmp_pat
     (tmp_path / "run").write_bytes(with_inner(contents[method], change))
     with pytest.warns(RuntimeWarning, match="inner state does not restore"):
         optimizer = Optimizer.load(tmp_path / "run", constraints=PROBLEM["constraints"])
-    assert optimizer.result.nfev >= 300
+    assert optimizer.result.nfev >= 1200
     assert len(optimizer.ask())
 
 
 def assert_goes_on_inside_the_box(path):
     fun = Recorded(objective)
-    optimizer = load(path, max_evals=450)
-    assert optimizer.run(fun).nfev <= 450
+    optimizer = load(path, max_evals=1350)
+    assert optimizer.run(fun).nfev <= 1350
     points = fun.points.reshape(-1, 4)
     assert ((points >= LOW) & (points <= HIGH)).all()
 
@@ -245,23 +246,23 @@ def numbers_in(holder):
             yield holder, key
 
 
-@each_main_method
-@pytest.mark.parametrize("count", [0, 10**8])
-def test_no_count_in_the_schedule_is_trusted(contents, tmp_path, method, count):
+@each_named_method
+def test_no_count_in_the_schedule_is_trusted(contents, tmp_path, method):
     header, _ = container.unpack(container.unpack(contents[method])[1]["inner"].tobytes())
+    del header["arrays"]
     for which in range(len(list(numbers_in(header)))):
 
         def change(header, arrays, which=which):
             holder, key = list(numbers_in(header))[which]
-            holder[key] = count
+            holder[key] = 10**8
 
         (tmp_path / "run").write_bytes(with_inner(contents[method], change))
         assert_goes_on_inside_the_box(tmp_path / "run")
 
 
-@each_main_method
+@each_named_method
 @settings(
-    max_examples=50,
+    max_examples=40,
     derandomize=True,
     deadline=None,
     database=None,

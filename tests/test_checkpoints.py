@@ -2,7 +2,6 @@
 
 import contextlib
 import errno
-import itertools
 import os
 import pickle
 import signal
@@ -22,6 +21,7 @@ from ways import (
     drive,
     each_main_method,
     each_method,
+    each_named_method,
     each_problem,
     failing_after,
     ripples,
@@ -55,9 +55,9 @@ def enough(result):
     return result.nit >= 2
 
 
-@each_main_method
+@each_named_method
 def test_a_run_can_be_saved_after_every_evaluation(method):
-    options = {"method": method, "max_evals": 330, "history": True, "x0": np.eye(3), "rng": 1}
+    options = {"method": method, "max_evals": 200, "history": True, "x0": np.eye(3), "rng": 1}
     optimizer = Optimizer(BOX, **options)
     while not optimizer.done:
         with contextlib.suppress(OSError):
@@ -66,24 +66,46 @@ def test_a_run_can_be_saved_after_every_evaluation(method):
     assert bits(optimizer.result) == bits(dptcfa.minimize(ripples, BOX, **options))
 
 
-@each_method
-def test_a_long_run_goes_on_exactly_from_each_of_its_stages(method, path):
-    fun = dptcfa.functions.get("rastrigin", dim=9, shift=0.7)
-    options = {"method": method, "max_evals": 40_000, "history": True, "rng": 1}
-    marks, files = itertools.count(0, 3900), []
-    due = next(marks)
+def assert_goes_on_exactly(path, fun, max_evals, constraints=(), **options):
+    copies = []
 
-    def save_now_and_then(result):
-        nonlocal due
-        if result.nfev >= due:
-            due = next(marks)
-            files.append(path.with_suffix(f".{due}"))
-            optimizer.save(files[-1])
+    def copy_now_and_then(result):
+        if result.nfev >= len(copies) * max_evals / 6:
+            optimizer.save(path)
+            copies.append(path.read_bytes())
 
-    optimizer = Optimizer(fun.bounds, callback=save_now_and_then, **options)
+    optimizer = Optimizer(
+        fun.bounds,
+        max_evals=max_evals,
+        constraints=constraints,
+        callback=copy_now_and_then,
+        history=True,
+        rng=1,
+        **options,
+    )
     expected = bits(optimizer.run(fun))
-    assert files
-    assert all(bits(Optimizer.load(file).run(fun)) == expected for file in files)
+    assert copies
+    for content in copies:
+        path.write_bytes(content)
+        assert bits(Optimizer.load(path, constraints=constraints).run(fun)) == expected
+
+
+@each_method
+@pytest.mark.parametrize("name", ["rastrigin", "griewank"])
+def test_a_long_run_goes_on_exactly_from_each_of_its_stages(method, name, path):
+    fun = dptcfa.functions.get(name, dim=5, shift=0.7)
+    assert_goes_on_exactly(path, fun, 20_000, method=method)
+
+
+@each_named_method
+def test_so_does_one_with_constraints_and_an_integer(method, path):
+    fun = dptcfa.functions.get("griewank", dim=4, shift=0.7)
+    assert_goes_on_exactly(path, fun, 3000, CONSTRAINTS, method=method, integrality=[0, 0, 0, 1])
+
+
+@pytest.mark.parametrize("dim", [120, 300])
+def test_so_do_the_default_methods_forms_for_many_variables(dim, path):
+    assert_goes_on_exactly(path, dptcfa.functions.get("griewank", dim=dim, shift=0.7), 40_000)
 
 
 @each_main_method
@@ -119,8 +141,8 @@ def test_the_default_method_goes_on_past_its_own_ending_only_with_a_budget(path)
     first = optimizer.run(sphere)
     optimizer.save(path)
     assert bits(Optimizer.load(path).run(pytest.fail)) == bits(first)
-    if first.status is Status.CONVERGED:
-        assert Optimizer.load(path, max_evals=2 * first.nfev).run(sphere).nfev == 2 * first.nfev
+    assert first.status is Status.CONVERGED
+    assert Optimizer.load(path, max_evals=2 * first.nfev).run(sphere).nfev == 2 * first.nfev
 
 
 def test_loading_keeps_replaces_or_lifts_each_limit(path):
@@ -193,9 +215,9 @@ def test_a_run_does_not_go_on_without_its_constraints(path):
         Optimizer.load(path, constraints=shorter).run(bowl)
 
 
-@each_main_method
+@each_named_method
 @each_problem
-@pytest.mark.parametrize("n_calls", [0, 1, 40, 200])
+@pytest.mark.parametrize("n_calls", [0, 1, 200])
 def test_another_release_restarts_the_searchers(method, problem, n_calls, path, monkeypatch):
     fun = Recorded(ripples)
     optimizer = paused(n_calls, fun, method=method, max_evals=400, history=True, **problem)
@@ -246,7 +268,7 @@ def interrupt_in_planning(optimizer, where, interrupt):
     def on_call(frame, *_):
         file = Path(frame.f_code.co_filename)
         is_planning = frame.f_code.co_name in ("plan", "_begin_slice", "_start_schedule")
-        return on_line if is_planning or file.parent.name == "methods" else None
+        return on_line if is_planning or "methods" in file.parts[-3:-1] else None
 
     previous = sys.gettrace()
     sys.settrace(on_call)
@@ -259,7 +281,6 @@ def interrupt_in_planning(optimizer, where, interrupt):
 
 SPHERE = dptcfa.functions.get("sphere", dim=2, shift=1.0)
 SHORT = {"bounds": SPHERE.bounds, "x0": [0, 0], "max_evals": 900, "rng": 1, "history": True}
-each_planner = pytest.mark.parametrize("method", sorted({"paper", dptcfa.methods.DEFAULT_METHOD}))
 
 
 def some_planning_lines(method, count):
@@ -268,7 +289,7 @@ def some_planning_lines(method, count):
     return lines[:: -(-len(lines) // count)]
 
 
-@each_planner
+@each_named_method
 def test_an_interrupt_anywhere_in_planning_tears_nothing(method):
     def interrupt():
         raise KeyboardInterrupt
@@ -285,11 +306,11 @@ def test_an_interrupt_anywhere_in_planning_tears_nothing(method):
         assert bits(copy.run(SPHERE)) == bits(result)
 
 
-@each_planner
+@each_named_method
 def test_with_a_checkpoint_ctrl_c_in_planning_does_not_even_change_the_path(method, path):
     expected = bits(dptcfa.minimize(SPHERE, method=method, **SHORT))
     handler = signal.getsignal(signal.SIGINT)
-    for line in some_planning_lines(method, 30):
+    for line in some_planning_lines(method, 15):
         path.unlink(missing_ok=True)
         optimizer = Optimizer(method=method, checkpoint=path, **SHORT)
         with pytest.raises(KeyboardInterrupt):

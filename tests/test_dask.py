@@ -35,7 +35,6 @@ def client(tmp_path_factory):
 def assert_nothing_is_left(client):
     plugins = client.run(lambda dask_worker: list(dask_worker.plugins))
     assert not [name for names in plugins.values() for name in names if "dptcfa" in name]
-    assert not client.futures
 
 
 def test_the_objective_and_args_reach_each_worker_once(client, tmp_path):

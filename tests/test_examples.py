@@ -1,6 +1,7 @@
 """Every example runs to its end and prints something, without a warning of ours."""
 
 import ast
+import importlib.util
 import subprocess
 import sys
 from pathlib import Path
@@ -21,7 +22,8 @@ def imported_packages(script):
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.stem)
 def test_the_example_runs(script, tmp_path, monkeypatch):
     for package in imported_packages(script):
-        pytest.importorskip(package)
+        if importlib.util.find_spec(package) is None:
+            pytest.skip(f"it needs {package}")
     monkeypatch.setenv("MPLBACKEND", "agg")
     command = [sys.executable, "-W", "error::RuntimeWarning:__main__", script]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)

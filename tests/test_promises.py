@@ -32,11 +32,6 @@ from ways import (
 
 import dptcfa
 from dptcfa import Status
-from dptcfa.methods import DEFAULT_METHOD
-
-of_the_default = pytest.mark.skipif(
-    DEFAULT_METHOD == "paper", reason="the paper makes no such claim"
-)
 
 
 def assert_is_the_best_seen(result, recorded):
@@ -65,7 +60,6 @@ def test_the_cap_holds_on_every_kind_of_problem(method, problem):
         assert ripples(result.x) == result.fun
 
 
-@of_the_default
 def test_the_default_method_stops_by_itself():
     result = dptcfa.minimize(bowl, BOX, rng=1)
     assert (result.status, result.success) == (Status.CONVERGED, True)
@@ -161,12 +155,10 @@ def test_a_constant_objective_ends_and_every_step_evaluates(method, value):
     assert optimizer.result.success == math.isfinite(value)
 
 
-@of_the_default
 def test_the_default_method_ends_on_a_constant_with_no_limit():
     assert dptcfa.minimize(lambda x: 1.0, BOX, rng=1).status is Status.CONVERGED
 
 
-@of_the_default
 @pytest.mark.parametrize(
     ("offset", "scale", "error"), [(0, 1, 1e-7), (1e6, 1, 1e-4), (0, 1e-12, 1e-7), (0, 1e100, 1e-7)]
 )
@@ -175,7 +167,6 @@ def test_the_default_method_ignores_the_offset_and_scale_of_values(offset, scale
     np.testing.assert_allclose(result.x, 0.3, atol=error, rtol=0)
 
 
-@of_the_default
 def test_the_default_method_scales_each_variable_by_its_width():
     widths = np.array([1e-6, 1e6, 1.0])
     result = dptcfa.minimize(lambda x: bowl(x / widths), [(0, w) for w in widths], rng=1)

@@ -22,6 +22,7 @@ from ways import (
     bowl,
     each_main_method,
     each_method,
+    each_named_method,
     each_solver,
     failing_after,
     output_of,
@@ -92,7 +93,7 @@ def test_a_run_inside_an_objective_disturbs_neither(method):
     assert inner == {alone}
 
 
-@each_main_method
+@each_named_method
 @pytest.mark.parametrize("constraints", [(), CONSTRAINTS], ids=["free", "constrained"])
 def test_nothing_leaks_after_an_exception(method, constraints):
     def fail():

@@ -47,14 +47,22 @@ def assert_every_way_agrees(ways=WAYS, **options):
 @each_main_method
 @each_problem
 def test_every_way_gives_the_same_bits(method, problem):
-    _, seen, _ = assert_every_way_agrees(method=method, max_evals=500, **problem)
+    _, seen, _ = assert_every_way_agrees(method=method, max_evals=400, **problem)
     assert seen
 
 
 @each_method
 def test_every_method_agrees_inside_and_outside_the_loop(method):
     ways = ["vectorized", "ask_tell", "saved"]
-    assert_every_way_agrees(ways, bounds=BOX, method=method, max_evals=1200)
+    assert_every_way_agrees(ways, bounds=BOX, method=method, max_evals=600)
+
+
+@each_main_method
+def test_the_loop_and_ask_tell_agree_through_restarts_and_later_stages(method):
+    fun = dptcfa.functions.get("griewank", dim=3, shift=7.0)
+    options = {"method": method, "max_evals": 8000, "rng": 7, "history": True}
+    told = drive(dptcfa.Optimizer(fun.bounds, **options), fun)
+    assert bits(told) == bits(dptcfa.minimize(fun, fun.bounds, **options))
 
 
 @each_main_method
@@ -69,10 +77,9 @@ def test_every_way_agrees_on_a_methods_own_ending(method):
     assert dptcfa.Status.MAX_ITERATIONS in result
 
 
-@each_main_method
-def test_processes_give_the_same_bits(method):
+def test_processes_give_the_same_bits():
     pytest.importorskip("loky")
-    options = {"method": method, "max_evals": 600, "rng": 7, "history": True}
+    options = {"method": MAIN_METHODS["wide"], "max_evals": 600, "rng": 7, "history": True}
     options.update(PROBLEMS["mixed_constrained"])
 
     def sent_by_value(x):
@@ -111,10 +118,10 @@ print(dptcfa.simd_path())
 wide = dptcfa.functions.get("rastrigin", dim=21, shift=0.7)
 for name, method in ways.METHODS.items():
     options = {"method": method, "rng": 7, "history": True}
-    results = [dptcfa.minimize(wide, wide.bounds, max_evals=20_000, **options)]
+    results = [dptcfa.minimize(wide, wide.bounds, max_evals=10_000, **options)]
     if name in ways.MAIN_METHODS:
         for problem in ways.PROBLEMS.values():
-            results.append(dptcfa.minimize(ways.ripples, max_evals=700, **problem, **options))
+            results.append(dptcfa.minimize(ways.ripples, max_evals=400, **problem, **options))
     print(name, [hashlib.sha256(repr(ways.bits(one)).encode()).hexdigest() for one in results])
 """
 

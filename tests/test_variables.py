@@ -82,7 +82,7 @@ def test_x0_is_rounded_to_an_integer_in_range():
 @pytest.mark.parametrize("name", ["integrality", "log_scale"])
 def test_every_form_of_mask_gives_the_same_run(name):
     def run(mask):
-        return bits(dptcfa.minimize(bowl, [(1, 9)] * 2, max_evals=9, rng=1, **{name: mask}))
+        return bits(dptcfa.minimize(bowl, [(0.1, 9)] * 2, max_evals=9, rng=1, **{name: mask}))
 
     assert len({run(mask) for mask in (True, 1, [True], (1, 1), np.ones(2))}) == 1
     assert run(False) == run([0, 0]) == run(None) != run(True)

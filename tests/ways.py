@@ -20,10 +20,11 @@ from dptcfa import methods
 
 METHODS = {name: name for name in methods.METHODS}
 METHODS["deferred"] = dptcfa.Paper(updating="deferred")
-if "adaptive" in METHODS:
-    METHODS["wide"] = dptcfa.Adaptive(min_batch=16)
+METHODS["wide"] = dptcfa.Adaptive(min_batch=16)
 # The baselines share all their code with "paper", so costly tests leave them out.
 MAIN_METHODS = {name: METHODS[name] for name in METHODS if name not in methods.BASELINES}
+# The costliest leave out the variants too.
+NAMED_METHODS = {name: name for name in MAIN_METHODS if name in methods.METHODS}
 
 BOX = [(-1.0, 2.0)] * 3
 CONSTRAINTS = [
@@ -164,17 +165,21 @@ def each(name, table):
 
 
 def each_pair(ways):
-    """The main methods in every way, and the baselines in the two paths through the loop."""
+    """Every method on both paths through the loop, and the default one in every way.
+
+    For the other pairs, tests/test_promises_seed.py shows that every way makes the same run.
+    """
     pairs = {
         f"{method}-{way}": functools.partial(ways[way], method=METHODS[method])
         for method, way in itertools.product(METHODS, ways)
-        if method in MAIN_METHODS or way in ("serial", "ask_tell")
+        if method == methods.DEFAULT_METHOD or way in ("serial", "ask_tell")
     }
     return each("solve", pairs)
 
 
 each_method = each("method", METHODS)
 each_main_method = each("method", MAIN_METHODS)
+each_named_method = each("method", NAMED_METHODS)
 each_problem = each("problem", PROBLEMS)
 each_solver = each_pair(WAYS)
 each_python_solver = each_pair(PYTHON_WAYS)
