@@ -1,0 +1,179 @@
+"""What workers gain, what wide batches cost, and how soon Ctrl-C ends them.
+
+    python benchmarks/parallel.py [cores] [efficiency] [width] [interrupt]
+
+Needs the extras `parallel` and `scipy`, and an idle machine with two cores or more.
+"""
+
+import math
+import os
+import signal
+import statistics
+import sys
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+from scipy.optimize import differential_evolution
+
+import dptcfa
+
+DIM = 10
+BOUNDS = [(-5, 5)] * DIM
+MANY = 32
+
+
+def rastrigin(x):
+    return float(np.sum((x - 1.5) ** 2 + 10 * (1 - np.cos(2 * np.pi * (x - 1.5)))))
+
+
+def spin(turns):
+    total = 0.0
+    for turn in range(turns):
+        total += turn * 0.5
+
+
+def busy(x, turns):
+    spin(turns)
+    return rastrigin(x)
+
+
+def asleep(x, seconds):
+    time.sleep(seconds)
+    return rastrigin(x)
+
+
+def seconds_of(function, *args, **options):
+    began = time.perf_counter()
+    function(*args, **options)
+    return time.perf_counter() - began
+
+
+def cores(n_evals=10_000):
+    """Whole calls are timed, so starting and ending the workers counts."""
+    turns = round(1e5 * 1e-3 / statistics.median(seconds_of(spin, 10**5) for _ in range(50)))
+
+    def independent_halves(workers):
+        with ProcessPoolExecutor(workers) as pool:
+            list(pool.map(spin, [turns * n_evals // 8] * 2))
+
+    def ours(method):
+        options = {"args": (turns,), "method": method, "max_evals": n_evals, "rng": 1}
+        return lambda workers: dptcfa.minimize(busy, BOUNDS, workers=workers, **options)
+
+    def scipy(workers):
+        options = {"maxiter": n_evals // (15 * DIM), "tol": 0, "polish": False, "seed": 1}
+        differential_evolution(
+            busy, BOUNDS, (turns,), updating="deferred", workers=workers, **options
+        )
+
+    print(f"Two processes against one: a 1 ms objective, D = {DIM}, {n_evals:,} evaluations")
+    for name, run in {
+        "default method": ours("adaptive"),
+        "Adaptive(min_batch=32)": ours(dptcfa.Adaptive(min_batch=MANY)),
+        "SciPy differential_evolution": scipy,
+        "no communication at all": independent_halves,
+    }.items():
+        one, two = seconds_of(run, 1), seconds_of(run, 2)
+        print(f"  {name:30} {one:5.1f} s {two:5.1f} s {one / two:5.2f}x", flush=True)
+
+
+def efficiency(seconds=0.05, n_evals=6400):
+    """The share of the workers' time that they spend in the objective, once they have started."""
+    print(f"{MANY} processes: an objective that sleeps {seconds * 1e3:.0f} ms, D = {DIM}")
+    for name, method in {
+        "default method": "adaptive",
+        f"Adaptive(min_batch={MANY})": dptcfa.Adaptive(min_batch=MANY),
+    }.items():
+        marks = []
+        began = time.perf_counter()
+        dptcfa.minimize(
+            asleep,
+            BOUNDS,
+            args=(seconds,),
+            x0=np.random.default_rng(1).uniform(-5, 5, (MANY, DIM)),  # starts every worker
+            method=method,
+            max_evals=n_evals,
+            rng=1,
+            workers=MANY,
+            callback=lambda now, marks=marks: marks.append((time.perf_counter(), now.nfev)),
+        )
+        (start, first), (end, last) = marks[0], marks[-1]
+        share = (last - first) * seconds / (MANY * (end - start))
+        print(f"  {name:30} {share:4.0%}, after {start - began:.1f} s of starting", flush=True)
+
+
+def work_to_target(fun, min_batch, seed):
+    """Return the evaluations and the turns of MANY workers to an error of 1e-8, or infinities."""
+    optimizer = dptcfa.Optimizer(
+        fun.bounds,
+        method=dptcfa.Adaptive(min_batch=min_batch),
+        target=fun.minimum + 1e-8,
+        max_evals=30_000 * DIM,
+        rng=seed,
+    )
+    widths = []
+
+    def counting(evaluate, points):
+        widths.append(len(points))
+        return map(evaluate, points)
+
+    result = optimizer.run(fun, workers=counting)
+    turns = sum(math.ceil(width / MANY) for width in widths)
+    return (result.nfev, turns) if result.success else (math.inf, math.inf)
+
+
+def width(n_seeds=7):
+    print(f"Evaluations / turns of {MANY} workers to 1e-8: shifted, D = {DIM}, median of {n_seeds}")
+    widths = (1, 8, MANY)
+    print(f"  {'min_batch':12}" + "".join(f"{one:>18}" for one in widths))
+    medians = []
+    for name in ("sum_squares", "zakharov", "rosenbrock", "griewank", "rastrigin", "penalized_1"):
+        reach = dptcfa.functions.get(name, dim=DIM).bounds[0, 1]
+        shift = np.random.default_rng(1).uniform(-0.3, 0.3, DIM) * reach
+        fun = dptcfa.functions.get(name, dim=DIM, shift=shift)
+        runs = [[work_to_target(fun, one, seed) for seed in range(n_seeds)] for one in widths]
+        medians.append(np.median(runs, axis=1))
+        print(
+            f"  {name:12}" + "".join(f"{n:10,.0f} /{t:6,.0f}" for n, t in medians[-1]), flush=True
+        )
+    solved = np.array([row for row in medians if np.isfinite(row).all()])
+    ratios = np.exp(np.log(solved / solved[:, :1]).mean(axis=0))
+    print(f"  {'ratio':12}" + "".join(f"{n:10.2f} /{t:6.2f}" for n, t in ratios), end="")
+    print(f"   (geometric mean over the {len(solved)} that every width solves)")
+
+
+def seconds_to_interrupt(fun, **options):
+    pressed = []
+
+    def press():
+        pressed.append(time.perf_counter())
+        os.kill(os.getpid(), signal.SIGINT)
+
+    threading.Timer(2, press).start()
+    try:
+        dptcfa.minimize(fun, BOUNDS, max_time=60, max_evals=10**12, **options)
+    except KeyboardInterrupt:
+        return time.perf_counter() - pressed[0]
+    return math.inf
+
+
+def interrupt():
+    print("From Ctrl-C to KeyboardInterrupt, with the workers gone")
+    compiled = dptcfa.functions.get("rastrigin", dim=DIM)
+    for name, fun, options in [
+        ("compiled", compiled, {}),
+        ("compiled, 2 threads", compiled, {"workers": 2}),
+        ("2 processes, in a quick call", rastrigin, {"workers": 2}),
+        ("2 processes, in a long call", asleep, {"workers": 2, "args": (100,)}),
+    ]:
+        print(f"  {name:30} {seconds_to_interrupt(fun, **options):5.3f} s", flush=True)
+
+
+if __name__ == "__main__":
+    sections = {section.__name__: section for section in (cores, efficiency, width, interrupt)}
+    if not set(sys.argv[1:]) <= sections.keys():
+        sys.exit(__doc__)
+    for name in sys.argv[1:] or sections:
+        sections[name]()
