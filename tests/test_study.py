@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import dptcfa
 from dptcfa import study
 from dptcfa._cli import main
-from dptcfa.study._experiments import GRAPHS, METHODS, PUBLISHED_METHODS
+from dptcfa.study._experiments import GRAPHS, MAIN_METHODS, PUBLISHED_METHODS
 from dptcfa.study._plan import Protocol, Task, make_plan
 from dptcfa.study._results import as_matrix, published
 from dptcfa.study._store import LABELS, Store
@@ -99,10 +99,19 @@ def test_measurements_match_plain_runs():
     assert outcome.scale_free_leads + outcome.ring_leads == 800
 
 
-@pytest.mark.parametrize("method", ["fa", "cfa", "apfa", "rafa", "nafa", "mfans", "paper"])
+@pytest.mark.parametrize("method", MAIN_METHODS)
 def test_equal_evaluations_are_equal(method):
     outcome = Trial(Task("shifted", method, "f16", 12, "random", 1), QUICK).run()
     assert outcome.evaluations == 24_000
+
+
+def test_the_adaptive_method_gets_the_paper_methods_evaluations():
+    adaptive, paper = (
+        Trial(Task("comparison", method, "f16", 2, "published", 1), QUICK).run()
+        for method in ("adaptive", "paper")
+    )
+    assert adaptive.evaluations == pytest.approx(paper.evaluations, rel=0.01)
+    assert adaptive.curve[-1] == adaptive.error < adaptive.curve[0]
 
 
 def test_a_study_repeats_for_any_workers_and_resumes(tmp_path):
@@ -139,8 +148,7 @@ def test_an_interruption_keeps_the_runs_and_stops_the_threads(tmp_path, monkeypa
 
 
 def test_every_experiment_through_the_command(tmp_path, capsys):
-    command = ["study", "--quick", "--functions", "f5", "--dims", "2", "--runs", "1", "--methods"]
-    command += [method for method in METHODS if method != "adaptive"]
+    command = ["study", "--quick", "--functions", "f5", "--dims", "2", "--runs", "1"]
     assert main([*command, "--out", str(tmp_path)]) == 0
     out, err = capsys.readouterr()
     assert out == f"{tmp_path / 'report.md'}\n"
