@@ -1,0 +1,137 @@
+"""dptcfa and its peers behind one call: solve(fun, bounds, budget, seed).
+
+Each makes one run, set up as its own documentation advises for global search. Callers that want a
+budget spent call it again.
+"""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+
+import dptcfa
+
+
+def adaptive(fun, bounds, budget, seed):
+    dptcfa.minimize(fun, bounds, max_evals=budget, rng=seed)
+
+
+def paper(fun, bounds, budget, seed):
+    dptcfa.minimize(fun, bounds, method="paper", max_evals=budget, rng=seed)
+
+
+def scipy_de(fun, bounds, budget, seed):
+    from scipy.optimize import differential_evolution
+
+    generations = max(budget // (15 * len(bounds)) - 1, 1)
+    differential_evolution(fun, bounds, maxiter=generations, tol=0, atol=1e-10, rng=seed)
+
+
+def scipy_annealing(fun, bounds, budget, seed):
+    from scipy.optimize import dual_annealing
+
+    dual_annealing(fun, bounds, maxfun=budget, rng=seed)
+
+
+def pycma(fun, bounds, budget, seed):
+    import cma
+
+    low, high = np.transpose(bounds)
+    generator = np.random.default_rng(seed)
+    options = {
+        "bounds": [low, high],
+        "CMA_stds": high - low,
+        "maxfevals": budget,
+        "seed": seed + 1,
+        "verbose": -9,
+        "verb_log": 0,
+    }
+
+    def start():
+        return low + (high - low) * generator.uniform(0.1, 0.9, len(low))
+
+    cma.fmin2(fun, start, 0.2, options, restarts=9, bipop=True)
+
+
+def modcma(fun, bounds, budget, seed):
+    from modcma import c_maes
+
+    low, high = np.array(bounds, float).T
+    c_maes.utils.set_seed(seed)
+    start = low + (high - low) * np.random.default_rng(seed).uniform(0.1, 0.9, len(low))
+    modules = c_maes.Modules()
+    modules.active = True
+    modules.restart_strategy = c_maes.options.RestartStrategy.BIPOP
+    modules.bound_correction = c_maes.options.CorrectionMethod.SATURATE
+    sigma = 0.2 * np.mean(high - low)
+    settings = c_maes.Settings(
+        len(low), modules, budget=budget, sigma0=sigma, x0=start, lb=low, ub=high
+    )
+    c_maes.ModularCMAES(settings).run(fun)
+
+
+def _fcmaes(module, fun, bounds, budget, seed):
+    from scipy.optimize import Bounds
+
+    box = Bounds(*np.array(bounds, float).T)
+    module.minimize(fun, box, max_evaluations=budget, rg=np.random.default_rng(seed))
+
+
+def fcmaes_cma(fun, bounds, budget, seed):
+    from fcmaes import cmaescpp
+
+    _fcmaes(cmaescpp, fun, bounds, budget, seed)
+
+
+def fcmaes_crfmnes(fun, bounds, budget, seed):
+    from fcmaes import crfmnescpp
+
+    _fcmaes(crfmnescpp, fun, bounds, budget, seed)
+
+
+def pygmo_de1220(fun, bounds, budget, seed):
+    import pygmo
+
+    class Problem:
+        def fitness(self, x):
+            return (fun(x),)
+
+        def get_bounds(self):
+            return np.transpose(bounds).tolist()
+
+    size = min(max(5 * len(bounds), 20), 200)
+    algorithm = pygmo.de1220(gen=budget // size, ftol=1e-10, xtol=1e-10, seed=seed)
+    pygmo.algorithm(algorithm).evolve(pygmo.population(Problem(), size, seed=seed))
+
+
+def minion_lshade(fun, bounds, budget, seed):
+    import minionpy
+
+    def batch(points):
+        return [fun(x) for x in points]
+
+    minionpy.Minimizer(batch, bounds, algo="LSHADE", maxevals=budget, seed=seed).optimize()
+
+
+SOLVERS = {
+    "dptcfa": adaptive,
+    "dptcfa paper": paper,
+    "SciPy differential_evolution": scipy_de,
+    "SciPy dual_annealing": scipy_annealing,
+    "pycma BIPOP": pycma,
+    "modcma BIPOP": modcma,
+    "fcmaes cmaescpp": fcmaes_cma,
+    "fcmaes crfmnescpp": fcmaes_crfmnes,
+    "pygmo de1220": pygmo_de1220,
+    "minionpy L-SHADE": minion_lshade,
+}
+
+
+def choose(words):
+    """Return the names that contain any of `words`, or that equal one."""
+    return [
+        name
+        for name in SOLVERS
+        if name in words or any(word in name for word in words if word not in SOLVERS)
+    ]
