@@ -76,6 +76,10 @@ typedef struct {
                    ptrdiff_t stride);
     void (*product)(double *out, double keep, dp_matrix left, const double *right,
                     ptrdiff_t n_rows, ptrdiff_t n_inner, ptrdiff_t stride);
+    void (*product_with_upper)(double *out, double keep, dp_matrix left, const double *right,
+                               ptrdiff_t n_rows, ptrdiff_t n_inner, ptrdiff_t stride);
+    void (*upper_of_product)(double *out, double keep, dp_matrix left, const double *right,
+                             ptrdiff_t n_rows, ptrdiff_t n_inner, ptrdiff_t stride);
     int (*cholesky)(double *upper, const double *matrix, ptrdiff_t n, ptrdiff_t stride);
 
     const dp_function *functions;

@@ -234,6 +234,24 @@ def product(call, b):
 
 
 @case
+def product_with_upper(call, b):
+    left, right = b.rng.uniform(-1, 1, (7, b.dim)), np.triu(b.rows(b.dim))
+    out = b.rows(7)
+    expected = 0.8 * out + left @ right
+    call(out, 0.8, as_matrix(left), right, 7, b.dim, b.stride)
+    return out, expected
+
+
+@case
+def upper_of_product(call, b):
+    left, right = b.rng.uniform(-1, 1, (b.dim, 5)), b.rows(5)
+    out = b.rows(b.dim)
+    expected = 0.8 * out + left @ right
+    call(out, 0.8, as_matrix(left), right, b.dim, 5, b.stride)
+    return np.triu(out), np.triu(expected)
+
+
+@case
 def cholesky(call, b):
     rows = b.rows(3 * b.dim)
     matrix, upper = (rows.T @ rows)[: b.dim], np.full((b.dim, b.stride), np.nan)

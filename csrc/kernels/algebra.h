@@ -79,20 +79,43 @@ INLINE void product_tile(double *out, double keep, dp_matrix left, const double 
             v_store(out + i * stride + p * WIDTH, sums[i][p]);
 }
 
-/* out = keep out + left right, for n_rows rows of out and n_inner rows of right. */
-KERNEL void product(double *out, double keep, dp_matrix left, const double *right,
-                    ptrdiff_t n_rows, ptrdiff_t n_inner, ptrdiff_t stride) {
+enum { WHOLE, RIGHT_IS_UPPER, OUT_IS_UPPER };
+
+/* Triangles are cut in blocks of DP_LANES, so that every path adds the same terms. */
+INLINE void product_of_form(double *out, double keep, dp_matrix left, const double *right,
+                            ptrdiff_t n_rows, ptrdiff_t n_inner, ptrdiff_t stride, const int form) {
     for (ptrdiff_t i = 0; i < n_rows;) {
         ptrdiff_t n = n_rows - i >= TILE_ROWS ? TILE_ROWS : n_rows - i >= 2 ? 2 : 1;
         dp_matrix rows = {left.data + i * left.row_step, left.row_step, left.column_step};
-        for (ptrdiff_t j = 0; j < stride; j += TILE_VECTORS * WIDTH) {
+        ptrdiff_t first = form == OUT_IS_UPPER ? i - i % DP_LANES : 0;
+        for (ptrdiff_t j = first; j < stride; j += TILE_VECTORS * WIDTH) {
             double *tile = out + i * stride + j;
-            if (n == TILE_ROWS) product_tile(tile, keep, rows, right + j, TILE_ROWS, n_inner, stride);
-            else if (n == 2) product_tile(tile, keep, rows, right + j, 2, n_inner, stride);
-            else product_tile(tile, keep, rows, right + j, 1, n_inner, stride);
+            ptrdiff_t depth = j - j % DP_LANES + DP_LANES;
+            if (form != RIGHT_IS_UPPER || depth > n_inner) depth = n_inner;
+            if (n == TILE_ROWS) product_tile(tile, keep, rows, right + j, TILE_ROWS, depth, stride);
+            else if (n == 2) product_tile(tile, keep, rows, right + j, 2, depth, stride);
+            else product_tile(tile, keep, rows, right + j, 1, depth, stride);
         }
         i += n;
     }
+}
+
+/* out = keep out + left right, for n_rows rows of out and n_inner rows of right. */
+KERNEL void product(double *out, double keep, dp_matrix left, const double *right,
+                    ptrdiff_t n_rows, ptrdiff_t n_inner, ptrdiff_t stride) {
+    product_of_form(out, keep, left, right, n_rows, n_inner, stride, WHOLE);
+}
+
+/* As `product`, in half the time, if `right` is zero below its diagonal. */
+KERNEL void product_with_upper(double *out, double keep, dp_matrix left, const double *right,
+                               ptrdiff_t n_rows, ptrdiff_t n_inner, ptrdiff_t stride) {
+    product_of_form(out, keep, left, right, n_rows, n_inner, stride, RIGHT_IS_UPPER);
+}
+
+/* As `product`, in half the time, but only out's diagonal and what is above it are right. */
+KERNEL void upper_of_product(double *out, double keep, dp_matrix left, const double *right,
+                             ptrdiff_t n_rows, ptrdiff_t n_inner, ptrdiff_t stride) {
+    product_of_form(out, keep, left, right, n_rows, n_inner, stride, OUT_IS_UPPER);
 }
 
 /* Finds `upper` with upper' upper = matrix, from the matrix's upper triangle.

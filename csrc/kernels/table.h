@@ -16,5 +16,6 @@
         .differences = differences, .mask = mask, .bounce = bounce, .fold = fold,               \
         .copy = copy, .combine = combine, .multiply = multiply, .dot = dot,                     \
         .squared_distance = squared_distance, .extent = extent, .product = product,             \
+        .product_with_upper = product_with_upper, .upper_of_product = upper_of_product,         \
         .cholesky = cholesky, .functions = functions,                                           \
     }

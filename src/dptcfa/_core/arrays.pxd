@@ -1,6 +1,11 @@
 # Copies between NumPy arrays and padded rows. Shapes from Python are checked here.
+from cpython.ref cimport PyObject
+
+
 cdef object rows_to_array(const double* rows, Py_ssize_t n_rows, Py_ssize_t dim, Py_ssize_t stride)
 cdef object row_to_array(const double* row, Py_ssize_t dim)
+# Overwrites an array from `row_to_array`, if it is as it was made and has no other reference.
+cdef bint refill(PyObject* array, const double* row, Py_ssize_t dim) noexcept
 cdef int array_to_rows(
     object array, double* rows, Py_ssize_t n_rows, Py_ssize_t dim, Py_ssize_t stride
 ) except -1

@@ -6,6 +6,20 @@ from libc.string cimport memcpy
 cnp.import_array()
 
 
+cdef extern from *:
+    """
+    static int is_untouched(PyObject *object, npy_intp dim) {
+        PyArrayObject *array = (PyArrayObject *)object;
+        return Py_REFCNT(object) == 1 && PyArray_CheckExact(object)
+            && PyArray_NDIM(array) == 1 && PyArray_DIM(array, 0) == dim
+            && PyArray_TYPE(array) == NPY_DOUBLE && PyArray_ISCARRAY(array)
+            && PyArray_CHKFLAGS(array, NPY_ARRAY_OWNDATA)
+            && !((PyArrayObject_fields *)array)->weakreflist;
+    }
+    """
+    bint is_untouched(PyObject* array, Py_ssize_t dim)
+
+
 cdef object rows_to_array(const double* rows, Py_ssize_t n_rows, Py_ssize_t dim, Py_ssize_t stride):
     cdef cnp.npy_intp[2] shape = [n_rows, dim]
     cdef cnp.ndarray array = cnp.PyArray_SimpleNew(2, shape, cnp.NPY_DOUBLE)
@@ -21,6 +35,13 @@ cdef object row_to_array(const double* row, Py_ssize_t dim):
     array = cnp.PyArray_SimpleNew(1, &length, cnp.NPY_DOUBLE)
     memcpy(cnp.PyArray_DATA(<cnp.ndarray> array), row, dim * sizeof(double))
     return array
+
+
+cdef bint refill(PyObject* array, const double* row, Py_ssize_t dim) noexcept:
+    if not is_untouched(array, dim):
+        return False
+    memcpy(cnp.PyArray_DATA(<cnp.ndarray> array), row, dim * sizeof(double))
+    return True
 
 
 cdef cnp.ndarray of_shape(object array, tuple shape):

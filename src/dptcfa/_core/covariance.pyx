@@ -39,7 +39,7 @@ cdef class Covariance(Local):
     cdef Py_ssize_t factoring_period, block
 
     cdef public double sigma      # in widths of the box
-    cdef double* matrix           # C, or its diagonal
+    cdef double* matrix           # C's upper triangle, or its diagonal
     cdef double* factor           # A, with A' A = C
     cdef double* units            # the widths, stretched where an integer variable needs it
     cdef double* step_path
@@ -182,7 +182,7 @@ cdef class Covariance(Local):
                     self.steps + i * stride, 1, self.normals + i * stride, self.factor, stride
                 )
         else:
-            self.kernels.product(
+            self.kernels.product_with_upper(
                 self.steps, 0, by_rows(self.normals, stride), self.factor, self.size, self.box.dim,
                 stride,
             )
@@ -263,7 +263,7 @@ cdef class Covariance(Local):
                 self.weighted + i * stride, self.shares[i], self.steps + i * stride, self.box.ones,
                 stride,
             )
-        self.kernels.product(
+        self.kernels.upper_of_product(
             self.matrix, keep, transposed(self.weighted, stride), self.steps, self.box.dim,
             self.size + 1, stride,
         )

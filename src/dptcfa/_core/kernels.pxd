@@ -61,6 +61,14 @@ cdef extern from "dptcfa.h" nogil:
             double* out, double keep, dp_matrix left, row right, Py_ssize_t n_rows,
             Py_ssize_t n_inner, Py_ssize_t stride
         ) nogil
+        void product_with_upper(
+            double* out, double keep, dp_matrix left, row right, Py_ssize_t n_rows,
+            Py_ssize_t n_inner, Py_ssize_t stride
+        ) nogil
+        void upper_of_product(
+            double* out, double keep, dp_matrix left, row right, Py_ssize_t n_rows,
+            Py_ssize_t n_inner, Py_ssize_t stride
+        ) nogil
         int cholesky(double* upper, row matrix, Py_ssize_t n, Py_ssize_t stride) nogil
 
         const dp_function* functions

@@ -72,6 +72,9 @@ cdef class Local(Searcher):
     cdef void draw(self, double* out) noexcept nogil:
         cdef Py_ssize_t j, forced = self.stream.below(self.box.dim)
         cdef double x, low, high
+        if self.share >= 1 and self.reach >= 1:
+            self.kernels.scatter(out, &self.stream.lanes, &self.box.bounds)
+            return
         for j in range(self.box.dim):
             x = self.gate.best_point[j]
             if j == forced or self.stream.unit() < self.share:

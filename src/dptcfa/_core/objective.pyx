@@ -2,8 +2,9 @@
 
 cimport cython
 from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_Check
+from cpython.ref cimport PyObject
 
-from .arrays cimport array_to_rows, row_to_array
+from .arrays cimport array_to_rows, refill, row_to_array
 from .component cimport Component
 from .kernels cimport padded
 
@@ -11,6 +12,14 @@ from .._values import as_value
 
 
 cdef extern from *:
+    """
+    #ifdef Py_GIL_DISABLED
+    #define HAS_GIL 0
+    #else
+    #define HAS_GIL 1
+    #endif
+    """
+    const bint HAS_GIL
     ctypedef char shared_byte "volatile char"
 
 
@@ -55,10 +64,11 @@ cdef class Objective:
 
 @cython.final
 cdef class PythonObjective(Objective):
-    """Calls fun(x, *args) with a new array each time, which the function may change or keep."""
+    """Calls fun(x, *args) with an array of its own, which the function may change or keep."""
 
     cdef object fun
     cdef tuple args
+    cdef object spare  # the last call's array, which saves making one if nobody has kept it
 
     def __cinit__(self, fun, tuple args not None):
         self.fun = fun
@@ -69,10 +79,14 @@ cdef class PythonObjective(Objective):
         self, double* x, Py_ssize_t dim, uint64_t ticket, double* value
     ) except -1 nogil:
         with gil:
-            if self.args:
-                returned = self.fun(row_to_array(x, dim), *self.args)
-            else:
-                returned = self.fun(row_to_array(x, dim))
+            point = None
+            if HAS_GIL:  # without one, another thread could take the same spare
+                point, self.spare = self.spare, None
+            if not refill(<PyObject*> point, x, dim):
+                point = row_to_array(x, dim)
+            returned = self.fun(point, *self.args) if self.args else self.fun(point)
+            if HAS_GIL:
+                self.spare = point
             if PyFloat_Check(returned):
                 value[0] = PyFloat_AS_DOUBLE(returned)
             else:

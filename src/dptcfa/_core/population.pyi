@@ -13,4 +13,6 @@ class Population(Swarm):
         size: int,
         links: Sequence[Sequence[int]],
         is_ring: bool,
+        is_by_dimension: bool,
+        jump_probability: float,
     ) -> None: ...

@@ -23,7 +23,6 @@ cdef enum:
 cdef double FIRST_FACTOR = 0.6
 cdef double FIRST_RING_RATE = 0.2
 cdef double FIRST_SCALE_FREE_RATE = 0.85
-cdef double JUMP_PROBABILITY = 0.05  # that a generation of the ring jumps
 cdef double OPPOSITION_SHARE = 0.25  # of the jumps
 cdef double CAUCHY_SCALE = 0.12      # in widths
 cdef double COLLAPSED = 1e-4         # a range, in widths, below which local searches do better
@@ -32,6 +31,8 @@ cdef double COLLAPSED = 1e-4         # a range, in widths, below which local sea
 @cython.final
 cdef class Population(Swarm):
     cdef bint is_ring             # else the nodes are ranks, so the brightest sit on the hubs
+    cdef bint is_by_dimension     # beta = F exp(-r^2) for each coordinate (Eq 13); else F
+    cdef double jump_probability  # that a generation jumps instead
     cdef Py_ssize_t n_links
     cdef Py_ssize_t* links        # `n_links` nodes for each node
 
@@ -56,9 +57,14 @@ cdef class Population(Swarm):
     cdef double* rates
     cdef double* step
 
-    def __cinit__(self, _box, _parent, _track, Py_ssize_t size, links, bint is_ring):
+    def __cinit__(
+        self, _box, _parent, _track, Py_ssize_t size, links, bint is_ring, bint is_by_dimension,
+        double jump_probability
+    ):
         cdef Py_ssize_t i, k
         self.is_ring = is_ring
+        self.is_by_dimension = is_by_dimension
+        self.jump_probability = jump_probability
         self.n_links = len(links[size - 1])
         if size < 4 or not 0 < self.n_links <= MAX_LINKS:
             raise ValueError(f"no population has {size} nodes with {self.n_links} links each")
@@ -115,7 +121,7 @@ cdef class Population(Swarm):
             self.open_generation()
         self.kernels.cauchy(self.factors, &self.stream.lanes, padded(count))
         self.kernels.normal(self.rates, &self.stream.lanes, padded(count))
-        cdef bint jumps = self.is_ring and self.stream.unit() < JUMP_PROBABILITY
+        cdef bint jumps = self.stream.unit() < self.jump_probability
         for row in range(count):
             i = self.mover + row
             i -= self.size if i >= self.size else 0
@@ -162,7 +168,7 @@ cdef class Population(Swarm):
         self.rates[row] = clamp(self.rate_memory[memory] + 0.1 * self.rates[row], 0, 1)
         self.kernels.differences(
             self.step, self.position(i), self.position(self.choose_brighter(i)), self.position(c),
-            other, self.factors[row], self.range if self.is_ring else NULL, self.stride,
+            other, self.factors[row], self.range if self.is_by_dimension else NULL, self.stride,
         )
         self.kernels.mask(
             self.step, self.rates[row], self.stream.below(self.box.dim), &self.stream.lanes,

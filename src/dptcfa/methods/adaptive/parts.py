@@ -13,7 +13,6 @@ from ..._core.limited_memory import LimitedMemory
 from ..._core.local import Local
 from ..._core.population import Population
 from ..._core.scan import Scan
-from ..._core.sequential import Sequential
 from ..._core.stream import Stream
 from .. import topologies
 from ..schedule import check_room
@@ -24,6 +23,8 @@ SCALE_FREE_TRACK, RING_TRACK, DESCENT_TRACK, COVARIANCE_TRACK, SCAN_TRACK = rang
 FIRST_WIDE_FACTOR = 2.6  # on the usual size of a generation, 4 + 3 ln D
 WIDE_GROWTH = 2.7
 POPULATION_GROWTH = 1.7
+RING_IS_BY_DIMENSION = True
+RING_JUMP_PROBABILITY = 0.05
 
 # Above these, forms whose time and memory are linear in D take over.
 _MOST_FOR_CONJUGATE = 256
@@ -59,10 +60,7 @@ class Parts:
 
     def _grown(self, first: float, growth: float, n_restarts: int) -> int:
         most = max(min(_MOST_GROWN_POINTS, _MOST_GROWN_NUMBERS // self.dim), first)
-        size = first
-        for _ in range(min(n_restarts, 16)):
-            size *= growth
-        return self.batched(min(size, most))
+        return self.batched(min(first * growth ** min(max(n_restarts, 0), 16), most))
 
     def batched(self, size: float) -> int:
         return -(-int(size) // self.min_batch) * self.min_batch
@@ -81,6 +79,8 @@ class Parts:
     def descent(self, n_residuals: int) -> Local:
         box, stream, dim = self.box, self.stream, self.dim
         if self.constraints is not None and 0 < n_residuals <= _MOST_RESIDUALS:
+            from ..._core.sequential import Sequential
+
             tolerances = self.constraints.tolerances
             if len(tolerances) != n_residuals:
                 tolerances = np.zeros(n_residuals)  # a restored searcher brings its own
@@ -105,5 +105,8 @@ class Parts:
 
     def population(self, is_ring: bool, n_restarts: int) -> Population:
         size = self._grown(min(max(3 * self.dim, 12), 30) + 4, POPULATION_GROWTH, n_restarts)
-        track = RING_TRACK if is_ring else SCALE_FREE_TRACK
-        return Population(self.box, self.stream, track, size, _links(size, is_ring), is_ring)
+        box, stream, links = self.box, self.stream, _links(size, is_ring)
+        if is_ring:
+            moves = RING_IS_BY_DIMENSION, RING_JUMP_PROBABILITY
+            return Population(box, stream, RING_TRACK, size, links, True, *moves)
+        return Population(box, stream, SCALE_FREE_TRACK, size, links, False, False, 0)
