@@ -50,6 +50,9 @@ def plot_history(
     can_take_logarithm = len(positive) > 0 and (minimum is not None or values.min() >= 0)
     if can_take_logarithm and positive.max() / 10 > positive.min():
         ax.set_yscale("log")
+    # Most of the gain comes early, where a linear axis would leave it no room.
+    if len(history) and history["nfev"][-1] > 100 * history["nfev"][0]:
+        ax.set_xscale("log")
     ax.set_xlabel("evaluations")
     ax.set_ylabel("best value" if minimum is None else "best value less the minimum")
     ax.grid(alpha=0.3)
