@@ -6,7 +6,9 @@ threads: a round trip is several times quicker, and a worker ends when its paren
 """
 
 import contextlib
+import os
 import pickle
+import select
 import signal
 import sys
 import time
@@ -15,6 +17,7 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
+from loky import cpu_count
 from loky.backend import get_context
 from loky.backend.utils import kill_process_tree
 
@@ -23,12 +26,23 @@ from .job import Failure, Job, Outcome
 from .spread import Spread, Task, deliver
 
 _MAX_ON_WINDOWS = 61  # the most pipes on which it can wait at once
+_SECONDS_TO_LINGER = 0.002
 _SECONDS_TO_EXIT = 2.0
 _SECONDS_TO_EXIT_IN_HASTE = 0.05
 _SECONDS_BETWEEN_ROLL_CALLS = 1.0
 
 
-def _serve(pipe: Any) -> None:
+def _linger(pipe: Any) -> None:
+    """Stay awake a moment for the next task: waking an idle core takes longer than a message."""
+    if sys.platform != "win32":
+        poller = select.poll()
+        poller.register(pipe, select.POLLIN)
+        deadline = time.monotonic() + _SECONDS_TO_LINGER
+        while not poller.poll(0) and time.monotonic() < deadline:
+            os.sched_yield()
+
+
+def _serve(pipe: Any, has_own_core: bool) -> None:
     # The parent answers Ctrl-C. SIG_IGN would be inherited by programs that the objective starts.
     signal.signal(signal.SIGINT, lambda *_: None)
     with contextlib.suppress(EOFError, OSError):
@@ -41,13 +55,17 @@ def _serve(pipe: Any) -> None:
             except Exception as error:
                 values, failure = np.empty(0), Failure(error)
             pipe.send((values.tobytes(), failure and cloudpickle.dumps(failure)))
+            if has_own_core:
+                _linger(pipe)
 
 
 class _Worker:
-    def __init__(self) -> None:
+    def __init__(self, has_own_core: bool) -> None:
         context = get_context("loky")
         self.pipe, self._far_end = context.Pipe()
-        self.process = context.Process(target=_serve, args=(self._far_end,), name="dptcfa worker")
+        self.process = context.Process(
+            target=_serve, args=(self._far_end, has_own_core), name="dptcfa worker"
+        )
         self.task: int | None = None  # the index of the one that it is busy with
 
     def start(self) -> None:
@@ -86,13 +104,14 @@ class Processes(Spread):
                 f"workers={count} sends fun and args to other processes, but they cannot be "
                 f"pickled ({error}). For threads, pass workers=ThreadPoolExecutor({count})"
             ) from error
+        self._have_own_cores = self._most <= cpu_count()
         self._workers: list[_Worker] = []
 
     def _hire(self, count: int) -> None:
         """Start no more workers than a batch can use."""
         n_old = len(self._workers)
         for _ in range(n_old, min(count, self._most)):
-            self._workers.append(_Worker())
+            self._workers.append(_Worker(self._have_own_cores))
             self._workers[-1].start()
         for worker in self._workers[n_old:]:
             worker.send(self._pickled_job)
