@@ -18,7 +18,7 @@ from ..._core.stream import Stream
 from ..._core.swarm import Swarm
 from ..._limits import Limits
 from ..._result import Status
-from ..merge import draw_by_rank
+from ..merge import draw_by_rank, spin
 from ..schedule import START_TRACK, Schedule, Slice
 from .parts import DESCENT_TRACK, TRACKS, Parts
 from .patience import Patience
@@ -35,10 +35,11 @@ LEAST_SLICE = 10
 WIDE_SIGMA = 0.11
 NARROW_SIGMA = 0.2
 
-# The chances of a descent's start; the rest are the best of some random points.
-HOP_CHANCE = 0.17  # the best point, with a few variables drawn anew
-NEAR_CHANCE = 0.09
-MERGE_CHANCE = 0.13
+# Where a descent starts: the best of some random points; the best point with a few variables drawn
+# anew; the best point with all moved a little; a firefly of the merged populations.
+RANDOM, HOP, NEAR, MERGE, BEST = range(5)
+CUMULATIVE_CHANCES = (0.6, 0.8, 0.88, 1.0)
+REPEAT_CHANCE = 0.65  # of the kind of start that last set a record
 
 NARROW_FROM_BEST_CHANCE = 0.4
 
@@ -55,7 +56,8 @@ class _Notes:
         self.is_opening = True
         self.is_additive = False
         self.is_polished = False  # a descent has started from the best point, or has found it
-        self.is_polishing = False
+        self.start = BEST  # of the present descent
+        self.lucky_start = RANDOM
         self.narrow_size = 0
         self.n_residuals = 0
 
@@ -164,7 +166,7 @@ class Portfolio(Schedule):
         if not notes.is_opening and part != NOBODY:
             # A searcher that could not even start must not get the turn again at once.
             turns = (nfev - notes.began_at) / (LEAST_SLICE * self.dim) or 1.0
-            self.shares.charge(part, turns, nfev)
+            self.shares.charge(part, turns, nfev, self.dim)
         violation, value = notes.record
         if best[0] < violation or best[1] + 1e-12 * abs(best[1]) < value:
             notes.record = list(best)
@@ -173,9 +175,10 @@ class Portfolio(Schedule):
                 self.gate.best_track == DESCENT_TRACK or self.box.n_integers == self.dim
             )
             # Whoever found a minimum keeps the credit when a descent refines it.
-            is_refinement = part == DESCENT and notes.is_polishing and notes.n_starts[part] > 1
-            if not is_refinement:
+            if part != DESCENT or notes.start != BEST or notes.n_starts[part] == 1:
                 self.shares.note_record(part, nfev)
+            if part == DESCENT and notes.start != BEST:
+                notes.lucky_start = notes.start
         notes.part = NOBODY
 
     def _ready(self, part: int) -> Any:
@@ -217,23 +220,24 @@ class Portfolio(Schedule):
     def _start_descent(self, descent: Local) -> bool:
         """Return whether the start is independent of the best point."""
         notes = self.notes
-        notes.is_polishing = not notes.is_polished
-        notes.is_polished = True
-        if notes.is_polishing:
-            descent.start_from_best()
-            return False
-        chance = self.stream.uniform()
+        if not notes.is_polished:
+            notes.start, notes.is_polished = BEST, True
+        elif self.stream.uniform() < REPEAT_CHANCE:
+            notes.start = notes.lucky_start
+        else:
+            notes.start = spin(CUMULATIVE_CHANCES, self.stream)
         n_draws = max(2 * self.dim, self.parts.min_batch)
-        if chance < HOP_CHANCE:
-            descent.start_near_best(0.25 * self.stream.uniform(), 1, (n_draws + 3) // 4)
-        elif chance < HOP_CHANCE + NEAR_CHANCE:
+        if notes.start == RANDOM:
+            descent.start_near_best(1, 1, n_draws)
+        elif notes.start == HOP:
+            descent.start_near_best(0.2 * self.stream.uniform(), 1, n_draws)
+        elif notes.start == NEAR:
             descent.start_near_best(1, 0.25 * (0.02 + self._small_share()), n_draws)
-        elif chance < HOP_CHANCE + NEAR_CHANCE + MERGE_CHANCE:
+        elif notes.start == MERGE:
             self._start_from_merge(descent)
         else:
-            descent.start_near_best(1, 1, n_draws)
-            return True
-        return False
+            descent.start_from_best()
+        return notes.start == RANDOM
 
     def _start_from_merge(self, local: Local) -> None:
         drawn = draw_by_rank(list(self.populations().values()), self.stream)

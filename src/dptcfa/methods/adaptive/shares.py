@@ -6,7 +6,10 @@ PARTS = ("descent", "wide", "narrow", "ring", "scale_free", "scan")
 DESCENT, WIDE, NARROW, RING, SCALE_FREE, SCAN = range(len(PARTS))
 NOBODY = len(PARTS)
 
-SHARES = [2.2, 4.4, 0.5, 0.65, 0.6, 0.18]
+# Local searches pay at once and populations in the long run, so the shares shift as a run goes on.
+EARLY_SHARES = [2.5, 6.0, 0.5, 0.5, 0.4, 0.2]
+LATE_SHARES = [2.0, 2.5, 0.5, 1.5, 2.0, 0.2]
+HALFWAY = 1500  # evaluations for each variable
 LEAD_FACTOR = 3.0  # for the part that set the last record
 FRESH_LEAD_FACTOR = 6.0  # until that record is as old as the run was when it was set
 
@@ -14,7 +17,7 @@ FRESH_LEAD_FACTOR = 6.0  # until that record is as old as the run was when it wa
 class Shares:
     def __init__(self) -> None:
         # Evaluations used, over the share; the least goes next. Small shares get a late start.
-        self.debts = [1 / share if share else math.inf for share in SHARES]
+        self.debts = [1 / share if share else math.inf for share in EARLY_SHARES]
         self.leader = NOBODY
         self.led_at = 0
 
@@ -24,8 +27,9 @@ class Shares:
     def note_record(self, part: int, nfev: int) -> None:
         self.leader, self.led_at = part, nfev
 
-    def charge(self, part: int, turns: float, nfev: int) -> None:
-        share = SHARES[part]
+    def charge(self, part: int, turns: float, nfev: int, dim: int) -> None:
+        lateness = nfev / (nfev + HALFWAY * dim)
+        share = (1 - lateness) * EARLY_SHARES[part] + lateness * LATE_SHARES[part]
         if part == self.leader:
             share *= FRESH_LEAD_FACTOR if nfev < 2 * self.led_at else LEAD_FACTOR
         self.debts[part] += turns / share
