@@ -5,6 +5,7 @@ Its axes are the coordinates, each with a scale of its own. Time and memory are 
 
 cimport cython
 from libc.math cimport INFINITY, sqrt
+from libc.string cimport memset
 
 from .component cimport State
 from .descent cimport Descent
@@ -24,6 +25,8 @@ cdef class LimitedMemory(Descent):
     cdef double* origin           # where `gradient` was taken, in the user's units
     cdef double* gradient
     cdef double* is_free          # 0 for a variable that the gradient presses on its bound
+    # For each trial: 1 + the only variable in which it differs from x, or 0 if that is not known.
+    cdef Py_ssize_t* patches
 
     def __cinit__(self, *_args):
         self.steps = self.new_reals(MEMORY * self.stride)
@@ -31,9 +34,12 @@ cdef class LimitedMemory(Descent):
         self.origin = self.new_reals(self.stride)
         self.gradient = self.new_reals(self.stride)
         self.is_free = self.new_reals(self.stride)
+        self.patches = self.new_indices(self.size)
 
     cdef int describe(self, State state) except -1:
         Descent.describe(self, state)
+        if state.is_restoring:
+            self.open_probing()
         state.count("n_pairs", &self.n_pairs)
         state.reals("steps", self.steps, min(self.n_pairs, MEMORY) * self.stride)
         state.reals("changes", self.changes, min(self.n_pairs, MEMORY) * self.stride)
@@ -45,6 +51,9 @@ cdef class LimitedMemory(Descent):
         Descent.reset(self)
         self.n_pairs = 0
 
+    cdef void open_probing(self) noexcept nogil:
+        memset(self.patches, 0, self.size * sizeof(Py_ssize_t))
+
     cdef double room(self, Py_ssize_t axis, double sign, double wanted) noexcept nogil:
         cdef double bound = self.box.bounds.high[axis] if sign > 0 else self.box.bounds.low[axis]
         cdef double distance = sign * (bound - self.x[axis]) * self.box.inverse_width[axis]
@@ -52,7 +61,12 @@ cdef class LimitedMemory(Descent):
 
     cdef void probe(self, double* out, Py_ssize_t axis, double offset) noexcept nogil:
         cdef double length = self.lengths[axis] * self.box.bounds.width[axis]
-        self.kernels.copy(out, self.x, self.stride)
+        cdef Py_ssize_t* patch = self.patches + (out - self.trials) // self.stride
+        if patch[0]:
+            out[patch[0] - 1] = self.x[patch[0] - 1]
+        else:
+            self.kernels.copy(out, self.x, self.stride)
+        patch[0] = 1 + axis
         self.box.set(out, axis, out[axis] + offset * length)
 
     cdef inline bint is_blocked(self, Py_ssize_t j, double heading) noexcept nogil:

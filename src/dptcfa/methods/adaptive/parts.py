@@ -91,7 +91,7 @@ class Parts:
 
     def _n_probes(self, wanted: int) -> int:
         # A batch that stays in the cache is much quicker to write and to read back.
-        return min(wanted, _MOST_PROBES, max(16_384 // self.dim, 4))
+        return min(wanted, _MOST_PROBES, max(16_384 // self.dim, 2))
 
     def covariance(self, size: int) -> Covariance:
         size = self.batched(min(size, self.wide_generation(16)))

@@ -45,4 +45,4 @@ class Patience:
             least = _MAJORITY
         else:
             least = _DIVIDED
-        return nfev >= max(least * dim, 3 * self.improved_at)
+        return nfev >= max(least * dim, (2 if least == _UNANIMOUS else 3) * self.improved_at)

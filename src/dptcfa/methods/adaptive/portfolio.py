@@ -179,6 +179,10 @@ class Portfolio(Schedule):
                 self.shares.note_record(part, nfev)
             if part == DESCENT and notes.start != BEST:
                 notes.lucky_start = notes.start
+        if part != NOBODY and notes.is_independent[part]:
+            searcher = self.searchers[PARTS[part]]
+            if searcher.is_finished:
+                self.patience.note_ending(searcher.score, searcher.has_settled, best)
         notes.part = NOBODY
 
     def _ready(self, part: int) -> Any:
@@ -187,8 +191,6 @@ class Portfolio(Schedule):
         searcher = self.searchers.get(name)
         if searcher is not None and not searcher.is_finished:
             return searcher
-        if searcher is not None and notes.is_independent[part]:
-            self.patience.note_ending(searcher.score, searcher.has_settled, self.gate.score)
         notes.n_starts[part] += 1
         if part == NARROW:
             usual = self.parts.usual_generation()
@@ -237,7 +239,7 @@ class Portfolio(Schedule):
             self._start_from_merge(descent)
         else:
             descent.start_from_best()
-        return notes.start == RANDOM
+        return notes.start == RANDOM or notes.n_starts[DESCENT] == 1
 
     def _start_from_merge(self, local: Local) -> None:
         drawn = draw_by_rank(list(self.populations().values()), self.stream)
