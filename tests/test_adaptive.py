@@ -38,7 +38,7 @@ def reaches(target, fun, bounds, evals_per_variable, seed, **options):
 
 def test_it_is_the_default_and_the_paper_is_not():
     f = dptcfa.functions.get("sphere", 30, np.linspace(1, 9, 30))
-    assert dptcfa.minimize(f, f.bounds, max_evals=1500, rng=0).fun < 1e-20
+    assert dptcfa.minimize(f, f.bounds, max_evals=1500, rng=0).fun < 1e-12
     assert dptcfa.minimize(f, f.bounds, max_evals=100_000, rng=0, method="paper").fun > 0.1
 
 

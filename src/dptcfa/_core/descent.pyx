@@ -60,6 +60,7 @@ cdef class Descent(Local):
         state.flag("is_scaled", &self.is_scaled)
         state.flag("has_secant", &self.has_secant)
         state.reals("spacing", &self.spacing)
+        state.reals("finest", &self.finest)
         state.reals("fall", &self.fall)
         state.reals("lengths", self.lengths, self.box.dim)
         state.reals("slopes", self.slopes, self.box.dim)
@@ -118,6 +119,7 @@ cdef class Descent(Local):
                 self.draw(self.trial(i))
             return count
         if self.phase == OPENING:
+            self.finest = self.resolution()
             self.open_probing()
             self.next_axis = 0
             self.phase = PROBING
@@ -151,7 +153,7 @@ cdef class Descent(Local):
 
     cdef Py_ssize_t propose_probes(self) noexcept nogil:
         cdef Py_ssize_t i, k, count = 0, each = 1 + self.is_central
-        cdef double least = 256 * self.resolution(), offset, forwards, backwards
+        cdef double least = 256 * self.finest, offset, forwards, backwards
         while self.next_axis < self.box.dim and count + each <= self.size:
             k = self.next_axis
             self.next_axis += 1
@@ -212,7 +214,7 @@ cdef class Descent(Local):
         if not (slope < 0 and 0 < length < INFINITY):
             self.fail()
             return False
-        cdef bint is_tiny = length < 64 * self.resolution()
+        cdef bint is_tiny = length < 64 * self.finest
         if self.is_scaled and (is_tiny or -slope < 4 * self.noise()):
             if self.is_central:
                 self.finish(True)
@@ -248,7 +250,7 @@ cdef class Descent(Local):
         if goes_on and self.line.best.t == 0:
             goes_on = (
                 -self.line.slope * self.line.t > self.noise()
-                and self.line.t * self.length_of(self.direction) > self.resolution()
+                and self.line.t * self.length_of(self.direction) > self.finest
                 and not (self.is_scaled and self.line.n_tried >= MAX_FRUITLESS_TRIES)
             )
         if not goes_on:
@@ -268,7 +270,7 @@ cdef class Descent(Local):
         self.phase = OPENING
         # A forward difference cannot guide a step that is no longer than its own spacing.
         self.is_central = (
-            self.line.best.t * self.length_of(self.direction) < 4096 * self.resolution()
+            self.line.best.t * self.length_of(self.direction) < 4096 * self.finest
             or fall < 100 * self.noise()
         )
         self.spacing = max(

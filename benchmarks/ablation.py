@@ -1,0 +1,96 @@
+"""What the adaptive method loses without each of its parts.
+
+    python benchmarks/ablation.py
+
+It changes private constants, so it follows the source and is no example of use. BBOB is scored as
+in bbob.py. The hybrids are CEC 2014's functions 17 to 22, from pygmo, in which groups of variables
+feed different functions; their figure is the geometric mean of the final error, floored at 0.01.
+"""
+
+import argparse
+import contextlib
+from unittest.mock import patch
+
+import ioh
+import numpy as np
+import pygmo
+from bbob import BUDGET, GAPS, area
+from timing import row
+
+import dptcfa
+from dptcfa.methods.adaptive import parts, portfolio, shares
+
+DIM = 10
+
+
+def without(*names):
+    """The parts get no turn after the opening."""
+    begin = shares.Shares.__init__
+
+    def excluding(self):
+        begin(self)
+        for name in names:
+            self.exclude(shares.PARTS.index(name))
+
+    return patch.object(shares.Shares, "__init__", excluding)
+
+
+def variants():
+    opening = portfolio.Portfolio._read_rectangle
+
+    def never_additive(self, rectangle):
+        opening(self, rectangle)
+        self.notes.is_additive = False
+
+    no_opening = patch.multiple(portfolio, OPENING_DESCENT=0, OPENING_DESCENT_IF_ADDITIVE=0)
+    return {
+        "nothing": [],
+        "quasi-Newton": [without("descent"), no_opening],
+        "covariance, wide": [without("wide")],
+        "covariance, narrow": [without("narrow")],
+        "scan": [
+            without("scan"),
+            patch.object(portfolio.Portfolio, "_read_rectangle", never_additive),
+        ],
+        "both populations": [without("ring", "scale_free")],
+        "ring": [without("ring")],
+        "scale-free": [without("scale_free")],
+        "attraction by dimension": [patch.object(parts, "RING_IS_BY_DIMENSION", False)],
+        "jumps": [patch.object(parts, "RING_JUMP_PROBABILITY", 0)],
+        "roulette merge": [patch.object(portfolio, "draw_by_rank", lambda *_: None)],
+        "the leader's bonus": [patch.multiple(shares, LEAD_FACTOR=1, FRESH_LEAD_FACTOR=1)],
+    }
+
+
+def bbob_costs(function, instance):
+    problem = ioh.get_problem(function, instance, DIM)
+    least = problem.optimum.y
+    options = {"target": least + GAPS[-1], "rng": 100 * function + instance, "history": True}
+    history = dptcfa.minimize(problem, [(-5, 5)] * DIM, **options).history
+    return np.append(history.nfev, np.inf)[np.searchsorted(least - history.fun, -GAPS)] / DIM
+
+
+def hybrid_error(number, seed):
+    problem, least = pygmo.problem(pygmo.cec2014(number, DIM)), 100 * number
+    options = {"target": least + 0.01, "max_evals": BUDGET * DIM, "rng": seed}
+    result = dptcfa.minimize(lambda x: problem.fitness(x)[0], [(-100, 100)] * DIM, **options)
+    return max(result.fun - least, 0.01)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--runs", type=int, default=5)
+    runs = range(1, parser.parse_args().runs + 1)
+    row("Without", "BBOB area", "BBOB targets reached", "Hybrids' error")
+    for name, patches in variants().items():
+        with contextlib.ExitStack() as stack:
+            for one in patches:
+                stack.enter_context(one)
+            costs = np.array([bbob_costs(f, run) for f in range(1, 25) for run in runs])
+            errors = [hybrid_error(number, run) for number in range(17, 23) for run in runs]
+        mean_error = np.exp(np.mean(np.log(errors)))
+        row(name, f"{area(costs):.3f}", f"{np.isfinite(costs).mean():.3f}", f"{mean_error:.2f}")
+
+
+if __name__ == "__main__":
+    main()
