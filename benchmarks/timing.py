@@ -5,7 +5,7 @@ import time
 
 
 def best_seconds(jobs, repeats=3, clock=time.perf_counter):
-    """Return each job's least seconds per unit. A job takes a seed and returns its units of work."""
+    """Return each job's least seconds per unit. A job takes a seed and returns its units done."""
     best = dict.fromkeys(jobs, math.inf)
     for seed in range(repeats):
         for name, job in jobs.items():
