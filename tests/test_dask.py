@@ -1,5 +1,6 @@
 """A real cluster of two processes on loopback."""
 
+import gc
 import os
 import time
 
@@ -103,3 +104,15 @@ def test_a_worker_killed_in_mid_run_changes_nothing(client, tmp_path):
     result = dptcfa.minimize(fun, BOX, workers=client, callback=light_the_fuse, **options)
     assert len(before & set(client.run(os.getpid).values())) == 1
     assert bits(result) == bits(dptcfa.minimize(fun, BOX, **options))
+
+
+def test_finished_tasks_are_released_without_the_garbage_collector(client):
+    gc.disable()
+    try:
+        dptcfa.minimize(lambda x: time.sleep(0.2) or 0, BOX, max_evals=2, workers=client)
+        deadline = time.monotonic() + 10
+        while client.futures and time.monotonic() < deadline:
+            time.sleep(0.01)
+        assert not client.futures
+    finally:
+        gc.enable()

@@ -71,9 +71,13 @@ class OnCluster(Spread):
         while self._futures and self._await(batch, self._futures[0]):
             futures = self._futures
             n_ready = next((i for i, one in enumerate(futures) if not one.done()), len(futures))
-            for outcome in self.client.gather(futures[: max(n_ready, 1)]):
+            ready = futures[: max(n_ready, 1)]
+            for outcome in self.client.gather(ready):
                 deliver(batch, outcome)
-            del futures[: max(n_ready, 1)]
+            del futures[: len(ready)]
+            # A wait that timed out leaves its future in a cycle, and its task on the cluster.
+            for future in ready:
+                future.release()
         self._withdraw()
 
     def _withdraw(self) -> None:
