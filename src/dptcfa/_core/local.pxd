@@ -10,7 +10,8 @@ cdef class Local(Searcher):
     cdef double* x                 # where it stands
     cdef Score best                # the best score since it started
     cdef readonly bint has_settled  # it finished at what looks like a true local minimum
-    cdef double share, reach       # of `draw`
+    cdef Py_ssize_t n_moved        # by `draw`, and how far
+    cdef double reach
     cdef Py_ssize_t n_draws        # it may start from the best of this many
 
     cdef void draw(self, double* out) noexcept nogil

@@ -22,7 +22,7 @@ cdef class Local(Searcher):
         Searcher.describe(self, state)
         state.reals("x", self.x, self.stride)
         describe_scores(state, "best", &self.best, 1)
-        state.reals("share", &self.share)
+        state.count("n_moved", &self.n_moved, self.box.dim)
         state.reals("reach", &self.reach)
         state.count("n_draws", &self.n_draws)
         return state.flag("has_settled", &self.has_settled)
@@ -62,26 +62,28 @@ cdef class Local(Searcher):
         self.n_draws = 1
         self.reset()
 
-    def start_near_best(self, double share, double reach, Py_ssize_t n_draws):
-        """Start from the best point with about `share` of it moved, by up to `reach` widths."""
-        self.share, self.reach, self.n_draws = share, reach, n_draws
+    def start_near_best(self, Py_ssize_t n_moved, double reach, Py_ssize_t n_draws):
+        """Start at the best point, with some adjacent variables moved up to `reach` widths."""
+        if not 0 < n_moved <= self.box.dim:
+            raise ValueError(f"cannot move {n_moved} of {self.box.dim} variables")
+        self.n_moved, self.reach, self.n_draws = n_moved, reach, n_draws
         self.draw(self.x)
         self.best = darkest()
         self.reset()
 
     cdef void draw(self, double* out) noexcept nogil:
-        cdef Py_ssize_t j, forced = self.stream.below(self.box.dim)
-        cdef double x, low, high
-        if self.share >= 1 and self.reach >= 1:
+        cdef Py_ssize_t j, first
+        cdef double low, high
+        if self.n_moved == self.box.dim and self.reach >= 1:
             self.kernels.scatter(out, &self.stream.lanes, &self.box.bounds)
             return
-        for j in range(self.box.dim):
-            x = self.gate.best_point[j]
-            if j == forced or self.stream.unit() < self.share:
-                low = max(x - self.reach * self.box.bounds.width[j], self.box.bounds.low[j])
-                high = min(x + self.reach * self.box.bounds.width[j], self.box.bounds.high[j])
-                x = low + self.stream.unit() * (high - low)
-            self.box.set(out, j, x)
+        first = self.stream.below(self.box.dim - self.n_moved + 1)
+        self.kernels.copy(out, self.gate.best_point, self.stride)
+        self.box.clip(out, 1)
+        for j in range(first, first + self.n_moved):
+            low = max(out[j] - self.reach * self.box.bounds.width[j], self.box.bounds.low[j])
+            high = min(out[j] + self.reach * self.box.bounds.width[j], self.box.bounds.high[j])
+            self.box.set(out, j, low + self.stream.unit() * (high - low))
 
     @property
     def score(self):

@@ -7,6 +7,8 @@ import math
 
 Score = tuple[float, float]  # violation, value
 
+LEAST_STARTS = 3
+
 # The least evaluations for each variable: if nearly all starts agree, if most do, and otherwise.
 _UNANIMOUS, _MAJORITY, _DIVIDED = 250, 1500, 4000
 _ROUNDING = 1e-13
@@ -39,7 +41,7 @@ class Patience:
         self.n_agreeing += has_settled and not self._is_behind(score, best, 1e-9)
 
     def is_spent(self, nfev: int, dim: int) -> bool:
-        if self.n_agreeing >= max(0.85 * self.n_starts, 3):
+        if self.n_agreeing >= max(0.85 * self.n_starts, LEAST_STARTS):
             least = _UNANIMOUS
         elif 2 * self.n_agreeing >= self.n_starts >= 10:
             least = _MAJORITY

@@ -21,7 +21,7 @@ from ..._result import Status
 from ..merge import draw_by_rank, spin
 from ..schedule import START_TRACK, Schedule, Slice
 from .parts import DESCENT_TRACK, TRACKS, Parts
-from .patience import Patience
+from .patience import LEAST_STARTS, Patience
 from .shares import DESCENT, NARROW, NOBODY, PARTS, RING, SCALE_FREE, SCAN, WIDE, Shares
 
 EVALS_PER_VARIABLE = 10_000  # when there is no other limit
@@ -38,8 +38,9 @@ NARROW_SIGMA = 0.2
 # Where a descent starts: the best of some random points; the best point with a few variables drawn
 # anew; the best point with all moved a little; a firefly of the merged populations.
 RANDOM, HOP, NEAR, MERGE, BEST = range(5)
-CUMULATIVE_CHANCES = (0.6, 0.8, 0.88, 1.0)
-REPEAT_CHANCE = 0.65  # of the kind of start that last set a record
+CUMULATIVE_CHANCES = (0.4, 0.82, 0.9, 1.0)
+REPEAT_CHANCE = 0.55  # of the kind of start that last set a record
+LONGEST_HOP = 4  # adjacent variables, since models tend to list each term's parameters together
 
 NARROW_FROM_BEST_CHANCE = 0.4
 
@@ -224,17 +225,20 @@ class Portfolio(Schedule):
         notes = self.notes
         if not notes.is_polished:
             notes.start, notes.is_polished = BEST, True
+        elif self.patience.n_starts < LEAST_STARTS:
+            notes.start = RANDOM
         elif self.stream.uniform() < REPEAT_CHANCE:
             notes.start = notes.lucky_start
         else:
             notes.start = spin(CUMULATIVE_CHANCES, self.stream)
         n_draws = max(2 * self.dim, self.parts.min_batch)
         if notes.start == RANDOM:
-            descent.start_near_best(1, 1, n_draws)
+            descent.start_near_best(self.dim, 1, n_draws)
         elif notes.start == HOP:
-            descent.start_near_best(0.2 * self.stream.uniform(), 1, n_draws)
+            n_moved = 1 + int(min(LONGEST_HOP, self.dim) * self.stream.uniform())
+            descent.start_near_best(n_moved, 1, n_draws)
         elif notes.start == NEAR:
-            descent.start_near_best(1, 0.25 * (0.02 + self._small_share()), n_draws)
+            descent.start_near_best(self.dim, 0.25 * (0.02 + self._small_share()), n_draws)
         elif notes.start == MERGE:
             self._start_from_merge(descent)
         else:
@@ -244,6 +248,6 @@ class Portfolio(Schedule):
     def _start_from_merge(self, local: Local) -> None:
         drawn = draw_by_rank(list(self.populations().values()), self.stream)
         if drawn is None:
-            local.start_near_best(1, 1, 1)
+            local.start_near_best(self.dim, 1, 1)
         else:
             local.start_from(*drawn)
