@@ -5,6 +5,7 @@ from .score cimport Score
 
 cdef class Descent(Local):
     cdef Line line
+    cdef Py_ssize_t n_rungs       # step lengths to try at once, where workers would else be idle
     cdef Py_ssize_t phase
     cdef Py_ssize_t n_steps       # taken since it started
     cdef Py_ssize_t n_failures    # searches in a row that found nothing lower
@@ -39,6 +40,7 @@ cdef class Descent(Local):
     cdef Py_ssize_t propose_probes(self) noexcept nogil
     cdef void take_probes(self) noexcept nogil
     cdef bint open_line(self) noexcept nogil
+    cdef Py_ssize_t propose_ladder(self) noexcept nogil
     cdef bint take_line(self) noexcept nogil
     cdef void close_line(self) noexcept nogil
     cdef void fail(self) noexcept nogil

@@ -10,7 +10,7 @@ from libc.string cimport memcmp
 
 from .box cimport INTEGER
 from .component cimport State
-from .kernels cimport clamp
+from .kernels cimport clamp, dp_exp
 from .score cimport Score, describe_scores, is_brighter, is_usable
 
 
@@ -37,9 +37,10 @@ cdef double SLOW_FALL = 0.004        # as a share of the gap to the best so far
 
 
 cdef class Descent(Local):
-    def __cinit__(self, *_args):
-        if self.size < 2:
-            raise ValueError("central differences need batches of 2")
+    def __cinit__(self, _box, _parent, _track, Py_ssize_t size, _gate, Py_ssize_t n_rungs):
+        if size < max(n_rungs, 2):
+            raise ValueError(f"a descent needs batches of more than {size}")
+        self.n_rungs = n_rungs
         self.line = Line()
         self.lengths = self.new_reals(self.stride)
         self.slopes = self.new_reals(self.stride)
@@ -127,6 +128,8 @@ cdef class Descent(Local):
             count = self.propose_probes()
             if count or not self.open_line():
                 return count
+        if self.n_rungs > 1 and self.line.n_tried == 0:
+            return self.propose_ladder()
         self.kernels.advance(self.trials, self.x, self.line.t, self.direction, &self.box.bounds)
         if self.line.best.t > 0 and not memcmp(
             self.trials, self.reached, self.box.dim * sizeof(double)
@@ -235,18 +238,39 @@ cdef class Descent(Local):
         self.phase = SEARCHING
         return True
 
+    cdef Py_ssize_t propose_ladder(self) noexcept nogil:
+        """Try steps from 1/20 to 20 times the first guess, most closely near it."""
+        cdef Py_ssize_t i
+        cdef double place
+        for i in range(self.n_rungs):
+            place = <double> (i - self.n_rungs // 2) / (self.n_rungs // 2)
+            self.offsets[i] = self.line.t * dp_exp(place + 2 * place * place * place)
+            self.kernels.advance(
+                self.trial(i), self.x, self.offsets[i], self.direction, &self.box.bounds
+            )
+        return self.n_rungs
+
     cdef bint take_line(self) noexcept nogil:
-        cdef Score score = self.trial_scores[0]
+        cdef Py_ssize_t i, best = 0
         cdef bint goes_on
+        for i in range(1, self.n_trials):
+            if is_brighter(self.trial_scores[i], self.trial_scores[best]):
+                best = i
+        cdef Score score = self.trial_scores[best]
         if score.violation == 0 < self.best.violation:
-            self.kernels.copy(self.x, self.trials, self.stride)
+            self.kernels.copy(self.x, self.trial(best), self.stride)
             self.best = score
             self.reset()  # feasible at last: from here on the value counts
             return True
+        if self.n_trials > 1:
+            best = best if is_brighter(score, self.best) else 0
+            score = self.trial_scores[best]
+            self.line.t = self.offsets[best]
         if self.line.note(self.level(score) - self.level(self.best)):
-            self.kernels.copy(self.reached, self.trials, self.stride)
+            self.kernels.copy(self.reached, self.trial(best), self.stride)
             self.reached_score = score
-        goes_on = self.line.advance(1.0 / self.box.dim)
+        cdef bint is_bracketed = 0 < best < self.n_trials - 1
+        goes_on = not is_bracketed and self.line.advance(1.0 / self.box.dim)
         if goes_on and self.line.best.t == 0:
             goes_on = (
                 -self.line.slope * self.line.t > self.noise()

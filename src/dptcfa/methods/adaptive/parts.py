@@ -31,6 +31,7 @@ _MOST_FOR_CONJUGATE = 256
 _MOST_FOR_MATRIX = 100
 _MOST_RESIDUALS = 1000
 _MOST_PROBES = 64
+_LEAST_RUNGS, _MOST_RUNGS = 6, 32
 _MOST_GROWN_POINTS = 1024
 _MOST_GROWN_NUMBERS = 1_000_000
 _RING_REACH = 3
@@ -87,7 +88,9 @@ class Parts:
             size = self.batched(2 * dim)
             return Sequential(box, stream, DESCENT_TRACK, size, self.gate, tolerances)
         kind = Conjugate if dim <= _MOST_FOR_CONJUGATE else LimitedMemory
-        return kind(box, stream, DESCENT_TRACK, self.batched(self._n_probes(2 * dim)), self.gate)
+        n_rungs = min(self.min_batch, _MOST_RUNGS) if self.min_batch >= _LEAST_RUNGS else 1
+        size = self.batched(self._n_probes(2 * dim))
+        return kind(box, stream, DESCENT_TRACK, size, self.gate, n_rungs)
 
     def _n_probes(self, wanted: int) -> int:
         # A batch that stays in the cache is much quicker to write and to read back.
