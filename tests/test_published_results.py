@@ -37,3 +37,10 @@ def test_it_stalls_where_the_paper_does(label, tolerance):
 
 def test_it_fails_away_from_the_origin():
     assert errors("sum_squares", 1, shift=np.linspace(-6, 6, 30)).mean() > 1
+
+
+@pytest.mark.parametrize("max_evals", [1000, 2000, 3333, 20_000])
+def test_a_small_budget_has_both_stages(max_evals):
+    f = dptcfa.functions.get("sphere", 5)
+    result = dptcfa.minimize(f, f.bounds, method="paper", max_evals=max_evals, rng=0, history=True)
+    assert result.history.nmsm[-1] < float("inf")

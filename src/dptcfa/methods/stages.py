@@ -34,6 +34,7 @@ class Stages(Schedule):
         check_room("population_size", size, self.box.dim)
         self.size = size
         self.n_global, self.n_local = iterations
+        self.evals_per_iteration = evals_per_iteration
         self.global_evals = self.n_global * evals_per_iteration  # expected
         self.names = self.tracks[:-1]
         # `local_evals` and `local_nit` count NMSM's work, up to the slice that began at `mark`.
@@ -94,7 +95,11 @@ class Stages(Schedule):
         expected = self.global_evals + self.n_local * self.size
         is_shrunk = self.n_local > 0 and (limits.max_evals or expected) < expected
         share = (limits.max_evals or 0) / expected if is_shrunk else 1
-        evals = int(share * self.global_evals) if is_shrunk else LARGEST_COUNT
+        evals = LARGEST_COUNT
+        if is_shrunk:
+            # An iteration once begun is completed, and the last must leave room for NMSM.
+            room = (limits.max_evals or 0) - self.evals_per_iteration - 3 * self.size
+            evals = int(min(share * self.global_evals, max(room, len(team) * self.size + 1)))
         evals -= self.gate.nfev - state["local_evals"]
         rounds = self.n_global - team[0].iteration
         has_stalled = all(population.is_finished for population in team)
