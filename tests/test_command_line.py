@@ -15,7 +15,7 @@ from dptcfa._cli import main
 from dptcfa._cli.numbers import read_pairs
 
 MODEL = """
-import os, signal
+import os
 from neighbour import CENTRE
 
 calls = 0
@@ -47,7 +47,6 @@ def signalling(x):
     global calls
     calls += 1
     if calls == 10:
-        signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
         os.write(2, b"under way\\n")
     return loss(x)
 """
