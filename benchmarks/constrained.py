@@ -64,7 +64,8 @@ def ours(referee, seed):
 def scipy_de(referee, seed):
     generations = int(0.9 * referee.budget) // (15 * len(referee.bounds))
     options = {"constraints": referee.constraint, "maxiter": generations, "tol": 0, "rng": seed}
-    differential_evolution(referee.fun, referee.bounds, **options)
+    with contextlib.suppress(ValueError):  # its polish can fail on a NaN
+        differential_evolution(referee.fun, referee.bounds, **options)
 
 
 def cost(solve, number, budget, seed):

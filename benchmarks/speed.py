@@ -7,12 +7,13 @@ python benchmarks/speed.py compiled python
 import argparse
 import functools
 import itertools
+import multiprocessing
 import os
 import subprocess
 import sys
 import time
 import warnings
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 from solvers import SOLVERS
@@ -22,6 +23,7 @@ import dptcfa
 from dptcfa._core.kernels import available_paths
 
 DIMS = (2, 10, 30, 100, 1000)
+SPAWN = multiprocessing.get_context("spawn")
 
 
 def on_rosenbrock(method, dim, max_evals):
@@ -166,15 +168,23 @@ def fits():
 
 def threads():
     """Independent compiled runs on two threads, over one."""
-    row("Method", "Speed-up")
+    row("Method", "Two threads", "Two processes, which share nothing but the machine")
     for method in ("adaptive", "paper"):
+        with ThreadPoolExecutor(2) as in_threads, ProcessPoolExecutor(2, SPAWN) as in_processes:
+            maps = {"one": map, "threads": in_threads.map, "processes": in_processes.map}
+            jobs = {
+                name: functools.partial(equal_runs, each, method) for name, each in maps.items()
+            }
+            took = best_seconds(jobs, repeats=7)
+        row(method, *(f"{took['one'] / took[name]:.2f}" for name in ("threads", "processes")))
 
-        def job(n_threads, _seed, method=method):
-            with ThreadPoolExecutor(n_threads) as pool:
-                return sum(pool.map(on_rosenbrock(method, 30, 1_000_000), range(4)))
 
-        took = best_seconds({n: functools.partial(job, n) for n in (1, 2)}, repeats=5)
-        row(method, f"{took[1] / took[2]:.2f}")
+def one_run(method):
+    return on_rosenbrock(method, 30, 1_000_000)(0)
+
+
+def equal_runs(map_like, method, _seed):
+    return sum(map_like(one_run, [method] * 2))
 
 
 def in_new_python(code, **environment):

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 
 import dptcfa
-from dptcfa.methods import METHODS
+from dptcfa.methods.catalogue import METHODS
 
 print(f"SIMD path: {dptcfa.simd_path()}", file=sys.stderr)
 for method in METHODS:

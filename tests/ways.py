@@ -1,6 +1,6 @@
 """Every method and every way of evaluating, for the tests of what every run promises.
 
-A method joins by its name in `dptcfa.methods.METHODS`. A way has the signature of `minimize`.
+A method joins by its name in `dptcfa.methods.catalogue`. A way has the signature of `minimize`.
 """
 
 import ctypes
@@ -16,15 +16,15 @@ import numpy as np
 import pytest
 
 import dptcfa
-from dptcfa import methods
+from dptcfa.methods import catalogue
 
-METHODS = {name: name for name in methods.METHODS}
+METHODS = {name: name for name in catalogue.METHODS}
 METHODS["deferred"] = dptcfa.Paper(updating="deferred")
 METHODS["wide"] = dptcfa.Adaptive(min_batch=16)
 # The baselines share all their code with "paper", so costly tests leave them out.
-MAIN_METHODS = {name: METHODS[name] for name in METHODS if name not in methods.BASELINES}
+MAIN_METHODS = {name: METHODS[name] for name in METHODS if name not in catalogue.BASELINES}
 # The costliest leave out the variants too.
-NAMED_METHODS = {name: name for name in MAIN_METHODS if name in methods.METHODS}
+NAMED_METHODS = {name: name for name in MAIN_METHODS if name in catalogue.METHODS}
 
 BOX = [(-1.0, 2.0)] * 3
 CONSTRAINTS = [
@@ -172,7 +172,7 @@ def each_pair(ways):
     pairs = {
         f"{method}-{way}": functools.partial(ways[way], method=METHODS[method])
         for method, way in itertools.product(METHODS, ways)
-        if method == methods.DEFAULT_METHOD or way in ("serial", "ask_tell")
+        if method == catalogue.DEFAULT_METHOD or way in ("serial", "ask_tell")
     }
     return each("solve", pairs)
 

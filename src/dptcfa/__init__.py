@@ -9,12 +9,12 @@ from ._optimizer import Optimizer
 from ._result import Result, Status
 from ._version import __version__
 from .methods.adaptive import Adaptive
-from .methods.paper import Paper
 
 if TYPE_CHECKING:
     from . import functions, study
     from ._plot import plot_history
     from ._scipy import scipy_method
+    from .methods.paper import Paper
 
 __all__ = [
     "Adaptive",
@@ -32,7 +32,7 @@ __all__ = [
 ]
 
 _SUBPACKAGES = ("functions", "study")
-_MODULE_OF = {"plot_history": "_plot", "scipy_method": "_scipy"}
+_MODULE_OF = {"Paper": "methods.paper", "plot_history": "_plot", "scipy_method": "_scipy"}
 
 
 def __getattr__(name: str) -> Any:

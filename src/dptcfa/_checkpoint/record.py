@@ -18,7 +18,7 @@ from .._run import Run
 from .._seed import MAX_SEED_BITS
 from .._types import Arrays, Floats
 from .._version import __version__
-from ..methods import METHODS
+from ..methods.catalogue import METHODS
 from ..methods.schedule import Settings
 from .container import Unreadable
 

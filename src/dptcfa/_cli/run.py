@@ -8,7 +8,8 @@ from .. import _checks
 from .._evaluators import as_objective
 from .._optimizer import Optimizer
 from .._problem import MAX_DIM
-from ..methods import DEFAULT_METHOD, METHODS
+from ..methods import DEFAULT_METHOD
+from ..methods.catalogue import METHODS
 from . import output
 from .errors import INTERRUPTED, UNSUCCESSFUL, complain, describe
 from .loading import is_reference, read_reference

@@ -190,13 +190,58 @@ cdef class Loop(Component):
                 (<Searcher> self.members[i]).n_trials = 0
         self.gate.end_batch()
 
-    cdef int work(self, Objective objective, double deadline, bint one_round) except -1 nogil:
-        cdef Py_ssize_t dim = self.space.dim, nit = self.gate.nit
-        cdef Py_ssize_t tick = BRIEF_CALLS_PER_TICK - 1 if objective.is_brief else 0
+    cdef inline int evaluate(
+        self, Objective objective, const double* x, double* value
+    ) except -1 nogil:
+        cdef double* argument = <double*> x
+        if objective.may_write:
+            argument = self.scratch
+            self.space.box.kernels.copy(argument, x, self.space.stride)
+        return objective.evaluate(argument, self.space.dim, self.gate.key + self.gate.nfev, value)
+
+    cdef inline bint is_late(self, Objective objective, double deadline) noexcept nogil:
+        if objective.is_brief and self.gate.nfev & (BRIEF_CALLS_PER_TICK - 1):
+            return False
+        return dp_clock() >= deadline
+
+    cdef inline bint may_go_on(self) noexcept nogil:
+        return self.gate.nfev < self.gate.max_evals and not self.is_interrupted
+
+    cdef inline int work_alone(self, Objective objective, double deadline) except -1 nogil:
+        """Serve a searcher for as long as it proposes single points. Return whether time is up.
+
+        This does what `propose` and `admit` would, less their search of the team.
+        """
+        cdef PyObject* searcher = self.members[self.member]
         cdef const double* x
-        cdef double* argument
         cdef double value
-        while self.gate.nfev < self.gate.max_evals and not self.is_interrupted:
+        cdef bint has_ended, is_late
+        while (<Searcher> searcher).n_trials == 1:
+            x = self.user_point(self.member, 0)
+            self.evaluate(objective, x, &value)
+            (<Searcher> searcher).trial_scores[0] = self.gate.admit(
+                x, (<Searcher> searcher).trials, value, Excess(0, 0, 0), (<Searcher> searcher).track
+            )
+            self.is_pending = False
+            has_ended = (<Searcher> searcher).take()
+            (<Searcher> searcher).n_trials = 0
+            if has_ended:
+                self.rest(self.member)
+            self.gate.end_batch()
+            is_late = self.is_late(objective, deadline)
+            if has_ended or is_late or self.gate.has_arrived() or not self.may_go_on():
+                return is_late
+            (<Searcher> searcher).n_trials = (<Searcher> searcher).propose(0)
+            self.is_pending = (<Searcher> searcher).n_trials > 0
+        if not self.is_pending:
+            self.rest(self.member)
+        return False
+
+    cdef int work(self, Objective objective, double deadline, bint one_round) except -1 nogil:
+        cdef Py_ssize_t nit = self.gate.nit
+        cdef const double* x
+        cdef double value
+        while self.may_go_on():
             if not self.is_pending:
                 if self.rounds_left <= 0 or self.gate.has_arrived():
                     break
@@ -207,14 +252,14 @@ cdef class Loop(Component):
                     if self.gate.nit & (BRIEF_CALLS_PER_TICK - 1) == 0 and dp_clock() >= deadline:
                         break
                     continue
+            if not self.together and (<Searcher> self.members[self.member]).n_trials == 1:
+                if self.work_alone(objective, deadline):
+                    break
+                continue
             x = self.user_point(self.member, self.row)
-            argument = <double*> x
-            if objective.may_write:
-                argument = self.scratch
-                self.space.box.kernels.copy(argument, x, self.space.stride)
-            objective.evaluate(argument, dim, self.gate.key + self.gate.nfev, &value)
+            self.evaluate(objective, x, &value)
             self.admit(x, value, Excess(0, 0, 0))
-            if self.gate.nfev & tick == 0 and dp_clock() >= deadline:
+            if self.is_late(objective, deadline):
                 break
         return 0
 

@@ -46,10 +46,11 @@ cdef void accumulate_fitness(
     cdef Py_ssize_t k
     cdef Score score
     for k in range(n):
-        least = min(least, scores[members[k]].violation)
-    for k in range(n):
         score = scores[members[k]]
-        worst = max(worst, score.value if score.violation == least else -INFINITY)
+        if score.violation == least:
+            worst = max(worst, score.value)
+        elif score.violation < least:
+            least, worst = score.violation, score.value
     for k in range(n):
         score = scores[members[k]]
         # Scaling first keeps the sum finite whatever the values are.

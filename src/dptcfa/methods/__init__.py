@@ -4,21 +4,22 @@ from typing import Any
 
 from .. import _checks
 from .adaptive import Adaptive
-from .baselines import BASELINES
-from .paper import Paper
 from .schedule import Settings
 
 DEFAULT_METHOD = "adaptive"
-
-METHODS: dict[str, Settings] = {"adaptive": Adaptive(), "paper": Paper(), **BASELINES}
+DEFAULT_SETTINGS = Adaptive()
 
 
 def read_method(method: Any) -> Settings:
+    if isinstance(method, Settings):
+        return method
+    if isinstance(method, str) and method == DEFAULT_METHOD:
+        return DEFAULT_SETTINGS
+    from .catalogue import METHODS
+
     if isinstance(method, str):
         return METHODS.get(method) or METHODS[_checks.choice("method", method.lower(), METHODS)]
-    if not isinstance(method, Settings):
-        raise TypeError(
-            f"method must be one of {', '.join(map(repr, METHODS))}, or an object such as "
-            f"dptcfa.Paper(), not {method!r}"
-        )
-    return method
+    raise TypeError(
+        f"method must be one of {', '.join(map(repr, METHODS))}, or an object such as "
+        f"dptcfa.Paper(), not {method!r}"
+    )

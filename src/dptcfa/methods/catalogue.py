@@ -1,0 +1,8 @@
+"""Every method by name. It is imported on first use, which a default run never makes."""
+
+from . import DEFAULT_METHOD, DEFAULT_SETTINGS
+from .baselines import BASELINES
+from .paper import Paper
+from .schedule import Settings
+
+METHODS: dict[str, Settings] = {DEFAULT_METHOD: DEFAULT_SETTINGS, "paper": Paper(), **BASELINES}
