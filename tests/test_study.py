@@ -161,7 +161,8 @@ def test_every_experiment_through_the_command(tmp_path, capsys):
     assert all(f"({name})" in report for name in pictures)
 
 
-def test_the_report_of_the_papers_own_numbers(tmp_path):
+def test_the_report_of_the_papers_own_numbers(tmp_path, monkeypatch):
+    monkeypatch.setattr(_report, "convergence", lambda *_: None)
     outcomes = {
         Task("comparison", method, label, 50, "published", run): made_up(error * factor)
         for method, errors in published(6).items()

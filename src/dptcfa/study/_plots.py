@@ -13,8 +13,8 @@ from ._results import Results, display_name
 from ._store import LABELS
 from ._trial import EQUAL_ITERATIONS, TOLERANCE, checkpoints
 
-# Those of Figures 8 and 9.
-PREFERRED = {"parameters": ("f5", "f20")}
+# Those of Figures 8 and 9. The settings hardly differ on Figure 8's f5 and f20, so four more join.
+PREFERRED = {"parameters": ("f1", "f5", "f12", "f16", "f20", "f25")}
 USUAL = ("f2", "f5", "f6", "f12", "f13", "f14")
 EXACT_FLOOR = 1e-160
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
