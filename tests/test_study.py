@@ -114,6 +114,12 @@ def test_the_adaptive_method_gets_the_paper_methods_evaluations():
     assert adaptive.curve[-1] == adaptive.error < adaptive.curve[0]
 
 
+def test_a_value_rounded_below_the_minimum_is_no_error():
+    trial = Trial(Task("comparison", "paper", "f14", 30, "published", 1), QUICK)
+    values = trial.function.minimum + np.array([1, 0, -1e-13])
+    assert trial.error(values) == pytest.approx([1, 0, 0], abs=0, rel=1e-12)
+
+
 def test_a_study_repeats_for_any_workers_and_resumes(tmp_path):
     whole, pieces = tmp_path / "whole", tmp_path / "pieces"
     report = study.run(whole, workers=3, **SMALL).read_bytes()

@@ -48,16 +48,18 @@ def convergence(results: Results, protocol: Protocol, path: Path) -> None:
     lines = {}
     for position, label in enumerate(labels, start=1):
         axes = figure.add_subplot(n_rows, n_columns, position)
+        _, minimum = find(label).optimum(results.dim)
+        least = max(floor, abs(minimum) * np.finfo(float).eps)  # an error of 0 is drawn here
         for method in results.methods:
             if runs := results.runs.get((method, label)):
                 median = np.median([run.curve for run in runs], axis=0)
-                exponents = np.log10(np.maximum(median, floor))
+                exponents = np.log10(np.maximum(median, least))
                 (lines[display_name(method)],) = axes.plot(progress, exponents, **_style(method))
         axes.set_title(f"{label} {find(label).name}", fontsize="medium")
         axes.set_xscale("linear" if by_iteration else "log")
         axes.ticklabel_format(axis="y", useOffset=False)
         axes.grid(alpha=0.25)
     figure.supxlabel("Iterations" if by_iteration else "Evaluations", fontsize="medium")
-    figure.supylabel(f"log10 of median error, floor {np.log10(floor):.0f}", fontsize="medium")
+    figure.supylabel("log10 of the median error, floored", fontsize="medium")
     figure.legend(list(lines.values()), list(lines), loc="outside right center", frameon=False)
     figure.savefig(path, dpi=90, metadata={"Software": None})

@@ -22,7 +22,7 @@ from ._statistics import bias_ratio
 from ._trial import Outcome
 
 LEGEND = """\
-A cell holds our mean error, the distance of the best value from the true minimum. In brackets is
+A cell holds our mean error, the height of the best value above the true minimum. In brackets is
 the value published by Li, Li and Huang, *Enhancing Firefly Algorithm with Dual-Population Topology
 Coevolution*, Mathematics 10 (2022), 1564, under CC BY 4.0. The six baselines are reconstructions.
 

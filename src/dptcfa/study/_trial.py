@@ -113,9 +113,9 @@ class Trial:
         )
 
     def error(self, values: Any) -> Floats:
-        """The distance from the minimum, as in the paper."""
+        """The height above the minimum. Rounding can take a value below it, which is no worse."""
         is_solved = self.target is not None and values <= self.target
-        return np.where(is_solved, 0.0, np.abs(values - self.function.minimum))
+        return np.where(is_solved, 0.0, np.maximum(values - self.function.minimum, 0))
 
     def curve(self, history: Any) -> Floats:
         at = checkpoints(self.protocol, self.task.experiment, self.task.dim)
