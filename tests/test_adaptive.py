@@ -196,3 +196,15 @@ def test_with_no_usable_point_every_part_still_ends(dim):
     result = dptcfa.minimize(lambda x: np.nan, [(-1, 1)] * dim, rng=0)
     assert not result.success
     assert result.nfev <= 10_000 * dim
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_symmetry_does_not_lead_it_to_the_middle_of_the_box(seed):
+    distances = []
+
+    def waves(x):
+        distances.append(np.abs(x).max())
+        return float(np.sum(np.sin(x) ** 2))
+
+    dptcfa.minimize(waves, [(-10, 10)] * 12, max_evals=1500, rng=seed)
+    assert min(distances) > 1

@@ -93,7 +93,8 @@ cdef class Scan(Local):
             return low
         if table[n - 1].t < high:
             return high
-        for k in range(1, n - 1):
+        # A parabola through both bounds would favour the middle of the box, so wait for a fourth.
+        for k in range(1, n - 1 if n > 3 else 1):
             if table[k - 1].rise > table[k].rise < table[k + 1].rise:
                 guess = vertex(table[k - 1], table[k], table[k + 1])
                 if guess.rise < promise.rise and fabs(guess.t - table[k].t) > 0.5 * least_gap:
