@@ -40,11 +40,10 @@ class Patience:
         self.n_starts += 1
         self.n_agreeing += has_settled and not self._is_behind(score, best, 1e-9)
 
-    def is_spent(self, nfev: int, dim: int) -> bool:
+    def is_spent(self, nfev: int, dim: int, is_additive: bool) -> bool:
         if self.n_agreeing >= max(0.85 * self.n_starts, LEAST_STARTS):
-            least = _UNANIMOUS
-        elif 2 * self.n_agreeing >= self.n_starts >= 10:
-            least = _MAJORITY
-        else:
-            least = _DIVIDED
-        return nfev >= max(least * dim, (2 if least == _UNANIMOUS else 3) * self.improved_at)
+            # Where a descent is slow, few starts fit in, and they may agree by chance.
+            slow = 0 if is_additive else min(15 * self.improved_at, _MAJORITY * dim)
+            return nfev >= max(_UNANIMOUS * dim, 2 * self.improved_at, slow)
+        least = _MAJORITY if 2 * self.n_agreeing >= self.n_starts >= 10 else _DIVIDED
+        return nfev >= max(least * dim, 3 * self.improved_at)

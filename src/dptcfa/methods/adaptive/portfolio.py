@@ -124,7 +124,11 @@ class Portfolio(Schedule):
             self._read_rectangle(self.searchers.pop("rectangle"))
         self._review(nfev)
         has_limit = limits.max_evals or limits.max_time is not None or limits.target is not None
-        if not has_limit and notes.is_polished and self.patience.is_spent(nfev, self.dim):
+        if (
+            not has_limit
+            and notes.is_polished
+            and self.patience.is_spent(nfev, self.dim, notes.is_additive)
+        ):
             return Status.CONVERGED
 
         evals = max(LEAST_SLICE * self.dim, 64, nfev // 32)
