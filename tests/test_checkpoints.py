@@ -250,7 +250,8 @@ def test_restarted_searchers_begin_where_the_old_ones_were(method, path, monkeyp
     monkeypatch.setattr(inner, "REVISION", "newer")
     with pytest.warns(RuntimeWarning):
         Optimizer.load(path, max_evals=3100).run(fun)
-    assert np.quantile(fun.values[3000:], 0.25) < np.quantile(fun.values[:20], 0.25) / 10
+    # A new schedule also draws random points, which in wide batches are most of the first 100.
+    assert np.quantile(fun.values[3000:], 0.1) < np.quantile(fun.values[:16], 0.1) / 10
 
 
 def interrupt_in_planning(optimizer, where, interrupt):

@@ -11,7 +11,7 @@ class Population(Swarm):
         parent: Stream,
         track: int,
         size: int,
-        links: Sequence[Sequence[int]],
+        links: Sequence[int],
         is_ring: bool,
         is_by_dimension: bool,
         jump_probability: float,

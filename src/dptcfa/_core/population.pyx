@@ -65,16 +65,14 @@ cdef class Population(Swarm):
         self.is_ring = is_ring
         self.is_by_dimension = is_by_dimension
         self.jump_probability = jump_probability
-        self.n_links = len(links[size - 1])
+        self.n_links = len(links) // size
         if size < 4 or not 0 < self.n_links <= MAX_LINKS:
             raise ValueError(f"no population has {size} nodes with {self.n_links} links each")
         self.links = self.new_indices(size * self.n_links)
-        for i in range(size):
-            row = links[i]
-            for k in range(self.n_links):
-                self.links[i * self.n_links + k] = row[k]
-                if not 0 <= self.links[i * self.n_links + k] < size:
-                    raise ValueError(f"node {i} links outside the graph")
+        for k in range(size * self.n_links):
+            self.links[k] = links[k]
+            if not 0 <= self.links[k] < size:
+                raise ValueError(f"node {k // self.n_links} links outside the graph")
         self.order = self.new_indices(2 * size)
         self.ranks = self.new_indices(size)
         self.pulls = self.new_reals(size)

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -39,12 +40,15 @@ _LINKS_PER_NODE = 4
 
 
 @functools.lru_cache(maxsize=32)
-def _links(size: int, is_ring: bool) -> list[list[int]]:
+def _links(size: int, is_ring: bool) -> Sequence[int]:
+    """Return each node's links in turn, packed, since they stay in memory."""
     if is_ring:
-        return topologies.ring(size, _RING_REACH, _RING_REACH)
-    # Ranks are nodes, so a node's brighter neighbours are those that it linked to on arrival.
-    graph = topologies.scale_free(size, _LINKS_PER_NODE + 1, _LINKS_PER_NODE, Stream(size))
-    return [links[:_LINKS_PER_NODE] for links in graph]
+        rows = topologies.ring(size, _RING_REACH, _RING_REACH)
+    else:
+        # Ranks are nodes, so a node's brighter neighbours are those that it linked to on arrival.
+        graph = topologies.scale_free(size, _LINKS_PER_NODE + 1, _LINKS_PER_NODE, Stream(size))
+        rows = [links[:_LINKS_PER_NODE] for links in graph]
+    return np.array(rows, np.uint16).ravel().data
 
 
 class Parts:
