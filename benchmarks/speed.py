@@ -202,12 +202,13 @@ def imports():
 
 
 _RUN = (
-    "import dptcfa, resource, time; f = dptcfa.functions.get('rosenbrock', {dim});"
+    "import dptcfa, time; f = dptcfa.functions.get('rosenbrock', {dim});"
     "t = time.process_time();"
     "dptcfa.minimize(f, f.bounds, method={method!r}, max_evals={evals}, rng=0, history=True);"
 )
 _SECONDS = "print(time.process_time() - t)"
-_MEGABYTES = "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)"  # Linux's unit
+# Linux only. getrusage would report the parent's peak if that were higher.
+_MEGABYTES = "print(int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) / 1024)"
 
 
 def paths():
@@ -236,8 +237,9 @@ def large():
     for dim in (1000, 3000, 10_000):
         code = _RUN.format(dim=dim, method="adaptive", evals=300 * dim)
         idle = in_new_python(_RUN.format(dim=1, method="adaptive", evals=1) + _MEGABYTES)
-        nanoseconds = in_new_python(code + _SECONDS) / (300 * dim) * 1e9
-        kilobytes = (in_new_python(code + _MEGABYTES) - idle) * 1024
+        both = [sys.executable, "-c", f"{code}{_SECONDS};{_MEGABYTES}"]
+        seconds, megabytes = map(float, subprocess.check_output(both).split())
+        nanoseconds, kilobytes = seconds / (300 * dim) * 1e9, (megabytes - idle) * 1024
         row(f"{dim:,}", f"{nanoseconds / dim:.2f}", f"{kilobytes / dim:.1f}")
 
 
