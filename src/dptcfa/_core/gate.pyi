@@ -14,7 +14,6 @@ class Gate(Component):
     best_maxcv: float
     best_track: int
     score: tuple[float, float]
-    is_feasible: bool
     is_at_target: bool
     def __init__(self, space: Space, key: int, keeps_history: bool) -> None: ...
     def summary(self) -> tuple[Floats, float, float, bool, int, int]: ...

@@ -73,10 +73,6 @@ cdef class Gate(Component):
         return self.best_score.violation, self.best_score.value
 
     @property
-    def is_feasible(self):
-        return self.best.violation == 0
-
-    @property
     def is_at_target(self):
         return self.has_arrived()
 

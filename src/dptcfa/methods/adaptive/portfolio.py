@@ -156,7 +156,7 @@ class Portfolio(Schedule):
         notes = self.notes
         if notes.n_starts[DESCENT] == 0 and self.box.n_integers < self.dim:
             each = OPENING_DESCENT_IF_ADDITIVE if notes.is_additive else OPENING_DESCENT
-            return DESCENT, int(each * max(self.dim, self.parts.min_batch))
+            return DESCENT, each * max(self.dim, self.parts.min_batch)
         scan = self.searchers.get("scan")
         if notes.is_additive and (
             scan is None or not (scan.is_finished or scan.n_idle > 20 + scan.n_passes // 2)

@@ -17,7 +17,7 @@ FRESH_LEAD_FACTOR = 6.0  # until that record is as old as the run was when it wa
 class Shares:
     def __init__(self) -> None:
         # Evaluations used, over the share; the least goes next. Small shares get a late start.
-        self.debts = [1 / share if share else math.inf for share in EARLY_SHARES]
+        self.debts = [1 / share for share in EARLY_SHARES]
         self.leader = NOBODY
         self.led_at = 0
 
