@@ -16,7 +16,7 @@ SANITIZE = os.environ.get("DPTCFA_SANITIZE") == "1"
 WERROR = os.environ.get("DPTCFA_WERROR") == "1"
 # Apart, so that an ordinary build never reuses what a sanitized one left.
 BUILD_FOLDER = "build/sanitize" if SANITIZE else "build"
-KERNEL_OWNER = "dptcfa._core.kernels"
+KERNEL_OWNER = "dptcfa._core.base.kernels"
 
 DIRECTIVES = {
     "language_level": 3,

@@ -18,46 +18,42 @@ from bbob import BUDGET, GAPS, area
 from timing import row
 
 import dptcfa
-from dptcfa.methods.adaptive import parts, portfolio, shares
+from dptcfa.methods.adaptive import portfolio, shares, table
+from dptcfa.methods.adaptive.parts import populations
 
 DIM = 10
 
 
 def without(*names):
-    """The parts get no turn after the opening."""
-    begin = shares.Shares.__init__
+    """The parts get no turn, and no opening move."""
+    begin, opening = shares.Shares.__init__, portfolio.Portfolio._read_additivity
 
-    def excluding(self):
-        begin(self)
-        for name in names:
-            self.exclude(shares.PARTS.index(name))
+    def excluding(self, rows):
+        begin(self, rows)
+        for number, part in enumerate(rows):
+            if part.name in names:
+                self.exclude(number)
 
-    return patch.object(shares.Shares, "__init__", excluding)
+    def never_additive(self, test):
+        opening(self, test)
+        self.notes.is_additive = False
+
+    patches = [patch.object(shares.Shares, "__init__", excluding)]
+    if "descent" in names:
+        patches.append(patch.multiple(portfolio, OPENING_DESCENT=0, OPENING_DESCENT_IF_ADDITIVE=0))
+    if "scan" in names:
+        patches.append(patch.object(portfolio.Portfolio, "_read_additivity", never_additive))
+    return patches
 
 
 def variants():
-    opening = portfolio.Portfolio._read_rectangle
-
-    def never_additive(self, rectangle):
-        opening(self, rectangle)
-        self.notes.is_additive = False
-
-    no_opening = patch.multiple(portfolio, OPENING_DESCENT=0, OPENING_DESCENT_IF_ADDITIVE=0)
     return {
         "nothing": [],
-        "quasi-Newton": [without("descent"), no_opening],
-        "covariance, wide": [without("wide")],
-        "covariance, narrow": [without("narrow")],
-        "scan": [
-            without("scan"),
-            patch.object(portfolio.Portfolio, "_read_rectangle", never_additive),
-        ],
-        "both populations": [without("ring", "scale_free")],
-        "ring": [without("ring")],
-        "scale-free": [without("scale_free")],
-        "attraction by dimension": [patch.object(parts, "RING_IS_BY_DIMENSION", False)],
-        "jumps": [patch.object(parts, "RING_JUMP_PROBABILITY", 0)],
-        "roulette merge": [patch.object(portfolio, "draw_by_rank", lambda *_: None)],
+        **{part.name: without(part.name) for part in table.PARTS},
+        "both populations": without("ring", "scale_free"),
+        "attraction by dimension": [patch.object(populations, "RING_IS_BY_DIMENSION", False)],
+        "jumps": [patch.object(populations, "RING_JUMP_PROBABILITY", 0)],
+        "roulette merge": [patch("dptcfa.methods.adaptive.part.draw_by_rank", lambda *_: None)],
         "the leader's bonus": [patch.multiple(shares, LEAD_FACTOR=1, FRESH_LEAD_FACTOR=1)],
     }
 

@@ -20,7 +20,7 @@ from solvers import SOLVERS
 from timing import best_seconds, row
 
 import dptcfa
-from dptcfa._core.kernels import available_paths
+from dptcfa._core.base.kernels import available_paths
 
 DIMS = (2, 10, 30, 100, 1000)
 SPAWN = multiprocessing.get_context("spawn")

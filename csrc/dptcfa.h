@@ -46,9 +46,10 @@ typedef struct {
     void (*scatter)(double *out, dp_lanes *lanes, const dp_box *box);
     void (*attract)(double *out, const double *x, const double *brighter, double beta,
                     double alpha, const double *scale, dp_lanes *lanes, const dp_box *box);
-    void (*attract_by_dimension)(double *out, const double *x, const double *brighter,
-                                 double factor, const double *range, double alpha,
-                                 const double *scale, dp_lanes *lanes, const dp_box *box);
+    void (*fade)(double *step, const double *x, const double *y, double factor,
+                 const double *range, ptrdiff_t stride);
+    void (*wander)(double *out, const double *x, const double *step, double alpha,
+                   const double *scale, dp_lanes *lanes, const dp_box *box);
     void (*blend)(double *out, const double *x, const double *best, const double *c,
                   const double *d, const double *weights, const dp_box *box);
     void (*fine_tune)(double *out, const double *x, const double *best, const double *centre,

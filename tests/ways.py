@@ -167,7 +167,7 @@ def each(name, table):
 def each_pair(ways):
     """Every method on both paths through the loop, and the default one in every way.
 
-    For the other pairs, tests/test_promises_seed.py shows that every way makes the same run.
+    For the other pairs, tests/engine/test_promises_seed.py shows that every way makes the same run.
     """
     pairs = {
         f"{method}-{way}": functools.partial(ways[way], method=METHODS[method])

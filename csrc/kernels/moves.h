@@ -31,20 +31,24 @@ KERNEL void attract(double *out, const double *x, const double *brighter, double
     )
 }
 
-/* Eq 13 to 15: as `attract`, with beta = factor exp(-r^2) for each coordinate. */
-KERNEL void attract_by_dimension(double *out, const double *x, const double *brighter,
-                                 double factor, const double *range, double alpha,
-                                 const double *scale, dp_lanes *lanes, const dp_box *bounds) {
-    const dp_box box = *bounds;
-    /* Two short loops overlap their iterations far better than one long one. */
-    for (ptrdiff_t j = 0; j < box.stride; j += WIDTH) {
-        vec here = v_load(x + j), difference = v_sub(v_load(brighter + j), here);
+/* Eq 13 and 14: factor exp(-r^2) (y - x), with an r for each coordinate. */
+KERNEL void fade(double *step, const double *x, const double *y, double factor,
+                 const double *range, ptrdiff_t stride) {
+    for (ptrdiff_t j = 0; j < stride; j += WIDTH) {
+        vec difference = v_sub(v_load(y + j), v_load(x + j));
         vec beta = v_scale(factor, closeness(difference, v_load(range + j)));
-        v_store(out + j, v_line(here, beta, difference));
+        v_store(step + j, v_mul(beta, difference));
     }
+}
+
+/* Eq 15: x + step + alpha scale U(-0.5, 0.5). `step` may be `out`. */
+KERNEL void wander(double *out, const double *x, const double *step, double alpha,
+                   const double *scale, dp_lanes *lanes, const dp_box *bounds) {
+    const dp_box box = *bounds;
     FOR_EACH_RANDOM(lanes, box.stride, DP_LANES,
+        vec pulled = v_add(v_load(x + j), v_load(step + j));
         vec noise = v_scale(alpha, v_load(scale + j));
-        store_clipped(out, j, v_line(v_load(out + j), noise, draw_centred(&g)), &box);
+        store_clipped(out, j, v_line(pulled, noise, draw_centred(&g)), &box);
     )
 }
 

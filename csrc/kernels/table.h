@@ -11,7 +11,7 @@
 #define DP_TABLE(path)                                                                          \
     {                                                                                           \
         .name = path, .uniform = uniform, .normal = normal, .cauchy = cauchy,                   \
-        .scatter = scatter, .attract = attract, .attract_by_dimension = attract_by_dimension,   \
+        .scatter = scatter, .attract = attract, .fade = fade, .wander = wander,                 \
         .blend = blend, .fine_tune = fine_tune, .oppose = oppose, .advance = advance,           \
         .differences = differences, .mask = mask, .bounce = bounce, .fold = fold,               \
         .copy = copy, .combine = combine, .multiply = multiply, .dot = dot,                     \

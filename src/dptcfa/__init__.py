@@ -3,17 +3,19 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from ._core.kernels import simd_path
-from ._minimize import minimize
-from ._optimizer import Optimizer
-from ._result import Result, Status
+from . import _pickles
+from ._api.minimize import minimize
+from ._api.optimizer import Optimizer
+from ._core.base.kernels import simd_path
+from ._engine.result import Result
+from ._problem.limits import Status
 from ._version import __version__
-from .methods.adaptive import Adaptive
+from .methods.adaptive.settings import Adaptive
 
 if TYPE_CHECKING:
     from . import functions, study
-    from ._plot import plot_history
-    from ._scipy import scipy_method
+    from ._api.plot import plot_history
+    from .compat._scipy_method import scipy_method
     from .methods.paper import Paper
 
 __all__ = [
@@ -31,8 +33,15 @@ __all__ = [
     "study",
 ]
 
+_pickles.public(simd_path)
+_pickles.answer_for_former_modules()
+
 _SUBPACKAGES = ("functions", "study")
-_MODULE_OF = {"Paper": "methods.paper", "plot_history": "_plot", "scipy_method": "_scipy"}
+_MODULE_OF = {
+    "Paper": "methods.paper",
+    "plot_history": "_api.plot",
+    "scipy_method": "compat._scipy_method",
+}
 
 
 def __getattr__(name: str) -> Any:

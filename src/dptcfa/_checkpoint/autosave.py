@@ -7,10 +7,11 @@ from pathlib import Path
 from types import FrameType
 from typing import Any
 
-from .._run import Run
+from .._engine.run import Run
+from .._engine.watcher import Watcher
 from .._warn import warn
-from .._watcher import Watcher
-from . import files, to_bytes
+from . import files
+from .runs import to_bytes
 
 SECONDS_BETWEEN_SAVES = 5.0
 _LARGEST_SHARE_OF_TIME = 0.02

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._core.searcher import Searcher
-from .._run import Run
+from .._core.engine.searcher import Searcher
+from .._engine.run import Run
 from .._types import Arrays
 from .._version import __version__
 from .container import pack, unpack
-from .record import Record
+from .lasting import Stored
 
 REVISION = __version__
 
@@ -64,16 +64,16 @@ def _restore_schedule(run: Run, plain: dict[str, Any], arrays: Arrays) -> None:
     run.has_started = True
 
 
-def restore(run: Run, record: Record, content: bytes) -> None:
-    """Give a run that holds the record its searchers. After an exception, do not use the run."""
+def restore(run: Run, stored: Stored, content: bytes) -> None:
+    """Add the searchers to a run made of the lasting part. After an exception, do not use it."""
     header, arrays = unpack(content)
-    stored = _under("gate/", arrays)
+    kept = _under("gate/", arrays)
     gate = run.gate.save("")
-    run.gate.restore(gate | {name: stored[name] for name in _GATE_FIELDS if name in stored}, "")
+    run.gate.restore(gate | {name: kept[name] for name in _GATE_FIELDS if name in kept}, "")
     x0 = arrays.get("x0")
     if x0 is not None and (header["schedule"] or not run.problem.contains(x0)):
         raise ValueError("the stored starting points cannot be right")
-    run.begin_search(x0, _checks.count("origin", header["origin"], most=record.nfev))
+    run.begin_search(x0, _checks.count("origin", header["origin"], most=stored.nfev))
     if run.starts is not None:
         run.starts.restore(arrays, "starts/")
     if "inherited/x" in arrays:
@@ -86,6 +86,6 @@ def restore(run: Run, record: Record, content: bytes) -> None:
     run.loop.begin(tuple(searchers[name] for name in header["team"] or ()), 0, 0, False, False, 1)
     if header["team"]:
         run.loop.restore(arrays, "loop/")
-    count = min(record.n_asked, run.loop.n_pending)
-    if not np.array_equal(run.loop.points()[:count], record.waiting[:count]):
+    count = min(stored.n_asked, run.loop.n_pending)
+    if not np.array_equal(run.loop.pending().points[:count], stored.waiting[:count]):
         raise ValueError("the stored batch is not the one that was asked for")

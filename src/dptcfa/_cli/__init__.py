@@ -7,7 +7,8 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from .. import __version__, simd_path
+from .._core.base.kernels import simd_path
+from .._version import __version__
 from ..study import _command as study
 from . import run
 from .errors import INTERRUPTED, MISTAKE, UNSUCCESSFUL, complain, describe

@@ -8,9 +8,9 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+from .._api.plot import plot_history
+from .._engine.result import Result
 from .._extras import require
-from .._plot import plot_history
-from .._result import Result
 
 _STDOUT, _STDERR = 1, 2
 

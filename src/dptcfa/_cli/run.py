@@ -5,10 +5,10 @@ import contextlib
 from typing import Any, NamedTuple
 
 from .. import _checks
-from .._evaluators import as_objective
-from .._optimizer import Optimizer
-from .._problem import MAX_DIM
-from ..methods import DEFAULT_METHOD
+from .._api.optimizer import Optimizer
+from .._evaluation.objective import as_objective
+from .._problem.variables import MAX_DIM
+from ..methods.adaptive.settings import DEFAULT_METHOD
 from ..methods.catalogue import METHODS
 from . import output
 from .errors import INTERRUPTED, UNSUCCESSFUL, complain, describe

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._core.formula import Formula
+from .._core.objectives.formula import Formula
+from .._pickles import public
 from .._types import ArrayLike, Floats
-from ._catalogue import Entry, find
+from ._catalogue import CATALOGUE, Entry, find
 
 
 def _reals(values: ArrayLike, what: str) -> Floats:
@@ -50,6 +51,7 @@ def _shifted_optimum(entry: Entry, shift: Floats) -> tuple[Floats, float]:
 
 
 def _rebuild(name: str, shift: Floats) -> "Function":
+    """Pickles from 0.1.0 call this."""
     return Function(find(name), len(shift), shift)
 
 
@@ -61,7 +63,7 @@ class Function:
         self._shift = _checked_shift(shift, _checked_dim(entry, dim))
         self._minimizer, self._minimum = _shifted_optimum(entry, self._shift)
         self._formula = Formula(entry.number, self._shift, is_noisy=entry.name == "quartic")
-        self._tickets = itertools.count()
+        self._noise_seeds = itertools.count()
 
     @property
     def name(self) -> str:
@@ -85,7 +87,7 @@ class Function:
         """Return the value at a point, or an array of the values at the columns of (dim, S)."""
         points = _reals(x, "x")
         if points.shape == self._shift.shape:
-            return self._formula.value_at(points, next(self._tickets))
+            return self._formula.value_at(points, next(self._noise_seeds))
         if points.ndim == 2 and len(points) == self.dim:
             return np.array([self(column) for column in points.T])
         raise ValueError(
@@ -101,8 +103,33 @@ class Function:
         return self._formula
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (self.name, self._shift)
+        return get, (self.name, self.dim, self._shift)
 
     def __repr__(self) -> str:
         shifted = ", shifted" if self._shift.any() else ""
         return f"<function {self._entry.label}: {self.name}, dim={self.dim}{shifted}>"
+
+
+def names() -> tuple[str, ...]:
+    """Return the functions' names, from f1 to f26."""
+    return tuple(entry.name for entry in CATALOGUE)
+
+
+def get(name: str, dim: int = 30, shift: ArrayLike | None = None) -> Function:
+    """Return a test function: a callable with `name`, `dim`, `bounds` and `minimum`.
+
+    Parameters
+    ----------
+    name
+        One of `names()`, or the paper's label, "f1" to "f26".
+    dim
+        The number of variables.
+    shift
+        A vector, or one number for all variables. The function becomes f(x - shift) and its
+        bounds stay, so the shift must leave the optimum inside them.
+    """
+    return Function(find(name), dim, shift)
+
+
+public(get, "dptcfa.functions")
+public(names, "dptcfa.functions")

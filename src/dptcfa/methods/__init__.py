@@ -3,11 +3,8 @@
 from typing import Any
 
 from .. import _checks
-from .adaptive import Adaptive
+from .adaptive.settings import DEFAULT_METHOD, DEFAULT_SETTINGS
 from .schedule import Settings
-
-DEFAULT_METHOD = "adaptive"
-DEFAULT_SETTINGS = Adaptive()
 
 
 def read_method(method: Any) -> Settings:

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from .. import _checks
-from .._constraints import Constraints
-from .._core.attraction import Attraction, ByDistance, GaussMap
-from .._core.box import Box
-from .._core.fireflies import Fireflies
-from .._core.gate import Gate
-from .._core.neighbourhood import Graph, Neighbourhood, Stranger
-from .._core.stream import Stream
+from .._core.base.box import Box
+from .._core.base.stream import Stream
+from .._core.engine.gate import Gate
+from .._core.paper.attraction import Attraction, ByDistance, GaussMap
+from .._core.paper.fireflies import Fireflies
+from .._core.paper.neighbourhood import Graph, Neighbourhood, Stranger
+from .._problem.constraints import Constraints
 from . import topologies
 from .paper import ALPHA_RATE
 from .schedule import Schedule, Settings

@@ -1,6 +1,6 @@
 """Every method by name. It is imported on first use, which a default run never makes."""
 
-from . import DEFAULT_METHOD, DEFAULT_SETTINGS
+from .adaptive.settings import DEFAULT_METHOD, DEFAULT_SETTINGS
 from .baselines import BASELINES
 from .paper import Paper
 from .schedule import Settings

@@ -1,10 +1,12 @@
 """The roulette merge, by which the local stage gets its points from both populations."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Sequence
+from itertools import accumulate
 
-from .._core.stream import Stream
-from .._core.swarm import Swarm
+from .._core.base.stream import Stream
+from .._core.engine.swarm import Swarm
 from .schedule import START_TRACK
 
 
@@ -22,10 +24,27 @@ def spin(cumulative: Sequence[float], stream: Stream) -> int:
     return min(bisect_right(cumulative, stream.uniform() * cumulative[-1]), len(cumulative) - 1)
 
 
+def cumulative_fitness(scores: Sequence[Sequence[float]]) -> list[float]:
+    """Eq 8 and 9, unnormalised: running sums of (worst value - value), or of 1 if all tie.
+
+    Of the (violation, value) pairs, only those of least violation take part.
+    """
+    least = min(violation for violation, _ in scores)
+    worst = max(value for violation, value in scores if violation == least)
+    share = 0.25 / len(scores)  # scaling first keeps the sum finite whatever the values are
+    leads = [
+        share * worst - share * value if violation == least else 0.0 for violation, value in scores
+    ]
+    cumulative = list(accumulate(leads))
+    if 0 < cumulative[-1] < math.inf:
+        return cumulative
+    return list(accumulate(float(violation == least) for violation, _ in scores))
+
+
 def merge_by_fitness(merged: Swarm, populations: Sequence[Swarm], stream: Stream) -> None:
     """Fill `merged` by the roulette of Eq 8 and 9, with replacement."""
     pooled = pool(populations, stream)
-    cumulative = pooled.cumulative_fitness()
+    cumulative = cumulative_fitness(pooled.members()[1].tolist())
     merged.adopt(pooled, [spin(cumulative, stream) for _ in range(merged.size)])
 
 

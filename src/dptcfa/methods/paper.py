@@ -10,13 +10,14 @@ from dataclasses import dataclass
 from typing import Literal
 
 from .. import _checks
-from .._constraints import Constraints
-from .._core.attraction import ByDimension, GaussMap
-from .._core.fireflies import Fireflies
-from .._core.gate import Gate
-from .._core.neighbourhood import Graph, Roulette
-from .._core.stream import Stream
-from .._core.swarm import Swarm
+from .._core.base.stream import Stream
+from .._core.engine.gate import Gate
+from .._core.engine.swarm import Swarm
+from .._core.paper.attraction import ByDimension, GaussMap
+from .._core.paper.fireflies import Fireflies
+from .._core.paper.neighbourhood import Graph, Roulette
+from .._pickles import public
+from .._problem.constraints import Constraints
 from . import topologies
 from .schedule import MAX_POPULATION, Schedule, Settings
 from .stages import Stages
@@ -27,6 +28,7 @@ _MAX_ITERATIONS = 10**12
 _MAX_LINKS = 256
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class Paper(Settings):
     """The published method. It finds optima at the origin, and often fails elsewhere.

@@ -5,13 +5,12 @@ from dataclasses import fields
 from typing import Any, ClassVar, Self, TypeAlias
 
 from .. import _checks
-from .._constraints import Constraints
-from .._core.gate import Gate
-from .._core.searcher import Searcher
-from .._core.stream import Stream
-from .._core.swarm import Swarm
-from .._limits import Limits
-from .._result import Status
+from .._core.base.stream import Stream
+from .._core.engine.gate import Gate
+from .._core.engine.searcher import Searcher
+from .._core.engine.swarm import Swarm
+from .._problem.constraints import Constraints
+from .._problem.limits import Limits, Status
 from .._types import Arrays
 
 START_TRACK = 7  # for points that belong to no part of a method
@@ -37,7 +36,7 @@ class Schedule:
     `searchers`, which `build` makes from `state`. That is what lets a checkpoint restore it.
     """
 
-    tracks: ClassVar[tuple[str, ...]]  # the history's name for each of the gate's tracks
+    tracks: tuple[str, ...]  # the history's name for each of the gate's tracks
 
     def __init__(self, gate: Gate, stream: Stream) -> None:
         self.gate = gate

@@ -1,14 +1,13 @@
 """The paper's two stages: populations evolve side by side, then NMSM fine-tunes their merge."""
 
 from .._checks import LARGEST_COUNT
-from .._core.fireflies import Fireflies
-from .._core.gate import Gate
-from .._core.nmsm import Nmsm
-from .._core.searcher import Searcher
-from .._core.stream import Stream
-from .._core.swarm import Swarm
-from .._limits import Limits
-from .._result import Status
+from .._core.base.stream import Stream
+from .._core.engine.gate import Gate
+from .._core.engine.searcher import Searcher
+from .._core.engine.swarm import Swarm
+from .._core.paper.fireflies import Fireflies
+from .._core.paper.nmsm import Nmsm
+from .._problem.limits import Limits, Status
 from .merge import merge_by_fitness
 from .schedule import Schedule, Slice, check_room
 

@@ -1,6 +1,6 @@
 """Who can attract whom. A topology is a list of each node's neighbours."""
 
-from .._core.stream import Stream
+from .._core.base.stream import Stream
 
 
 def ring(size: int, behind: int, ahead: int = 0) -> list[list[int]]:

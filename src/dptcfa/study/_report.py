@@ -1,9 +1,8 @@
 """Writes report.md and its plots from all the runs in a folder."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from .._version import __version__
 from . import _tables as tables
 from ._experiments import EXPERIMENTS, MAIN_METHODS, WITH_NMSM
 from ._plan import Protocol, Task
@@ -31,6 +30,10 @@ compared. "Agree" counts the other functions where the two values are within a f
 both below 1e-8. At equal evaluations, a run has solved its function, and its error counts as 0,
 within 1e-8 of the minimum (relative to it, if it is larger than 1)."""
 QUICK_NOTE = "**These runs are a fifth of the full length, so they need not match the paper.**"
+MIXED_NOTE = (
+    "**These runs come from different releases.** The adaptive method and all running times may "
+    "differ between them. For figures from one release, use a new folder."
+)
 TITLES = {
     "comparison": "Equal iterations",
     "parameters": "The scale-free graph's parameters",
@@ -114,9 +117,14 @@ def _kudela(shifted: Results, unshifted: Results, protocol: Protocol) -> Iterato
     yield tables.markdown(["", "Ratio", "Functions", "Runs"], rows)
 
 
-def _blocks(folder: Path, protocol: Protocol, outcomes: Mapping[Task, Outcome]) -> Iterator[str]:
+def _blocks(
+    folder: Path, protocol: Protocol, outcomes: Mapping[Task, Outcome], releases: Sequence[str]
+) -> Iterator[str]:
+    versions = " and ".join(releases)
     yield "# The DPTCFA study"
-    yield f"{len(outcomes):,} runs, from seed {protocol.seed}, with dptcfa {__version__}."
+    yield f"{len(outcomes):,} runs, from seed {protocol.seed}, with dptcfa {versions}."
+    if len(releases) > 1:
+        yield MIXED_NOTE
     if protocol.quick:
         yield QUICK_NOTE
     yield LEGEND
@@ -138,7 +146,10 @@ def _blocks(folder: Path, protocol: Protocol, outcomes: Mapping[Task, Outcome]) 
             yield f"![Median error as the runs go on]({picture})"
 
 
-def write_report(folder: Path, protocol: Protocol, outcomes: Mapping[Task, Outcome]) -> Path:
+def write_report(
+    folder: Path, protocol: Protocol, outcomes: Mapping[Task, Outcome], releases: Sequence[str]
+) -> Path:
     path = folder / "report.md"
-    path.write_text("\n\n".join(_blocks(folder, protocol, outcomes)) + "\n", encoding="utf-8")
+    blocks = _blocks(folder, protocol, outcomes, releases)
+    path.write_text("\n\n".join(blocks) + "\n", encoding="utf-8")
     return path

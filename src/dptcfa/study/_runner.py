@@ -74,4 +74,4 @@ def carry_out(plan: Plan, folder: Path, workers: int, progress: bool) -> Path:
         for task, outcome in outcomes:
             store.add(task, outcome)
             bar.update()
-    return write_report(folder, plan.protocol, store.outcomes)
+    return write_report(folder, plan.protocol, store.outcomes, store.releases)

@@ -2,10 +2,12 @@
 
 import json
 import math
+import re
 from pathlib import Path
 
 import numpy as np
 
+from .._checkpoint import write
 from .._version import __version__
 from ..functions._catalogue import CATALOGUE
 from ._experiments import EXPERIMENTS
@@ -58,7 +60,8 @@ class Store:
     def __init__(self, folder: Path, protocol: Protocol) -> None:
         self.path = folder / "runs.csv"
         self.outcomes: dict[Task, Outcome] = {}
-        _claim(folder, {**protocol._asdict(), "version": __version__})
+        self._marker, self._protocol = folder / "study.json", protocol
+        releases = _claim(self._marker, protocol)
         content = self.path.read_bytes() if self.path.exists() else b""
         whole = content[: content.rfind(b"\n") + 1]  # a kill may have cut the last line short
         lines = whole.decode(errors="replace").splitlines()
@@ -77,32 +80,53 @@ class Store:
                 file.truncate(len(whole))
         if not lines:
             self._append(HEADER)
+        self.releases = releases if self.outcomes else []  # of dptcfa, that made its runs
 
     def _append(self, line: str) -> None:
         with self.path.open("ab") as file:
             file.write(f"{line}\n".encode())
 
     def add(self, task: Task, outcome: Outcome) -> None:
+        if __version__ not in self.releases:
+            self.releases.append(__version__)
+            _write_marker(self._marker, self._protocol, self.releases)
         line = format_line(task, outcome)
         self._append(line)
         self.outcomes[task] = parse_line(line)[1]  # as a resumed study would see it
 
 
-def _claim(folder: Path, identity: dict[str, object]) -> None:
-    marker = folder / "study.json"
+def _write_marker(marker: Path, protocol: Protocol, releases: list[str]) -> None:
+    fields = {**protocol._asdict(), "version": releases[0]}
+    if releases[1:]:
+        fields["other_versions"] = releases[1:]
+    write(marker, f"{json.dumps(fields)}\n".encode())
+
+
+def _is_version(text: object) -> bool:
+    return isinstance(text, str) and re.fullmatch(r"[0-9][0-9A-Za-z.+-]{0,63}", text) is not None
+
+
+def _claim(marker: Path, protocol: Protocol) -> list[str]:
+    """Return the releases that the folder's marker names."""
+    folder = marker.parent
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"{folder} is a file, but the study needs a folder")
     folder.mkdir(parents=True, exist_ok=True)
     if not marker.exists():
         if any(folder.iterdir()):
             raise ValueError(f"{folder} has files but no study.json; choose a new or empty folder")
-        marker.write_text(json.dumps(identity) + "\n", encoding="utf-8")
+        _write_marker(marker, protocol, [__version__])
     try:
         stored = json.loads(marker.read_bytes())
     except (ValueError, RecursionError):
         raise ValueError(f"{marker} is not valid JSON") from None
-    if stored != identity:
+    wanted = protocol._asdict()
+    if not isinstance(stored, dict) or {name: stored.get(name) for name in wanted} != wanted:
         raise ValueError(
             f"{folder} holds a study with {json.dumps(stored)}, and this one has "
-            f"{json.dumps(identity)}; choose another folder"
+            f"{json.dumps(wanted)}; choose another folder"
         )
+    others = stored.get("other_versions", [])
+    if not (isinstance(others, list) and all(map(_is_version, [stored.get("version"), *others]))):
+        raise ValueError(f"{marker} does not say which versions of dptcfa made its runs")
+    return [stored["version"], *others]

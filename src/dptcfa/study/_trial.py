@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import functions
-from .._optimizer import Optimizer
+from .._api.optimizer import Optimizer
 from .._types import Floats
 from ..functions._function import Function
 from ..methods.baselines import Baseline

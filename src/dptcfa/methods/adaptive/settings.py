@@ -3,13 +3,15 @@
 from dataclasses import dataclass
 
 from ... import _checks
-from ..._constraints import Constraints
-from ..._core.gate import Gate
-from ..._core.stream import Stream
+from ..._core.base.stream import Stream
+from ..._core.engine.gate import Gate
+from ..._pickles import public
+from ..._problem.constraints import Constraints
 from ..schedule import MAX_POPULATION, Schedule, Settings
 from .portfolio import Portfolio
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class Adaptive(Settings):
     """The default method. It needs no tuning.
@@ -27,3 +29,7 @@ class Adaptive(Settings):
 
     def _schedule(self, gate: Gate, stream: Stream, constraints: Constraints | None) -> Schedule:
         return Portfolio(gate, stream, constraints, self.min_batch)
+
+
+DEFAULT_METHOD = "adaptive"
+DEFAULT_SETTINGS = Adaptive()

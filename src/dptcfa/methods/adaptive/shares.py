@@ -1,24 +1,20 @@
 """Whose turn it is. Each part gets a share of the evaluations, and a larger one while it leads."""
 
 import math
+from collections.abc import Sequence
 
-PARTS = ("descent", "wide", "narrow", "ring", "scale_free", "scan")
-DESCENT, WIDE, NARROW, RING, SCALE_FREE, SCAN = range(len(PARTS))
-NOBODY = len(PARTS)
+from .table import Row
 
-# Local searches pay at once and populations in the long run, so the shares shift as a run goes on.
-EARLY_SHARES = [2.5, 6.0, 0.5, 0.5, 0.4, 0.2]
-LATE_SHARES = [2.0, 2.5, 0.5, 1.5, 2.0, 0.2]
-HALFWAY = 1500  # evaluations for each variable
+HALFWAY = 1500  # evaluations for each variable, between the early shares and the late ones
 LEAD_FACTOR = 3.0  # for the part that set the last record
 FRESH_LEAD_FACTOR = 6.0  # until that record is as old as the run was when it was set
 
 
 class Shares:
-    def __init__(self) -> None:
+    def __init__(self, rows: Sequence[Row]) -> None:
         # Evaluations used, over the share; the least goes next. Small shares get a late start.
-        self.debts = [1 / share for share in EARLY_SHARES]
-        self.leader = NOBODY
+        self.debts = [1 / row.early_share for row in rows]
+        self.leader = len(rows)
         self.led_at = 0
 
     def exclude(self, part: int) -> None:
@@ -27,9 +23,9 @@ class Shares:
     def note_record(self, part: int, nfev: int) -> None:
         self.leader, self.led_at = part, nfev
 
-    def charge(self, part: int, turns: float, nfev: int, dim: int) -> None:
+    def charge(self, part: int, row: Row, turns: float, nfev: int, dim: int) -> None:
         lateness = nfev / (nfev + HALFWAY * dim)
-        share = (1 - lateness) * EARLY_SHARES[part] + lateness * LATE_SHARES[part]
+        share = (1 - lateness) * row.early_share + lateness * row.late_share
         if part == self.leader:
             share *= FRESH_LEAD_FACTOR if nfev < 2 * self.led_at else LEAD_FACTOR
         self.debts[part] += turns / share

@@ -1,0 +1,1 @@
+"""The interface: `minimize`, `Optimizer`, the progress bar and the plot."""

@@ -1,0 +1,83 @@
+"""The one-call interface."""
+
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from .. import _checks
+from .._engine.result import Result
+from .._pickles import public
+from .._types import ArrayLike, FilePath, Seed
+from ..methods.adaptive.settings import DEFAULT_METHOD
+from ..methods.schedule import Settings
+from .optimizer import Optimizer, keywords
+
+
+@public
+def minimize(
+    fun: Any,
+    bounds: Any,
+    *,
+    args: Any = (),
+    x0: ArrayLike | None = None,
+    method: str | Settings = DEFAULT_METHOD,
+    max_evals: float | None = None,
+    max_time: float | None = None,
+    target: float | None = None,
+    rng: Seed = None,
+    vectorized: bool = False,
+    workers: Any = 1,
+    constraints: Any = (),
+    integrality: ArrayLike | None = None,
+    log_scale: ArrayLike | None = None,
+    callback: Callable[[Result], Any] | None = None,
+    progress: bool = False,
+    history: bool = False,
+    checkpoint: FilePath | None = None,
+    **unknown: NoReturn,
+) -> Result:
+    """Find the lowest value of `fun` inside `bounds`.
+
+    Args:
+        fun: `fun(x, *args)` returns one real number; NaN and +inf rank last. It may be a Python
+            callable, a numba function, or a pointer to `double f(int n, double *x)`.
+        bounds: A finite (low, high) pair for each variable, or a `scipy.optimize.Bounds`.
+        args: Further arguments for `fun`.
+        x0: A point, or rows of points, to evaluate first and to start from.
+        method: "adaptive", "paper", a baseline ("fa", "cfa", "apfa", "rafa", "nafa", "mfans"),
+            or an `Adaptive` or `Paper` object.
+        max_evals: The most points to evaluate.
+        max_time: The most seconds to take.
+        target: A value that is low enough to end the run.
+        rng: An int, `SeedSequence` or `Generator`. The same seed gives the same result.
+        vectorized: Whether `fun` takes a (D, S) array, a point per column, and returns S values.
+        workers: A number of workers (-1 for all cores), an `Executor`, a Dask `Client` or a
+            map-like callable.
+        constraints: SciPy's `LinearConstraint`, `NonlinearConstraint` or dicts.
+        integrality: For each variable, whether it takes only integers.
+        log_scale: For each variable, whether to search it by orders of magnitude.
+        callback: Called with the result so far after each iteration. Returning True or raising
+            `StopIteration` ends the run.
+        progress: Whether to show a progress bar with the best value.
+        history: Whether to record the run's progress in the result.
+        checkpoint: A file to which the run is saved every few seconds, at its end and on an
+            exception. If the file exists, the run goes on from it.
+    """
+    if unknown:
+        raise _checks.unknown_option("minimize", unknown, keywords(minimize))
+    optimizer = Optimizer(
+        bounds,
+        x0=x0,
+        method=method,
+        max_evals=max_evals,
+        max_time=max_time,
+        target=target,
+        rng=rng,
+        constraints=constraints,
+        integrality=integrality,
+        log_scale=log_scale,
+        callback=callback,
+        progress=progress,
+        history=history,
+        checkpoint=checkpoint,
+    )
+    return optimizer.run(fun, args, vectorized=vectorized, workers=workers)

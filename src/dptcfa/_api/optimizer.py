@@ -1,0 +1,309 @@
+"""A run that its caller drives."""
+
+import threading
+from collections.abc import Callable
+from types import EllipsisType
+from typing import Any, NoReturn, Self
+
+from .. import _checks
+from .._core.engine.records import Records
+from .._core.objectives.values import as_values
+from .._engine.result import Result
+from .._engine.run import Run
+from .._engine.watcher import Watcher
+from .._evaluation.batch import Batch
+from .._evaluation.choice import make_evaluator
+from .._evaluation.evaluator import Evaluator
+from .._pickles import public
+from .._problem.constraints import read_constraints
+from .._problem.limits import Status, read_limits
+from .._problem.seed import read_seed
+from .._problem.variables import Problem
+from .._types import ArrayLike, FilePath, Floats, Seed
+from ..methods import read_method
+from ..methods.adaptive.settings import DEFAULT_METHOD
+from ..methods.schedule import Settings
+
+
+def keywords(function: Any) -> list[str]:
+    return list(function.__kwdefaults__)
+
+
+@public
+class Optimizer:
+    """A minimization in steps: `ask` for points and `tell` their values, or `run` a function.
+
+    The options are those of `minimize`, less those about calling the function. One thread at a
+    time may drive it; `stop`, `done` and `result` are safe from any.
+    """
+
+    def __init__(
+        self,
+        bounds: Any,
+        *,
+        x0: ArrayLike | None = None,
+        method: str | Settings = DEFAULT_METHOD,
+        max_evals: float | None = None,
+        max_time: float | None = None,
+        target: float | None = None,
+        rng: Seed = None,
+        constraints: Any = (),
+        integrality: ArrayLike | None = None,
+        log_scale: ArrayLike | None = None,
+        callback: Callable[[Result], Any] | None = None,
+        progress: bool = False,
+        history: bool = False,
+        checkpoint: FilePath | None = None,
+        **unknown: NoReturn,
+    ) -> None:
+        if unknown:
+            raise _checks.unknown_option("Optimizer", unknown, keywords(Optimizer.__init__))
+        problem = Problem(bounds, integrality, log_scale, x0)
+        run = Run(
+            problem,
+            read_constraints(constraints, problem.dim),
+            read_method(method),
+            read_seed(rng),
+            None if x0 is None else problem.read_starts(x0),
+            read_limits(max_evals, max_time, target),
+            _checks.flag("history", history),
+        )
+        if checkpoint is not None:
+            from .. import _checkpoint
+
+            checkpoint = _checkpoint.writable_path("checkpoint", checkpoint)
+            run = _checkpoint.resume(checkpoint, run, rng)
+        self._adopt(run, callback, progress, checkpoint)
+
+    def _adopt(self, run: Run, callback: Any, progress: Any, checkpoint: Any) -> None:
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback must be callable, not {callback!r}")
+        self._run = run
+        self._callback: Any = callback
+        self._options = callback, progress, checkpoint
+        self._watchers: list[Watcher] = []
+        if checkpoint is not None:
+            from .._checkpoint.autosave import Autosave
+
+            self._watchers.append(Autosave(checkpoint, run))
+        if _checks.flag("progress", progress):
+            from .progress import ProgressBar
+
+            self._watchers.append(ProgressBar())
+        self._busy = threading.Lock()
+        self._driver = threading.get_ident()
+        self._is_calling_back = False
+        if run.gate.nfev and not run.n_asked:
+            self._look_ahead(run.publish)
+
+    def _turn(self) -> Any:
+        """Return the lock, for a `with` statement: only that lets no Ctrl-C leave it held."""
+        if self._busy.locked():
+            raise RuntimeError(
+                "this Optimizer is busy, in another thread or in a call that has not returned"
+            )
+        self._driver = threading.get_ident()
+        return self._busy
+
+    def _observe(self) -> None:
+        """Publish the best so far, and call back if an iteration has ended."""
+        run = self._run
+        run.publish()
+        if self._callback is not None and run.gate.nit > run.called_at[0]:
+            has_news = run.gate.nfev > run.called_at[1]
+            run.called_at = run.gate.nit, run.gate.nfev
+            if has_news and self._call_back():
+                run.request_stop(Status.CALLBACK)
+        for watcher in self._watchers:
+            watcher.update(run)
+
+    def _call_back(self) -> bool:
+        try:
+            self._is_calling_back = True
+            return bool(self._callback(self._run.result()))
+        except StopIteration:
+            return True
+        finally:
+            self._is_calling_back = False
+
+    def _leave(self) -> None:
+        self._run.publish()
+        for watcher in self._watchers:
+            watcher.leave(self._run)
+
+    def _look_ahead(self, observe: Callable[[], None]) -> None:
+        """Have a batch pending or end the run, so that `done` can tell."""
+        run = self._run
+        run.mend()
+        while run.plan() and not run.loop.is_pending:
+            run.loop.prepare()
+            observe()
+
+    def _settle(self) -> None:
+        self._look_ahead(self._observe)
+        if self._run.status is not Status.RUNNING:
+            self._leave()
+
+    @property
+    def done(self) -> bool:
+        """Whether the run has ended. If not, the next `ask` has points."""
+        run = self._run
+        if run.status is not Status.RUNNING:
+            return True
+        if run.stop_request is None or self._busy.locked():
+            return False
+        # Another thread must not end the run between the driver's `done` and its `ask`.
+        if self._driver == threading.get_ident():
+            with self._busy:
+                self._settle()
+        return True
+
+    @property
+    def result(self) -> Result:
+        """The best so far."""
+        return self._run.result()
+
+    def ask(self) -> Floats:
+        """Return the points to evaluate next, a point per row.
+
+        Until `tell` takes their values, every call returns the same points.
+        """
+        run = self._run
+        with self._turn():
+            run.start_clock()
+            if run.n_asked:
+                return run.loop.pending().points[: run.n_asked]
+            run.mend()
+            if run.status is Status.RUNNING:
+                points = run.next_proposals().points
+                if len(points):
+                    run.asked = run.gate.nfev, len(points)
+                    self._observe()
+                    return points
+                self._settle()
+            raise RuntimeError(f"the run has ended. {self.result.message}")
+
+    def tell(self, values: ArrayLike) -> None:
+        """Take the objective's value at each point of the last `ask`, in order."""
+        run = self._run
+        with self._turn():
+            count = run.n_asked
+            if not count:
+                raise RuntimeError("tell() needs a batch from ask() first")
+            told = as_values(values, count, "values")
+            run.accept(run.loop.pending().answer(0, told, run.constraints))
+            run.start_clock()
+            self._observe()
+            self._settle()
+
+    def _receive(self, records: Records) -> None:
+        self._run.accept(records)
+        if self._run.loop.n_pending:
+            self._observe()
+
+    def _evaluate_batch(self, evaluator: Evaluator) -> None:
+        run = self._run
+        run.loop.prepare()
+        if run.loop.is_pending:
+            proposals, key = run.loop.pending(), run.gate.key
+            evaluator.evaluate(
+                Batch(proposals, key, run.constraints, self._receive, run.is_cut_short)
+            )
+
+    def run(
+        self,
+        fun: Any,
+        args: Any = (),
+        *,
+        vectorized: bool = False,
+        workers: Any = 1,
+        **unknown: NoReturn,
+    ) -> Result:
+        """Evaluate `fun` until the run ends. After an exception, another call goes on."""
+        if unknown:
+            raise _checks.unknown_option("run", unknown, ["args", *keywords(Optimizer.run)])
+        run, observe = self._run, self._observe
+        by_iteration = self._callback is not None
+        with self._turn():
+            evaluator = make_evaluator(fun, args, vectorized, workers, run.problem.dim)
+            has_failed = True
+            try:
+                run.mend()
+                run.start_clock()
+                for watcher in self._watchers:
+                    watcher.enter(run)
+                if by_iteration:
+                    observe()  # loading may have ended an iteration
+                while run.plan():
+                    if evaluator.objective is not None and run.constraints is None:
+                        run.work(evaluator.objective, by_iteration)
+                    else:
+                        self._evaluate_batch(evaluator)
+                    observe()
+                has_failed = False
+            finally:
+                try:
+                    run.stop_clock()
+                    evaluator.close(has_failed)
+                finally:
+                    self._leave()
+        return run.result()
+
+    def stop(self) -> None:
+        """End the run, after the current evaluation. A batch already asked for may be told."""
+        self._run.request_stop(Status.STOPPED)
+
+    def _as_bytes(self) -> bytes:
+        from .. import _checkpoint
+
+        if self._is_calling_back and self._driver == threading.get_ident():
+            return _checkpoint.to_bytes(self._run)
+        with self._turn():
+            return _checkpoint.to_bytes(self._run)
+
+    def save(self, path: FilePath) -> None:
+        """Write the run to a file, which is replaced atomically. The callback may call this."""
+        from .. import _checkpoint
+
+        _checkpoint.write(_checkpoint.writable_path("path", path), self._as_bytes())
+
+    @classmethod
+    def load(
+        cls,
+        path: FilePath,
+        *,
+        max_evals: float | EllipsisType | None = ...,
+        max_time: float | EllipsisType | None = ...,
+        target: float | EllipsisType | None = ...,
+        constraints: Any = (),
+        callback: Callable[[Result], Any] | None = None,
+        progress: bool = False,
+        **unknown: NoReturn,
+    ) -> Self:
+        """Return the run that a file holds, ready to go on.
+
+        A limit that is given replaces the saved one, and None lifts it. Limits count from the
+        run's very beginning. A file holds no code, so a run needs its `constraints` again.
+        """
+        from .. import _checkpoint
+
+        if unknown:
+            raise _checks.unknown_option("load", unknown, keywords(Optimizer.load))
+        optimizer = cls.__new__(cls)
+        run = _checkpoint.load(path, (max_evals, max_time, target), constraints)
+        optimizer._adopt(run, callback, progress, None)
+        return optimizer
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        run = self._run
+        constraints = () if run.constraints is None else run.constraints.given
+        return self._as_bytes(), constraints, run.stop_request, *self._options
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        from .. import _checkpoint
+
+        content, constraints, stop_request, *options = state
+        run = _checkpoint.from_bytes(content, constraints)
+        if stop_request is not None:
+            run.request_stop(stop_request)
+        self._adopt(run, *options)

@@ -1,0 +1,156 @@
+"""Turns a run into bytes, and bytes into a run."""
+
+import contextlib
+import numbers
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._engine.run import Run
+from .._problem.constraints import Constraints, read_constraints
+from .._problem.limits import Status, read_limits
+from .._problem.variables import Problem
+from .._warn import warn
+from . import container, files, inner, lasting, rebuild
+from .container import Unreadable
+from .lasting import Stored
+
+# What reading a well-formed file with senseless content may come to.
+_FAULTS = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
+_METHODS_OWN_ENDINGS = (Status.CONVERGED, Status.MAX_ITERATIONS)
+
+
+def to_bytes(run: Run) -> bytes:
+    run.mend()
+    header, arrays = lasting.describe(run)
+    header["revision"] = inner.REVISION
+    arrays["inner"] = np.frombuffer(inner.describe(run), np.uint8)
+    return container.pack(header, arrays)
+
+
+@contextlib.contextmanager
+def _naming(source: object) -> Iterator[None]:
+    try:
+        yield
+    except Unreadable as error:
+        raise ValueError(f"{source} {error}") from None
+
+
+@contextlib.contextmanager
+def _suspecting_damage() -> Iterator[None]:
+    try:
+        yield
+    except Unreadable:
+        raise
+    except _FAULTS as error:
+        cause = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
+        raise Unreadable(f"is damaged: {cause}") from None
+
+
+def _open(content: bytes) -> tuple[Stored, bytes | str]:
+    """Return the lasting part, and the inner state or the reason why it is of no use."""
+    with _suspecting_damage():
+        header, arrays = container.unpack(content)
+        stored = lasting.read(header, arrays)
+        if header["revision"] != inner.REVISION:
+            return stored, f"dptcfa {header['written_by']} wrote it"
+        return stored, arrays["inner"].tobytes()
+
+
+def _match_constraints(stored: Stored, constraints: Constraints | None) -> None:
+    outline = [] if constraints is None else constraints.outline()
+    if len(outline) != len(stored.constraints):
+        raise Unreadable(
+            f"is for a run with {len(stored.constraints)} constraints, but {len(outline)} were "
+            "given. A file holds no code: pass the run's own as constraints=..."
+        )
+    for i, (given, (low, high, _)) in enumerate(zip(outline, stored.constraints, strict=True)):
+        if not (np.array_equal(given[0], low) and np.array_equal(given[1], high)):
+            raise Unreadable(f"is for other constraints: its number {i} has lb={low}, ub={high}")
+    sizes = [size for _, _, size in stored.constraints if size is not None]
+    if constraints is not None and len(sizes) == len(outline):
+        with _suspecting_damage():
+            constraints.expect(sizes)
+
+
+def _rebuild(
+    stored: Stored, state: bytes | str, limits: Any, constraints: Constraints | None, source: object
+) -> Run:
+    _match_constraints(stored, constraints)
+    has_ended = stored.status in _METHODS_OWN_ENDINGS and limits == stored.limits
+    with _suspecting_damage():
+        stored = stored._replace(limits=limits)
+        run = rebuild.without_searchers(stored, constraints)
+        if isinstance(state, bytes):
+            try:
+                inner.restore(run, stored, state)
+            except (*_FAULTS, MemoryError) as error:
+                state = f"their inner state does not restore ({error})"
+                run = rebuild.without_searchers(stored, constraints)
+        if isinstance(state, str):
+            rebuild.restart_searchers(run, stored)
+    run.set_limits(limits)
+    if has_ended:
+        run.status = stored.status
+        run.publish()
+    elif isinstance(state, str) and run.gate.nfev < run.gate.max_evals:
+        warn(f"the searchers of {source} restart from its populations, because {state}")
+    return run
+
+
+def from_bytes(content: bytes, constraints: Any) -> Run:
+    source = "the pickled Optimizer"
+    with _naming(source):
+        stored, state = _open(content)
+        given = read_constraints(constraints, stored.problem.dim)
+        return _rebuild(stored, state, stored.limits, given, source)
+
+
+def load(path: Any, new_limits: tuple[Any, ...], constraints: Any) -> Run:
+    """An ellipsis among `new_limits` keeps the saved one."""
+    path = files.as_path("path", path)
+    with _naming(path):
+        stored, state = _open(files.read(path))
+        pairs = zip(stored.limits, new_limits, strict=True)
+        limits = read_limits(*(old if new is ... else new for old, new in pairs))
+        given = read_constraints(constraints, stored.problem.dim)
+        return _rebuild(stored, state, limits, given, path)
+
+
+def _match_problem(stored: Problem, given: Problem) -> None:
+    if stored.dim != given.dim:
+        raise Unreadable(f"is for other bounds: it has {stored.dim} variables, not {given.dim}")
+    for j in np.flatnonzero((stored.low != given.low) | (stored.high != given.high)):
+        raise Unreadable(
+            f"is for other bounds: its bounds[{j}] is ({stored.low[j]}, {stored.high[j]}), "
+            f"not ({given.low[j]}, {given.high[j]})"
+        )
+    for name in ("integrality", "log_scale"):
+        if not np.array_equal(getattr(stored, name), getattr(given, name)):
+            raise Unreadable(f"is for other variables: it has {name}={getattr(stored, name)}")
+
+
+def resume(path: Path, fresh: Run, rng: Any) -> Run:
+    """Return the file's run under `fresh`'s limits and settings, or `fresh` if there is no file."""
+    name = lasting.method_name(fresh.settings)
+    if not path.exists():
+        return fresh
+    with _naming(path):
+        stored, state = _open(files.read(path))
+        _match_problem(stored.problem, fresh.problem)
+        if lasting.method_name(stored.settings) != name:
+            raise Unreadable(
+                f"is for method={lasting.method_name(stored.settings)!r}, not {name!r}"
+            )
+        # A generator or a SeedSequence may be unseeded, and so differ each time.
+        if isinstance(rng, numbers.Integral) and fresh.seed != stored.seed:
+            raise Unreadable(f"is for rng={stored.seed}, not {fresh.seed}")
+        if stored.settings != fresh.settings:
+            stored = stored._replace(settings=fresh.settings, status=Status.RUNNING)
+            state = "the method's settings have changed"
+        run = _rebuild(stored, state, fresh.limits, fresh.constraints, path)
+    if fresh.gate.history_table() is not None:
+        run.gate.start_history()
+    return run

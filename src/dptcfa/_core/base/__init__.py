@@ -1,0 +1,1 @@
+"""Boxes, scores, random streams, memory and the table of C kernels."""

@@ -1,0 +1,54 @@
+cimport cython
+from libc.float cimport DBL_MAX
+from libc.math cimport INFINITY
+from libc.stdint cimport uint64_t
+
+from ..base.component cimport Component
+from .history cimport History
+from ..base.score cimport Score, darkest, is_brighter
+from .records cimport Record
+from .searcher cimport N_TRACKS
+from ..base.space cimport Space
+
+
+@cython.final
+cdef class Gate(Component):
+    cdef readonly Space space
+    cdef readonly uint64_t key           # plus a proposal's identity, the seed of its noise
+    cdef readonly Py_ssize_t nfev, nit
+    cdef public Py_ssize_t max_evals
+    cdef public double target
+    cdef History history                 # or None
+
+    cdef Score best                      # its violation is the best point's largest excess
+    cdef readonly double best_value      # as returned: NaN stays NaN
+    cdef readonly double best_maxcv
+    cdef double* best_x                  # as the user's function got it
+    cdef double* best_point              # in the searchers' box
+    cdef Score best_score                # as its searcher got it
+    cdef Score[N_TRACKS] tracks          # the best score on each track
+    cdef readonly Py_ssize_t best_track
+
+    cdef void keep(self, const Record* record, Py_ssize_t track) noexcept nogil
+
+    cdef inline Score admit(self, const Record* record, Py_ssize_t track) noexcept nogil:
+        # Every evaluation passes here. NaN takes the failing branch.
+        cdef Score score = darkest()
+        cdef double value = record.value
+        if value < INFINITY:
+            score = Score(min(record.excess.norm, DBL_MAX), value)
+            if is_brighter(score, self.tracks[track]):
+                self.tracks[track] = score
+            if is_brighter(Score(min(record.excess.largest, DBL_MAX), value), self.best):
+                self.keep(record, track)
+        elif self.nfev == 0 or (value == INFINITY and self.best_value != self.best_value):
+            self.keep(record, track)
+        self.nfev += 1
+        return score
+
+    cdef inline bint has_arrived(self) noexcept nogil:
+        return self.best.violation == 0 and self.best.value <= self.target
+
+    cdef inline void end_batch(self) noexcept nogil:
+        if self.history is not None and self.nfev >= self.history.due:
+            self.history.record(self.nfev, self.nit, self.best_value, self.tracks)

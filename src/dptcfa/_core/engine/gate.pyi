@@ -1,0 +1,23 @@
+from ..._types import Floats
+from ..base.component import Component
+from ..base.space import Space
+from .swarm import Swarm
+
+class Gate(Component):
+    space: Space
+    key: int
+    nfev: int
+    nit: int
+    max_evals: int
+    target: float
+    best_value: float
+    best_maxcv: float
+    best_track: int
+    score: tuple[float, float]
+    is_at_target: bool
+    def __init__(self, space: Space, key: int, keeps_history: bool) -> None: ...
+    def summary(self) -> tuple[Floats, float, float, bool, int, int]: ...
+    def track_score(self, track: int) -> tuple[float, float]: ...
+    def lend_best(self, swarm: Swarm) -> None: ...
+    def start_history(self) -> None: ...
+    def history_table(self) -> Floats | None: ...

@@ -1,0 +1,98 @@
+"""The gate counts evaluations, ranks NaN and constraint violation, and keeps the best point."""
+
+cimport cython
+from libc.math cimport NAN
+from libc.string cimport memcpy
+
+from ..base.arrays cimport row_to_array
+from ..base.component cimport State
+from ..base.kernels cimport clamp
+from ..base.score cimport describe_scores
+from .swarm cimport Swarm
+
+
+@cython.final
+cdef class Gate(Component):
+    def __cinit__(self, Space space not None, uint64_t key, bint keeps_history):
+        cdef Py_ssize_t j
+        self.space = space
+        self.key = key
+        self.target = -INFINITY
+        self.history = History() if keeps_history else None
+        self.best = self.best_score = darkest()
+        self.best_value = NAN
+        self.best_x = self.new_reals(space.stride)
+        self.best_point = self.new_reals(space.box.stride)
+        for j in range(space.dim):
+            self.best_x[j] = NAN
+        for j in range(N_TRACKS):
+            self.tracks[j] = darkest()
+
+    cdef int describe(self, State state) except -1:
+        cdef Py_ssize_t j
+        state.count("nfev", &self.nfev)
+        state.count("nit", &self.nit)
+        state.reals("x", self.best_x, self.space.dim)
+        state.reals("fun", &self.best_value)
+        state.reals("maxcv", &self.best_maxcv)
+        state.reals("point", self.best_point, self.space.box.dim)
+        describe_scores(state, "rank", &self.best, 1)
+        describe_scores(state, "score", &self.best_score, 1)
+        describe_scores(state, "track_scores", self.tracks, N_TRACKS)
+        state.count("track", &self.best_track, N_TRACKS - 1)
+        for j in range(self.space.dim if self.nfev else 0):
+            state.require(
+                clamp(self.best_x[j], self.space.low[j], self.space.high[j]) == self.best_x[j], "x"
+            )
+        if self.history is not None:
+            state.part("history", self.history)
+        return 0
+
+    cdef void keep(self, const Record* record, Py_ssize_t track) noexcept nogil:
+        if record.value < INFINITY:
+            self.best = Score(min(record.excess.largest, DBL_MAX), record.value)
+            self.best_score = Score(min(record.excess.norm, DBL_MAX), record.value)
+        self.best_value = record.value
+        self.best_maxcv = record.excess.maxcv
+        self.best_track = track
+        memcpy(self.best_x, record.x, self.space.dim * sizeof(double))
+        memcpy(self.best_point, record.point, self.space.box.dim * sizeof(double))
+
+    def summary(self):
+        """Return the best x, its value and maxcv, whether it is feasible, nfev and nit."""
+        return (
+            row_to_array(self.best_x, self.space.dim), self.best_value, self.best_maxcv,
+            self.best.violation == 0, self.nfev, self.nit,
+        )
+
+    @property
+    def score(self):
+        """The best point's (violation, value)."""
+        return self.best_score.violation, self.best_score.value
+
+    @property
+    def is_at_target(self):
+        return self.has_arrived()
+
+    def track_score(self, Py_ssize_t track):
+        """Return the best (violation, value) that a track has had."""
+        if not 0 <= track < N_TRACKS:
+            raise IndexError(f"there is no track {track}")
+        return self.tracks[track].violation, self.tracks[track].value
+
+    def lend_best(self, Swarm swarm not None):
+        """Offer the best point to a swarm."""
+        if swarm.box is not self.space.box:
+            raise ValueError("the swarm is in another box")
+        swarm.welcome(self.best_point, self.best_score)
+
+    def start_history(self):
+        """Keep a history from now on."""
+        if self.history is None:
+            self.history = History()
+
+    def history_table(self):
+        """Return rows of nfev, nit, the best value and each track's best, or None."""
+        if self.history is None:
+            return None
+        return self.history.table(self.nfev, self.nit, self.best_value, self.tracks)

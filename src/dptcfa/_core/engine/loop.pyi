@@ -1,0 +1,27 @@
+from ..._types import Floats
+from ..base.component import Component
+from ..objectives.objective import Objective
+from .gate import Gate
+from .records import Proposals, Records
+from .searcher import Searcher
+
+class Loop(Component):
+    team: tuple[Searcher, ...]
+    rounds_left: int
+    is_pending: bool
+    n_pending: int
+    def __init__(self, gate: Gate) -> None: ...
+    def begin(
+        self,
+        team: tuple[Searcher, ...],
+        rounds: int,
+        evals: int,
+        together: bool,
+        counts_rounds: bool,
+        least_batch: int,
+    ) -> None: ...
+    def run(self, objective: Objective, seconds: float, one_round: bool) -> None: ...
+    def interrupt(self, is_interrupted: bool = True) -> None: ...
+    def prepare(self) -> None: ...
+    def pending(self) -> Proposals: ...
+    def accept(self, records: Records, tolerances: Floats = ...) -> None: ...

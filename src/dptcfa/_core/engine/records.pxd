@@ -1,0 +1,32 @@
+cimport cython
+
+
+# One evaluation's distance from meeting the constraints, beyond their tolerances. 0 without any.
+cdef struct Excess:
+    double norm     # Euclidean; what searchers rank by
+    double largest  # what the result is ranked by
+    double maxcv    # the largest violation, with no tolerance taken off
+
+
+# One evaluation, on its way from whoever made it to the gate.
+cdef struct Record:
+    Py_ssize_t id            # of the proposal
+    const double* x          # as the user's function got it
+    const double* point      # in the searchers' box
+    double value
+    const double* residuals  # of the constraints, or NULL
+    Excess excess
+
+
+@cython.final
+cdef class Proposals:
+    cdef readonly Py_ssize_t first_id  # the others' follow in turn
+    cdef readonly object points        # a point per row
+
+
+@cython.final
+cdef class Records:
+    # A row of each array for each `Record`.
+    cdef readonly Py_ssize_t first_id
+    cdef readonly object points, values
+    cdef readonly object residuals     # of the constraints, or None

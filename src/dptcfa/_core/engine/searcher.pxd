@@ -1,0 +1,37 @@
+from ..base.box cimport Box
+from ..base.component cimport Component
+from ..base.kernels cimport dp_kernels
+from ..base.score cimport Score
+from ..base.stream cimport Stream
+
+
+# A track is a running best score that the gate keeps, and a column of the history. Each searcher's
+# points count for one.
+cdef enum:
+    N_TRACKS = 8
+
+
+cdef class Searcher(Component):
+    cdef readonly Box box
+    cdef const dp_kernels* kernels
+    cdef Py_ssize_t stride
+    cdef Stream stream
+    cdef readonly Py_ssize_t track
+    cdef readonly Py_ssize_t size      # the most points that it proposes at once
+    cdef readonly bint is_finished     # it has nothing more to try until it is restarted
+
+    cdef Py_ssize_t n_trials           # how many points await their scores
+    cdef double* trials                # `size` rows, always inside the box
+    cdef Score* trial_scores
+    cdef double* originals             # if set, the user's own form of each trial
+    cdef Py_ssize_t n_residuals        # constraint values that it wants for each trial, or 0
+    cdef double* trial_residuals
+
+    # Fills `trials` and returns their number. Returning 0 ends an iteration.
+    # A searcher that can vary that number gives `wanted` points, unless it is 0.
+    cdef Py_ssize_t propose(self, Py_ssize_t wanted) noexcept nogil
+    # Reads `trial_scores`. Returning True ends an iteration.
+    cdef bint take(self) noexcept nogil
+
+    cdef inline double* trial(self, Py_ssize_t i) noexcept nogil:
+        return self.trials + i * self.stride

@@ -1,0 +1,43 @@
+"""A searcher is a state machine that proposes points and takes their scores.
+
+It never calls the objective, so the same one serves `minimize`, ask/tell and workers.
+"""
+
+from ..base.component cimport State
+from ..base.score cimport describe_scores
+
+
+cdef class Searcher(Component):
+    def __cinit__(
+        self, Box box not None, Stream parent not None, Py_ssize_t track, Py_ssize_t size,
+        *_args, **_options
+    ):
+        if not (0 <= track < N_TRACKS and size >= 1):
+            raise ValueError(f"no searcher has track {track} and size {size}")
+        self.box = box
+        self.kernels = box.kernels
+        self.stride = box.stride
+        self.stream = parent.spawn()
+        self.track = track
+        self.size = size
+        self.trials = self.new_reals(size * self.stride)
+        self.trial_scores = <Score*> self.allocate(size, sizeof(Score))
+
+    cdef int describe(self, State state) except -1:
+        state.part("stream", self.stream)
+        state.flag("is_finished", &self.is_finished)
+        state.count("n_trials", &self.n_trials, self.size)
+        state.reals("trials", self.trials, self.n_trials * self.stride)
+        describe_scores(state, "trial_scores", self.trial_scores, self.n_trials)
+        if self.n_residuals:
+            state.reals("trial_residuals", self.trial_residuals, self.n_trials * self.n_residuals)
+        if state.is_restoring:
+            self.box.clip(self.trials, self.n_trials)
+        return 0
+
+    cdef Py_ssize_t propose(self, Py_ssize_t wanted) noexcept nogil:
+        self.is_finished = True
+        return 0
+
+    cdef bint take(self) noexcept nogil:
+        return True

@@ -1,0 +1,62 @@
+"""Checks what an objective returned."""
+
+import numbers
+import reprlib
+from typing import Any
+
+import numpy as np
+
+from ..._types import Floats
+
+
+def _describe(returned: object) -> str:
+    if isinstance(returned, np.ndarray):
+        return f"an array of shape {returned.shape} and dtype {returned.dtype}"
+    if returned is None:
+        return "None"
+    return f"{reprlib.repr(returned)}, a {type(returned).__name__}"
+
+
+def _real_array(returned: Any) -> Floats | None:
+    try:
+        array = np.asarray(returned)
+    except (TypeError, ValueError, RuntimeError):
+        return None
+    if array.dtype.kind not in "biuf":
+        return None
+    if isinstance(returned, np.ndarray) and hasattr(returned, "mask"):
+        array = np.where(returned.mask, np.nan, array)  # what lies under a mask is no value
+    with np.errstate(over="ignore"):
+        return array.astype(np.float64, copy=False)
+
+
+def as_value(returned: Any) -> float:
+    """Return one real number, from a scalar or an array with one element."""
+    if isinstance(returned, numbers.Real):
+        try:
+            return float(returned)
+        except OverflowError:
+            return -np.inf if returned < 0 else np.inf
+    array = _real_array(returned)
+    if array is not None and array.size == 1:
+        return float(array.item())
+    is_scalar_like = hasattr(returned, "__float__") and not isinstance(
+        returned, np.ndarray | np.generic | complex
+    )
+    if array is None and is_scalar_like:
+        return float(returned)
+    kind = TypeError if array is None else ValueError
+    raise kind(f"the objective must return one real number, but returned {_describe(returned)}")
+
+
+def as_values(returned: Any, count: int, source: str) -> Floats:
+    """Return `count` real numbers. `source` says where they came from, for the error."""
+    array = _real_array(returned)
+    if array is None and isinstance(returned, list | tuple):
+        array = np.array([as_value(value) for value in returned])
+    wanted = f"{source} must be {count} real numbers, one for each point"
+    if array is None:
+        raise TypeError(f"{wanted}, but got {_describe(returned)}")
+    if array.size != count or count not in (1, *array.shape):
+        raise ValueError(f"{wanted}, but got shape {array.shape}")
+    return array.reshape(count)

@@ -1,0 +1,1 @@
+"""The moves of the published method and of its baselines."""

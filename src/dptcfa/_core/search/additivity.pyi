@@ -1,0 +1,4 @@
+from ..engine.swarm import Swarm
+
+class AdditivityTest(Swarm):
+    is_additive: bool

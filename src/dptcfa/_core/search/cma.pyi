@@ -1,0 +1,10 @@
+from ..base.box import Box
+from ..base.stream import Stream
+from ..engine.gate import Gate
+from .local import Local
+
+class Cma(Local):
+    sigma: float
+    def __init__(
+        self, box: Box, parent: Stream, track: int, size: int, gate: Gate, is_diagonal: bool
+    ) -> None: ...

@@ -1,0 +1,48 @@
+from .line cimport Line
+from .local cimport Local
+from ..base.score cimport Score
+
+
+cdef class Descent(Local):
+    cdef Line line
+    cdef Py_ssize_t n_lengths       # step lengths to try at once, where workers would else be idle
+    cdef Py_ssize_t phase
+    cdef Py_ssize_t n_steps       # taken since it started
+    cdef Py_ssize_t n_failures    # searches in a row that found nothing lower
+    cdef Py_ssize_t n_slow        # steps in a row that gained next to nothing
+    cdef bint is_central          # two probes for each axis, which also give its curvature
+    cdef bint is_scaled           # the axes have about unit curvature
+    cdef bint has_secant          # the last step met no bound, so it can teach curvature
+    cdef double spacing           # of the probes, in lengths of their axis
+    cdef double finest            # the resolution at x
+    cdef double fall              # of the level, in the last step
+
+    # An axis is a direction to probe along. There are D, some perhaps of length 0.
+    cdef double* lengths          # in widths of the box
+    cdef double* slopes
+    cdef double* stretches        # the factor that would give each axis unit curvature
+    cdef Py_ssize_t* axes         # for each trial
+    cdef double* offsets          # for each trial, along its axis
+    cdef Py_ssize_t next_axis
+
+    cdef double* direction
+    cdef double* reached          # the best point of the line
+    cdef Score reached_score
+
+    # A subclass owns the axes, and the model of curvature.
+    cdef void open_probing(self) noexcept nogil
+    # How far x can go along an axis, forwards (sign 1) or backwards (-1). At most `wanted`.
+    cdef double room(self, Py_ssize_t axis, double sign, double wanted) noexcept nogil
+    cdef void probe(self, double* out, Py_ssize_t axis, double offset) noexcept nogil
+    # Learns from the new slopes, sets `direction`, and returns the slope along it.
+    cdef double steer(self) noexcept nogil
+
+    cdef Py_ssize_t propose_probes(self) noexcept nogil
+    cdef void take_probes(self) noexcept nogil
+    cdef bint open_line(self) noexcept nogil
+    cdef Py_ssize_t propose_lengths(self) noexcept nogil
+    cdef bint take_line(self) noexcept nogil
+    cdef void close_line(self) noexcept nogil
+    cdef void fail(self) noexcept nogil
+    cdef double noise(self) noexcept nogil
+    cdef double length_of(self, const double* step) noexcept nogil

@@ -1,0 +1,9 @@
+from ..base.box import Box
+from ..base.stream import Stream
+from ..engine.gate import Gate
+from .local import Local
+
+class Descent(Local):
+    def __init__(
+        self, box: Box, parent: Stream, track: int, size: int, gate: Gate, n_lengths: int
+    ) -> None: ...

@@ -1,0 +1,326 @@
+"""Quasi-Newton descent on finite differences: probe along D axes, steer, search a line.
+
+Every tolerance is relative, to the rounding of x and of the values or to the progress made, so
+adding to the objective or scaling it changes nothing. Integer variables stay as they are.
+"""
+
+from libc.float cimport DBL_EPSILON, DBL_MIN
+from libc.math cimport INFINITY, fabs, sqrt
+from libc.string cimport memcmp
+
+from ..base.box cimport INTEGER
+from ..base.component cimport State
+from ..base.kernels cimport clamp, dp_exp
+from ..base.score cimport Score, describe_scores, is_brighter, is_usable
+
+
+cdef enum:
+    STARTING, OPENING, PROBING, SEARCHING
+
+
+cdef enum:
+    MAX_FAILURES = 2
+    MAX_FRUITLESS_TRIES = 5
+    MAX_SLOW_STEPS = 3
+
+
+# In widths of the box.
+cdef double FIRST_SPACING = 5e-7
+cdef double WIDEST_SPACING = 0.01
+cdef double FIRST_STEP = 0.05        # for each variable
+cdef double LONGEST_STEP = 0.24
+
+# At unit curvature a step that falls by f is about sqrt(f) long. Probes are this share of that.
+cdef double FORWARD_SHARE = 2e-5
+
+cdef double SLOW_FALL = 0.004        # as a share of the gap to the best so far
+
+
+cdef class Descent(Local):
+    def __cinit__(self, _box, _parent, _track, Py_ssize_t size, _gate, Py_ssize_t n_lengths):
+        if size < max(n_lengths, 2):
+            raise ValueError(f"a descent needs batches of more than {size}")
+        self.n_lengths = n_lengths
+        self.line = Line()
+        self.lengths = self.new_reals(self.stride)
+        self.slopes = self.new_reals(self.stride)
+        self.stretches = self.new_reals(self.stride)
+        self.axes = self.new_indices(self.size)
+        self.offsets = self.new_reals(self.size)
+        self.direction = self.new_reals(self.stride)
+        self.reached = self.new_reals(self.stride)
+
+    cdef int describe(self, State state) except -1:
+        Local.describe(self, state)
+        state.part("line", self.line)
+        state.count("phase", &self.phase, SEARCHING)
+        state.count("n_steps", &self.n_steps)
+        state.count("n_failures", &self.n_failures)
+        state.count("n_slow", &self.n_slow)
+        state.flag("is_central", &self.is_central)
+        state.flag("is_scaled", &self.is_scaled)
+        state.flag("has_secant", &self.has_secant)
+        state.reals("spacing", &self.spacing)
+        state.reals("finest", &self.finest)
+        state.reals("fall", &self.fall)
+        state.reals("lengths", self.lengths, self.box.dim)
+        state.reals("slopes", self.slopes, self.box.dim)
+        state.reals("stretches", self.stretches, self.box.dim)
+        state.indices("axes", self.axes, self.size, self.box.dim)
+        state.reals("offsets", self.offsets, self.size)
+        state.count("next_axis", &self.next_axis, self.box.dim)
+        state.reals("direction", self.direction, self.box.dim)
+        state.reals("reached", self.reached, self.box.dim)
+        describe_scores(state, "reached_score", &self.reached_score, 1)
+        if state.is_restoring:
+            self.box.clip(self.x, 1)
+            self.box.clip(self.reached, 1)
+        return 0
+
+    cdef void reset(self) noexcept nogil:
+        cdef Py_ssize_t k
+        Local.reset(self)
+        self.phase = OPENING if is_usable(self.best) else STARTING
+        self.n_steps = self.n_failures = self.n_slow = 0
+        self.is_central = self.is_scaled = self.has_secant = False
+        self.spacing = FIRST_SPACING
+        self.fall = 0
+        for k in range(self.box.dim):
+            self.lengths[k] = not self.box.kinds[k] & INTEGER
+            self.slopes[k] = 0
+
+    cdef void open_probing(self) noexcept nogil:
+        pass
+
+    cdef double room(self, Py_ssize_t axis, double sign, double wanted) noexcept nogil:
+        return 0
+
+    cdef void probe(self, double* out, Py_ssize_t axis, double offset) noexcept nogil:
+        pass
+
+    cdef double steer(self) noexcept nogil:
+        return 0
+
+    cdef double noise(self) noexcept nogil:
+        return DBL_EPSILON * fabs(self.level(self.best)) + DBL_MIN
+
+    cdef double length_of(self, const double* step) noexcept nogil:
+        return sqrt(
+            self.kernels.squared_distance(step, self.box.zeros, self.box.inverse_width, self.stride)
+        )
+
+    cdef Py_ssize_t propose(self, Py_ssize_t wanted) noexcept nogil:
+        cdef Py_ssize_t i, count
+        if self.is_finished:
+            return 0
+        if self.phase == STARTING:
+            self.kernels.copy(self.trials, self.x, self.stride)
+            count = min(max(self.n_draws, 1), self.size)
+            for i in range(1, count):
+                self.draw(self.trial(i))
+            return count
+        if self.phase == OPENING:
+            self.finest = self.resolution()
+            self.open_probing()
+            self.next_axis = 0
+            self.phase = PROBING
+        if self.phase == PROBING:
+            count = self.propose_probes()
+            if count or not self.open_line():
+                return count
+        if self.n_lengths > 1 and self.line.n_tried == 0:
+            return self.propose_lengths()
+        self.kernels.advance(self.trials, self.x, self.line.t, self.direction, &self.box.bounds)
+        if self.line.best.t > 0 and not memcmp(
+            self.trials, self.reached, self.box.dim * sizeof(double)
+        ):
+            self.close_line()  # the line has run into a corner
+            return 0
+        return 1
+
+    cdef bint take(self) noexcept nogil:
+        cdef Py_ssize_t i
+        if self.phase == STARTING:
+            for i in range(self.n_trials):
+                if is_brighter(self.trial_scores[i], self.best):
+                    self.best = self.trial_scores[i]
+                    self.kernels.copy(self.x, self.trial(i), self.stride)
+            self.phase = OPENING
+            if not is_usable(self.best):
+                self.finish(False)
+            return self.is_finished
+        if self.phase == PROBING:
+            self.take_probes()
+            return False
+        return self.take_line()
+
+    cdef Py_ssize_t propose_probes(self) noexcept nogil:
+        cdef Py_ssize_t i, k, count = 0, each = 1 + self.is_central
+        cdef double least = 256 * self.finest, offset, forwards, backwards
+        while self.next_axis < self.box.dim and count + each <= self.size:
+            k = self.next_axis
+            self.next_axis += 1
+            self.slopes[k] = 0
+            self.stretches[k] = 1
+            if not self.lengths[k] > 0:
+                continue
+            offset = clamp(self.spacing * self.lengths[k], least, max(WIDEST_SPACING, least))
+            offset /= self.lengths[k]
+            forwards = self.room(k, 1, each * offset)
+            backwards = self.room(k, -1, each * offset)
+            if min(forwards, backwards) >= offset:
+                self.offsets[count] = offset
+                self.offsets[count + each - 1] = -offset
+            else:
+                offset = forwards if forwards >= backwards else -backwards
+                self.offsets[count] = offset / each
+                self.offsets[count + each - 1] = offset
+            if not fabs(offset) > 0:
+                continue
+            for i in range(count, count + each):
+                self.axes[i] = k
+                self.probe(self.trial(i), k, self.offsets[i])
+            count += each
+        return count
+
+    cdef void take_probes(self) noexcept nogil:
+        cdef Py_ssize_t i, k, first, last, each = 1 + self.is_central
+        cdef double here = self.level(self.best), a, b, near, far, curvature
+        for i in range(self.n_trials // each):
+            first, last = i * each, i * each + each - 1
+            k, a, b = self.axes[first], self.offsets[first], self.offsets[last]
+            near = (self.level(self.trial_scores[first]) - here) / a
+            far = (self.level(self.trial_scores[last]) - here) / b
+            if self.is_central and fabs(near) + fabs(far) < INFINITY:
+                curvature = 2 * (far - near) / (b - a)
+                self.slopes[k] = near - 0.5 * a * curvature
+                # Rounding hides a smaller curvature, and a step should stay near the box.
+                curvature = max(
+                    fabs(curvature),
+                    16 * self.noise() / fabs(a * b),
+                    1e-3 * fabs(self.slopes[k]) * self.lengths[k],
+                )
+                self.stretches[k] = 1 / sqrt(curvature)
+                if near == 0 and far == 0:
+                    self.stretches[k] = min(self.stretches[k], 10)
+            elif fabs(near) < INFINITY:
+                self.slopes[k] = near - 0.5 * a * self.is_scaled  # less the bias of curvature 1
+            elif fabs(far) < INFINITY:
+                self.slopes[k] = far
+
+    cdef bint open_line(self) noexcept nogil:
+        """Steer and begin a line search. Return False if there is nowhere to go."""
+        cdef Py_ssize_t j
+        cdef double slope = self.steer(), length = self.length_of(self.direction)
+        cdef double t, ahead, wall = INFINITY
+        self.has_secant = False
+        if not (slope < 0 and 0 < length < INFINITY):
+            self.fail()
+            return False
+        cdef bint is_tiny = length < 64 * self.finest
+        if self.is_scaled and (is_tiny or -slope < 4 * self.noise()):
+            if self.is_central:
+                self.finish(True)
+            else:
+                self.fail()
+            return False
+        for j in range(self.box.dim):
+            if self.direction[j] != 0:
+                ahead = self.box.bounds.high[j] if self.direction[j] > 0 else self.box.bounds.low[j]
+                # A hair more, so that the clip puts x exactly on the bound.
+                wall = min(wall, (ahead - self.x[j]) / self.direction[j] * (1 + 1e-9))
+        t = (LONGEST_STEP if self.is_scaled else FIRST_STEP) * sqrt(self.box.dim) / length
+        if self.is_scaled:
+            t = min(t, 1)
+            if self.fall > 0 and not self.is_central:
+                t = min(t, 4 * self.fall / -slope)
+        self.line.begin(slope, t, wall)
+        self.phase = SEARCHING
+        return True
+
+    cdef Py_ssize_t propose_lengths(self) noexcept nogil:
+        """Try steps from 1/20 to 20 times the first guess, most closely near it."""
+        cdef Py_ssize_t i
+        cdef double place
+        for i in range(self.n_lengths):
+            place = <double> (i - self.n_lengths // 2) / (self.n_lengths // 2)
+            self.offsets[i] = self.line.t * dp_exp(place + 2 * place * place * place)
+            self.kernels.advance(
+                self.trial(i), self.x, self.offsets[i], self.direction, &self.box.bounds
+            )
+        return self.n_lengths
+
+    cdef bint take_line(self) noexcept nogil:
+        cdef Py_ssize_t i, best = 0
+        cdef bint goes_on
+        for i in range(1, self.n_trials):
+            if is_brighter(self.trial_scores[i], self.trial_scores[best]):
+                best = i
+        cdef Score score = self.trial_scores[best]
+        if score.violation == 0 < self.best.violation:
+            self.kernels.copy(self.x, self.trial(best), self.stride)
+            self.best = score
+            self.reset()  # feasible at last: from here on the value counts
+            return True
+        if self.n_trials > 1:
+            best = best if is_brighter(score, self.best) else 0
+            score = self.trial_scores[best]
+            self.line.t = self.offsets[best]
+        if self.line.note(self.level(score) - self.level(self.best)):
+            self.kernels.copy(self.reached, self.trial(best), self.stride)
+            self.reached_score = score
+        cdef bint is_bracketed = 0 < best < self.n_trials - 1
+        goes_on = not is_bracketed and self.line.advance(1.0 / self.box.dim)
+        if goes_on and self.line.best.t == 0:
+            goes_on = (
+                -self.line.slope * self.line.t > self.noise()
+                and self.line.t * self.length_of(self.direction) > self.finest
+                and not (self.is_scaled and self.line.n_tried >= MAX_FRUITLESS_TRIES)
+            )
+        if not goes_on:
+            self.close_line()
+        return not goes_on
+
+    cdef void close_line(self) noexcept nogil:
+        cdef double fall = -self.line.best.rise
+        if not fall > 0:
+            self.fail()
+            return
+        self.kernels.copy(self.x, self.reached, self.stride)
+        self.best = self.reached_score
+        self.has_secant = self.line.best.t < self.line.wall
+        self.n_steps += 1
+        self.n_failures = 0
+        self.phase = OPENING
+        # A forward difference cannot guide a step that is no longer than its own spacing.
+        self.is_central = (
+            self.line.best.t * self.length_of(self.direction) < 4096 * self.finest
+            or fall < 100 * self.noise()
+        )
+        self.spacing = max(
+            FORWARD_SHARE * sqrt(fall), (100 if self.is_central else 2) * sqrt(self.noise())
+        )
+        if not self.is_scaled:
+            self.spacing *= sqrt(self.line.best.t)  # the stretch to unit curvature
+        if fall < SLOW_FALL * self.gap(self.best) or fall < 8 * self.noise():
+            self.n_slow += 1
+        else:
+            self.n_slow = 0
+        self.fall = fall
+        if self.n_slow >= MAX_SLOW_STEPS:
+            self.finish(True)
+
+    cdef void fail(self) noexcept nogil:
+        """Nothing lower was found: take the slopes again with more care, or give up."""
+        self.n_failures += 1
+        self.has_secant = False
+        self.phase = OPENING
+        if self.n_failures > MAX_FAILURES:
+            self.finish(self.n_steps > 0)
+        elif not self.is_scaled:
+            self.spacing *= 1000
+        elif self.is_central:
+            self.spacing = max(self.spacing * 0.03, 100 * sqrt(self.noise()))
+        else:
+            self.spacing = max(self.spacing, 100 * sqrt(self.noise()))
+        self.is_central = True

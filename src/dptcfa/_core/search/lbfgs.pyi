@@ -1,0 +1,3 @@
+from .descent import Descent
+
+class Lbfgs(Descent): ...

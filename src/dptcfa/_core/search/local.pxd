@@ -1,0 +1,30 @@
+from libc.math cimport INFINITY
+
+from ..engine.gate cimport Gate
+from ..base.score cimport Score
+from ..engine.searcher cimport Searcher
+
+
+cdef class Local(Searcher):
+    cdef Gate gate                 # read only, for the best point so far
+    cdef double* x                 # where it stands
+    cdef Score best                # the best score since it started
+    cdef readonly bint has_settled  # it finished at what looks like a true local minimum
+    cdef Py_ssize_t n_moved        # by `draw`, and how far
+    cdef double reach
+    cdef Py_ssize_t n_draws        # it may start from the best of this many
+
+    cdef void draw(self, double* out) noexcept nogil
+    # Forgets the last search. `x` and `best` are set; a `best` that is not usable is unknown.
+    cdef void reset(self) noexcept nogil
+    cdef void finish(self, bint has_settled) noexcept nogil
+    # How far `score` is above the best so far, in violation if it has any, else in value.
+    cdef double gap(self, Score score) noexcept nogil
+    # The least length, in widths of the box, that rounding leaves of a step from x.
+    cdef double resolution(self) noexcept nogil
+
+    cdef inline double level(self, Score score) noexcept nogil:
+        # One number to minimize: violation until a feasible point is known, then value.
+        if self.best.violation > 0:
+            return score.violation
+        return score.value if score.violation == 0 else INFINITY

@@ -1,0 +1,13 @@
+from ..base.box import Box
+from ..base.stream import Stream
+from ..engine.gate import Gate
+from ..engine.searcher import Searcher
+from ..engine.swarm import Swarm
+
+class Local(Searcher):
+    has_settled: bool
+    score: tuple[float, float]
+    def __init__(self, box: Box, parent: Stream, track: int, size: int, gate: Gate) -> None: ...
+    def start_from(self, swarm: Swarm, member: int) -> None: ...
+    def start_from_best(self) -> None: ...
+    def start_near_best(self, n_moved: int, reach: float, n_draws: int) -> None: ...

@@ -1,0 +1,10 @@
+from ..._types import Floats
+from ..base.box import Box
+from ..base.stream import Stream
+from ..engine.gate import Gate
+from .local import Local
+
+class Sqp(Local):
+    def __init__(
+        self, box: Box, parent: Stream, track: int, size: int, gate: Gate, tolerances: Floats
+    ) -> None: ...

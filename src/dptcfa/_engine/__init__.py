@@ -1,0 +1,1 @@
+"""One run: its state, the rules that end it, and its result."""

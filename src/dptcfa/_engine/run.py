@@ -1,0 +1,239 @@
+"""The engine: one run's whole state, and the rules that end it.
+
+It knows nothing of who evaluates. `plan` keeps a slice under way; then either the compiled loop
+calls the objective itself, in `work`, or proposals go out and their records come back.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._checks import LARGEST_COUNT
+from .._core.base.stream import Stream, seed_key
+from .._core.engine.gate import Gate
+from .._core.engine.loop import Loop
+from .._core.engine.records import Proposals, Records
+from .._core.engine.swarm import Starts, Swarm
+from .._core.objectives.objective import Objective
+from .._problem.constraints import Constraints
+from .._problem.limits import Limits, Status
+from .._problem.variables import Problem
+from .._types import Floats
+from ..methods.schedule import MAX_POPULATION, MAX_POPULATION_NUMBERS, START_TRACK, Settings
+from .result import Result, as_history, judge
+
+# How long the compiled loop runs before Python gets to handle signals.
+SECONDS_PER_TURN = 0.05
+
+
+class Run:
+    def __init__(
+        self,
+        problem: Problem,
+        constraints: Constraints | None,
+        settings: Settings,
+        seed: int,
+        x0: Floats | None,
+        limits: Limits,
+        keeps_history: bool,
+    ) -> None:
+        self.problem = problem
+        self.constraints = constraints
+        self.settings = settings
+        self.seed = seed
+        self.gate = Gate(problem.space, seed_key(seed), keeps_history)
+        self.loop = Loop(self.gate)
+        self.inherited: Swarm | None = None  # evaluated points for the searchers to start from
+        self.begin_search(x0, 0)
+
+        self.asked = (0, 0)  # nfev at the last `ask`, and how many points that gave out
+        self.called_at = (0, 0)  # nit and nfev when an iteration was last seen to end
+        self.is_planning = False  # if found set, an exception has left the schedule half changed
+        self.after_planning: Callable[[], object] | None = None
+        self._spent = 0.0
+        self._resumed_at: float | None = None
+        self.set_limits(limits)
+
+    def begin_search(self, x0: Floats | None, origin: int) -> None:
+        """Make a new schedule, for a search that begins with `x0` after `origin` evaluations."""
+        space, key = self.problem.space, self.gate.key
+        stream = Stream(seed_key(key + (origin << 64)) if origin else key)
+        self.schedule = self.settings._schedule(self.gate, stream.spawn(), self.constraints)
+        self.has_started = False  # the schedule has taken over from the starting points
+        self.origin = origin
+        self.x0 = x0
+        self.starts: Swarm | None = None
+        if space.box.dim == 0:
+            self.starts = None if self.gate.nfev else Swarm(space.box, stream, START_TRACK, 1)
+        elif x0 is not None:
+            points = self.problem.to_box(x0)
+            self.starts = Starts(space.box, stream, START_TRACK, len(x0), space, points, x0)
+        if self.starts is not None:
+            self.loop.begin((self.starts,), 1, 0, False, False, 1)
+
+    def new_swarm(self, size: int) -> Swarm:
+        """Return an empty swarm, to hold evaluated points."""
+        return Swarm(self.problem.space.box, Stream(0), START_TRACK, max(size, 1))
+
+    def populations(self) -> dict[str, Swarm]:
+        """Return every set of evaluated points that the search holds."""
+        held = {"x0": self.starts, "inherited": self.inherited, **self.schedule.populations()}
+        return {name: swarm for name, swarm in held.items() if swarm and swarm.n_known}
+
+    def _brightest_of(self, swarms: list[Swarm]) -> Swarm | None:
+        """Return the best of their members, and the best point if they have lost it."""
+        pooled = self.new_swarm(1 + sum(swarm.n_known for swarm in swarms))
+        for swarm in swarms:
+            pooled.adopt(swarm, range(swarm.n_known))
+        if self.gate.score[0] < math.inf and list(self.gate.score) not in (
+            pooled.members()[1].tolist()
+        ):
+            self.gate.lend_best(pooled)
+        room = min(MAX_POPULATION, MAX_POPULATION_NUMBERS // self.problem.dim)
+        members = pooled.ranking()[:room]
+        brightest = self.new_swarm(len(members))
+        brightest.adopt(pooled, members)
+        return brightest if members else None
+
+    def restart(self, swarms: list[Swarm], x0: Floats | None = None) -> None:
+        """Drop the searchers for new ones, which start from `swarms`, `x0` and the best point."""
+        self.inherited = self._brightest_of(swarms)
+        self.loop.begin((), 0, 0, False, False, 1)
+        self.begin_search(x0, self.gate.nfev)
+
+    def mend(self) -> None:
+        """Replace a schedule that an exception, such as Ctrl-C's, caught in mid-thought."""
+        if self.is_planning:
+            if not self.loop.rounds_left:
+                self.restart(list(self.populations().values()))
+            self.is_planning = False
+
+    def set_limits(self, limits: Limits) -> None:
+        """Set or change the limits. A run that has ended goes on if they allow it."""
+        self.limits = limits
+        self.gate.max_evals = limits.max_evals or self.schedule.cap(limits) or LARGEST_COUNT
+        self.gate.target = -math.inf if limits.target is None else limits.target
+        self.status = Status.RUNNING
+        self.stop_request: Status | None = None
+        self.loop.interrupt(False)
+        self.publish()
+
+    @property
+    def elapsed(self) -> float:
+        """Seconds from the first point asked for to now, or to the end."""
+        if self._resumed_at is None:
+            return self._spent
+        return self._spent + time.monotonic() - self._resumed_at
+
+    @elapsed.setter
+    def elapsed(self, seconds: float) -> None:
+        self._spent, self._resumed_at = seconds, None
+
+    def start_clock(self) -> None:
+        if self._resumed_at is None and self.status is Status.RUNNING:
+            self._resumed_at = time.monotonic()
+
+    def stop_clock(self) -> None:
+        self.elapsed = self.elapsed
+
+    def time_left(self) -> float:
+        return math.inf if self.limits.max_time is None else self.limits.max_time - self.elapsed
+
+    def request_stop(self, status: Status) -> None:
+        """Any thread may call this."""
+        self.stop_request = status
+        self.loop.interrupt()
+
+    def is_cut_short(self) -> bool:
+        """Whether to begin no more evaluations, even in the middle of a batch."""
+        return self.stop_request is not None or (self.time_left() <= 0 and self.gate.nfev > 0)
+
+    def _ending(self) -> Status | None:
+        gate = self.gate
+        is_spent = gate.nfev >= gate.max_evals
+        is_late = self.limits.max_time is not None and gate.nfev > 0 and self.time_left() <= 0
+        if gate.is_at_target and (is_spent or is_late or not self.loop.is_pending):
+            return Status.UNBOUNDED if gate.best_value == -math.inf else Status.TARGET
+        if self.stop_request is not None:
+            return self.stop_request
+        if is_spent:
+            return Status.MAX_EVALS
+        return Status.MAX_TIME if is_late else None
+
+    def _start_schedule(self) -> None:
+        known = self.inherited or self.starts
+        if self.inherited and self.starts:
+            known = self._brightest_of([self.inherited, self.starts])
+        self.schedule.start(known)
+        self.has_started = True
+        self.x0 = self.starts = self.inherited = None
+
+    def _begin_slice(self) -> Status | None:
+        if not self.has_started and self.problem.space.box.dim == 0:
+            return Status.ALL_FIXED
+        self.is_planning = True
+        if not self.has_started:
+            self._start_schedule()
+        planned = self.schedule.next_slice(self.limits)
+        if not isinstance(planned, Status):
+            self.loop.begin(*planned)
+        self.is_planning = False
+        if self.after_planning is not None:
+            self.after_planning()
+        return planned if isinstance(planned, Status) else None
+
+    def plan(self) -> bool:
+        """Have a slice under way and return True, or end the run and return False."""
+        if self.status is not Status.RUNNING:
+            return False
+        ending = self._ending()
+        if ending is None and not self.loop.rounds_left:
+            ending = self._begin_slice()
+        if ending is None:
+            return True
+        self.stop_clock()
+        self.status = ending
+        self.publish()
+        return False
+
+    def work(self, objective: Objective, by_iteration: bool) -> None:
+        """Let the compiled loop evaluate for a moment, or at most to the end of an iteration."""
+        self.loop.run(objective, min(SECONDS_PER_TURN, self.time_left()), by_iteration)
+
+    def next_proposals(self) -> Proposals:
+        """Return the pending batch of a run that has not ended, whatever the time."""
+        while not self.loop.is_pending and (self.loop.rounds_left or self._begin_slice() is None):
+            self.loop.prepare()
+        return self.loop.pending()
+
+    @property
+    def n_asked(self) -> int:
+        """How many points `ask` has given out that still await their values."""
+        nfev, count = self.asked
+        return count if nfev == self.gate.nfev and count <= self.loop.n_pending else 0
+
+    def accept(self, records: Records) -> None:
+        """Take the records of the first so many pending points."""
+        if self.constraints is None:
+            self.loop.accept(records)
+        else:
+            self.loop.accept(records, self.constraints.tolerances)
+
+    def publish(self) -> None:
+        """Note the best so far, which other threads cannot read while the compiled loop runs."""
+        self._published = (self.status, *self.gate.summary())
+
+    def result(self) -> Result:
+        """Return what was last published. Any thread may call this."""
+        status, x, fun, maxcv, is_feasible, nfev, nit = self._published
+        if status is Status.RUNNING:
+            status = self.stop_request or status
+        success, message = judge(status, fun, is_feasible, self.limits.target, nfev)
+        history: Any = self.gate.history_table()
+        if history is not None:
+            history = as_history(history[history[:, 0] <= nfev], self.schedule.tracks)
+        x = np.array(x)
+        return Result(x, fun, nfev, nit, success, status, message, maxcv, self.seed, history)

@@ -1,0 +1,1 @@
+"""Points in, records out. Nothing here knows of a run."""

@@ -1,0 +1,40 @@
+"""Recognises compiled objectives, which run without the GIL."""
+
+import sys
+from types import FunctionType
+from typing import Any
+
+from ..._core.objectives.foreign import is_capsule
+from ..._core.objectives.objective import Objective
+from . import pointers
+
+
+def _is_a(fun: object, module: str, name: str) -> bool:
+    """Imports nothing: a module that is not loaded has no instances."""
+    return module in sys.modules and isinstance(fun, getattr(sys.modules[module], name, ()))
+
+
+def _pointer_of(fun: Any) -> pointers.Pointer | None:
+    if is_capsule(fun):
+        return pointers.from_capsule(fun)
+    if _is_a(fun, "scipy", "LowLevelCallable"):
+        return pointers.from_capsule(tuple.__getitem__(fun, 0))
+    if _is_a(fun, "ctypes", "_CFuncPtr"):
+        return pointers.from_ctypes(fun)
+    if _is_a(fun, "numba.core.ccallback", "CFunc"):
+        return pointers.from_cfunc(fun)
+    if "_cffi_backend" in sys.modules:
+        return pointers.from_cffi(fun)
+    return None
+
+
+def compiled_objective(fun: Any, args: tuple[Any, ...]) -> Objective | None:
+    """Return the objective that calls `fun` as machine code, or None if Python must call it."""
+    if type(fun) is FunctionType:
+        return None
+    if _is_a(fun, "numba.core.registry", "CPUDispatcher"):
+        from .njit import njit_objective
+
+        return njit_objective(fun, args)
+    pointer = _pointer_of(fun)
+    return None if pointer is None else pointers.pointer_objective(pointer, args, owner=fun)

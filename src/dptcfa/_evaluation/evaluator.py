@@ -1,0 +1,49 @@
+"""What an evaluator is, and the two that work in the caller's thread."""
+
+from typing import Any
+
+from .._core.objectives.objective import Objective
+from .._core.objectives.values import as_values
+from .._types import Floats
+from .batch import Batch
+
+
+class Evaluator:
+    objective: Objective | None = None  # if set, the compiled loop may call it instead
+
+    def evaluate(self, batch: Batch) -> None:
+        """Give the batch its values: all of them, unless it is cut short."""
+        raise NotImplementedError
+
+    def close(self, in_haste: bool) -> None:
+        """Release whatever was started; in haste, if an exception is on its way to the caller."""
+
+
+class Serial(Evaluator):
+    """One point at a time."""
+
+    objective: Objective
+
+    def __init__(self, objective: Objective) -> None:
+        self.objective = objective
+
+    def evaluate(self, batch: Batch) -> None:
+        for i in range(len(batch.points)):
+            batch.take(self.objective.evaluate_rows(batch.points[i : i + 1], batch.noise_seed(i)))
+            if batch.is_cut_short():
+                break
+
+
+class Vectorized(Evaluator):
+    """One call for each batch, with a point per column."""
+
+    def __init__(self, fun: Any, args: tuple[Any, ...]) -> None:
+        self.fun = fun
+        self.args = args
+
+    def values(self, points: Floats) -> Floats:
+        returned = self.fun(points.T, *self.args)
+        return as_values(returned, len(points), "what a vectorized objective returns")
+
+    def evaluate(self, batch: Batch) -> None:
+        batch.take(self.values(batch.points))

@@ -1,0 +1,25 @@
+"""Turns the user's `fun` into something that the compiled loop can call."""
+
+from typing import Any
+
+from .._core.objectives.objective import Objective, PythonObjective
+from .compiled import compiled_objective
+
+
+def is_test_function(fun: Any) -> bool:
+    return hasattr(type(fun), "_as_objective")
+
+
+def as_objective(fun: Any, args: tuple[Any, ...], dim: int) -> Objective:
+    """Return the compiled form of `fun` if it has one, else a wrapper that calls it in Python."""
+    if is_test_function(fun):
+        if args:
+            raise TypeError("a function from dptcfa.functions takes no args")
+        objective: Objective = fun._as_objective(dim)
+        return objective
+    compiled = compiled_objective(fun, args)
+    if compiled is not None:
+        return compiled
+    if not callable(fun):
+        raise TypeError(f"fun must be callable or a pointer to compiled code, not {fun!r}")
+    return PythonObjective(fun, args)

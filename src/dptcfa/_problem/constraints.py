@@ -1,0 +1,138 @@
+"""SciPy's constraint forms, as one vector of residuals for each point.
+
+A residual with a tolerance is an equality and must be that close to 0. One without must not be
+positive. SciPy itself is not imported: its classes are known by their attributes.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._types import Floats
+
+EQUALITY_TOLERANCE = 1e-6
+MAX_RESIDUALS = 100_000
+
+_DICT_KEYS = ("type", "fun", "args", "jac")
+
+
+class _Constraint:
+    """low <= fun(x) <= high. The first call tells how many values `fun` has."""
+
+    def __init__(self, name: str, fun: Callable[[Floats], Any], low: Any, high: Any) -> None:
+        self.name = name
+        self.fun = fun
+        try:
+            self.low, self.high = np.broadcast_arrays(
+                np.asarray(low, float).ravel(), np.asarray(high, float).ravel()
+            )
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{name} has unusable lb and ub: {error}") from None
+        can_hold = (self.low <= self.high) & (self.low < np.inf) & (self.high > -np.inf)
+        if not can_hold.all():
+            k = can_hold.argmin()
+            raise ValueError(
+                f"{name} can never hold: lb[{k}] is {self.low[k]} and ub[{k}] is {self.high[k]}"
+            )
+        self.size: int | None = None
+
+    def values(self, x: Floats) -> Floats:
+        returned = self.fun(x.copy())
+        values = np.asarray(returned)
+        if values.dtype.kind not in "iuf":
+            raise TypeError(f"{self.name} must return real numbers, but returned {returned!r}")
+        if self.size is None and len(self.low) in (1, values.size):
+            self.size = values.size
+        if values.size != self.size:
+            expected = len(self.low) if self.size is None else self.size
+            raise ValueError(f"{self.name} returned {values.size} values, not {expected}")
+        return values.flatten()
+
+
+def _linear(name: str, constraint: Any, dim: int) -> _Constraint:
+    matrix = constraint.A.toarray() if hasattr(constraint.A, "toarray") else constraint.A
+    matrix = np.atleast_2d(np.array(matrix, float))
+    if matrix.ndim != 2 or matrix.shape[1] != dim:
+        raise ValueError(f"{name}.A has shape {matrix.shape}, but there are {dim} variables")
+    # A BLAS product would round differently from one processor to the next.
+    return _Constraint(name, lambda x: (matrix * x).sum(axis=1), constraint.lb, constraint.ub)
+
+
+def _from_dict(name: str, constraint: Mapping[str, Any]) -> _Constraint:
+    if not constraint.keys() <= set(_DICT_KEYS):
+        raise _checks.unknown_option(name, constraint, _DICT_KEYS)
+    kind = constraint.get("type")
+    kind = kind.lower() if isinstance(kind, str) else kind
+    is_equality = _checks.choice(f"{name}['type']", kind, ("eq", "ineq")) == "eq"
+    fun, args = constraint.get("fun"), constraint.get("args", ())
+    if not callable(fun):
+        raise TypeError(f"{name}['fun'] must be callable, not {fun!r}")
+    args = args if isinstance(args, tuple | list) else (args,)
+    return _Constraint(name, lambda x: fun(x, *args), 0, 0 if is_equality else np.inf)
+
+
+def _read_one(name: str, constraint: Any, dim: int) -> _Constraint:
+    if isinstance(constraint, Mapping):
+        return _from_dict(name, constraint)
+    if not (hasattr(constraint, "lb") and hasattr(constraint, "ub")):
+        raise TypeError(
+            f"{name} must be a LinearConstraint, a NonlinearConstraint, a Bounds or a dict with "
+            f"'type' and 'fun', not {constraint!r}"
+        )
+    if hasattr(constraint, "A"):
+        return _linear(name, constraint, dim)
+    fun = getattr(constraint, "fun", np.asarray)
+    if not callable(fun):
+        raise TypeError(f"{name}.fun must be callable, not {fun!r}")
+    return _Constraint(name, fun, constraint.lb, constraint.ub)
+
+
+class Constraints:
+    def __init__(self, given: list[Any], dim: int) -> None:
+        self.given = given
+        self._parts = [_read_one(f"constraints[{i}]", one, dim) for i, one in enumerate(given)]
+        self.tolerances: Floats = np.empty(0)  # one for each residual, once a point is evaluated
+        self._layout: tuple[Any, Floats, Floats] | None = None
+
+    def _lay_out(self) -> tuple[Any, Floats, Floats]:
+        """Return, for each residual, the value that it reads, its offset and its sign."""
+        low = np.concatenate([np.broadcast_to(part.low, part.size or 0) for part in self._parts])
+        high = np.concatenate([np.broadcast_to(part.high, part.size or 0) for part in self._parts])
+        above = np.flatnonzero(high < np.inf)
+        below = np.flatnonzero((low > -np.inf) & (low < high))
+        if len(above) + len(below) > MAX_RESIDUALS:
+            raise ValueError(f"there are more than the limit of {MAX_RESIDUALS:,} constraints")
+        sources = np.concatenate([above, below])
+        self.tolerances = EQUALITY_TOLERANCE * (low == high)[sources]
+        signs = np.repeat([1.0, -1.0], [len(above), len(below)])
+        return sources, np.concatenate([high[above], low[below]]), signs
+
+    def outline(self) -> list[tuple[Floats, Floats, int | None]]:
+        """Return each constraint's lb and ub, and its number of values if that is known yet."""
+        return [(part.low, part.high, part.size) for part in self._parts]
+
+    def expect(self, sizes: list[int]) -> None:
+        """Take the numbers of values from a saved run, in place of the first evaluation."""
+        for part, size in zip(self._parts, sizes, strict=True):
+            part.size = size
+        self._layout = self._lay_out()
+
+    def residuals(self, points: Floats) -> Floats:
+        """Return a row of residuals for each point."""
+        values = np.array(
+            [np.concatenate([part.values(x) for part in self._parts]) for x in points]
+        )
+        if self._layout is None:
+            self._layout = self._lay_out()
+        sources, offsets, signs = self._layout
+        with np.errstate(over="ignore"):
+            residuals: Floats = (values[:, sources] - offsets) * signs
+        return residuals
+
+
+def read_constraints(constraints: Any, dim: int) -> Constraints | None:
+    if isinstance(constraints, (tuple, list)):
+        return Constraints(list(constraints), dim) if constraints else None
+    return None if constraints is None else Constraints([constraints], dim)

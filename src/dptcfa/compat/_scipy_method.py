@@ -1,0 +1,101 @@
+"""dptcfa as a custom method of `scipy.optimize.minimize`."""
+
+import dataclasses
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from .. import _checks
+from .._api.minimize import minimize
+from .._api.optimizer import keywords
+from .._engine.result import Result
+from .._extras import require
+from .._pickles import public
+from .._problem.limits import Status
+from .._warn import warn
+
+_OPTIONS = [
+    name for name in keywords(minimize) if name not in ("args", "x0", "constraints", "callback")
+]
+_SCIPY_OPTIONS = ["maxfev", "maxiter", "disp"]
+
+
+def _takes_result(callback: Callable[..., Any]) -> bool:
+    """SciPy tells its two forms of callback apart by the parameter's name."""
+    try:
+        return set(inspect.signature(callback).parameters) == {"intermediate_result"}
+    except ValueError:  # a built-in without a signature
+        return False
+
+
+class _Iterations:
+    """Calls SciPy's callback, whose return value means nothing, and enforces `maxiter`."""
+
+    def __init__(self, callback: Any, maxiter: Any, convert: Callable[[Result], Any]) -> None:
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback must be callable, not {callback!r}")
+        self.callback = callback
+        self.takes_result = callback is not None and _takes_result(callback)
+        self.maxiter = None if maxiter is None else _checks.count("maxiter", maxiter, least=1)
+        self.convert = convert
+        self.are_spent = False
+
+    def __call__(self, result: Result) -> bool:
+        if self.takes_result:
+            self.callback(intermediate_result=self.convert(result))
+        elif self.callback is not None:
+            self.callback(result.x)
+        self.are_spent = self.maxiter is not None and result.nit >= self.maxiter
+        return self.are_spent
+
+
+@public
+def scipy_method(
+    fun: Any,
+    x0: Any,
+    args: Any = (),
+    *,
+    bounds: Any = None,
+    constraints: Any = (),
+    callback: Callable[..., Any] | None = None,
+    **options: Any,
+) -> Any:
+    """Pass this as the `method` of `scipy.optimize.minimize`, with finite `bounds`.
+
+    Its `options` are those of `dptcfa.minimize`, and SciPy's `maxfev`, `maxiter` and `disp`.
+    It returns an `OptimizeResult` with the fields of a `dptcfa.Result`.
+    """
+    optimize = require("scipy.optimize", "scipy", "scipy_method")
+
+    def convert(result: Result) -> Any:
+        fields = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
+        if result.history is None:
+            del fields["history"]
+        return optimize.OptimizeResult(fields)
+
+    # SciPy passes all of its parameters, those of later releases included, as None if not given.
+    options = {name: value for name, value in options.items() if value is not None}
+    unused = [name for name in ("jac", "hess", "hessp", "tol") if name in options]
+    if unused:
+        warn(f"dptcfa.scipy_method does not use {' or '.join(unused)}")
+    options = {name: value for name, value in options.items() if name not in unused}
+    if not options.keys() <= {*_OPTIONS, *_SCIPY_OPTIONS}:
+        raise _checks.unknown_option("scipy_method", options, _OPTIONS + _SCIPY_OPTIONS)
+    if bounds is None:
+        raise ValueError("dptcfa.scipy_method needs bounds: a finite (low, high) for each variable")
+    if "maxfev" in options:
+        if "max_evals" in options:
+            raise TypeError("maxfev and max_evals are the same option: give only one")
+        options["max_evals"] = _checks.count("maxfev", options.pop("maxfev"), least=1)
+    displays = options.pop("disp", False)
+    iterations = _Iterations(callback, options.pop("maxiter", None), convert)
+    if callback is not None or iterations.maxiter is not None:
+        options["callback"] = iterations
+
+    result = minimize(fun, bounds, args=args, x0=x0, constraints=constraints, **options)
+    if iterations.are_spent and result.status is Status.CALLBACK:
+        result.status = Status.MAX_ITERATIONS
+        result.message = "Reached the limit on iterations (maxiter)."
+    if displays:
+        print(result)
+    return convert(result)

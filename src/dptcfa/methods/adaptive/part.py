@@ -1,0 +1,96 @@
+"""What a part of the adaptive method is, and what all parts have to work with."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ..._core.base.stream import Stream
+from ..._core.engine.gate import Gate
+from ..._core.engine.searcher import Searcher
+from ..._core.engine.swarm import Swarm
+from ..._core.search.local import Local
+from ..._problem.constraints import Constraints
+from ..merge import draw_by_rank
+from ..schedule import check_room
+from .notes import Notes
+from .stopping import StopRule
+
+MOST_FOR_MATRIX = 100  # variables; above it, forms whose time and memory are linear in D take over
+MOST_GROWN_NUMBERS = 1_000_000
+_MOST_GROWN_POINTS = 1024
+_MOST_PROBES = 64
+
+
+class Context:
+    """The problem, and all that the parts of one run share."""
+
+    def __init__(
+        self,
+        gate: Gate,
+        stream: Stream,
+        constraints: Constraints | None,
+        min_batch: int,
+        names: Sequence[str],
+    ) -> None:
+        self.gate = gate
+        self.box = gate.space.box
+        self.dim = max(self.box.dim, 1)
+        self.stream = stream
+        self.constraints = constraints
+        self.min_batch = min_batch
+        self.names = names
+        self.notes = Notes(len(names))
+        self.stop_rule = StopRule()
+        self.searchers: dict[str, Any] = {}
+        check_room("min_batch", min_batch, self.dim)
+
+    def n_restarts(self, name: str) -> int:
+        return self.notes.n_starts[self.names.index(name)] - 1
+
+    def batched(self, size: float) -> int:
+        """Round a number of points up to a multiple of `min_batch`."""
+        return -(-int(size) // self.min_batch) * self.min_batch
+
+    def grown(self, first: float, growth: float, n_restarts: int) -> int:
+        most = max(min(_MOST_GROWN_POINTS, MOST_GROWN_NUMBERS // self.dim), first)
+        return self.batched(min(first * growth ** min(max(n_restarts, 0), 16), most))
+
+    def n_probes(self, wanted: int) -> int:
+        # A batch that stays in the cache is much quicker to write and to read back.
+        return self.batched(min(wanted, _MOST_PROBES, max(16_384 // self.dim, 2)))
+
+    def small_share(self) -> float:
+        """Draw a number in (0, 1) that is about as likely to be near 0.01 as near 0.1."""
+        share = self.stream.uniform()
+        return share * share * share
+
+    def start_from_merge(self, local: Local) -> None:
+        populations = [one for one in self.searchers.values() if isinstance(one, Swarm)]
+        drawn = draw_by_rank(populations, self.stream)
+        if drawn is None:
+            local.start_near_best(self.dim, 1, 1)
+        else:
+            local.start_from(*drawn)
+
+
+class Part:
+    """Makes a searcher and starts it, each time that the last one has finished.
+
+    It keeps nothing that changes: that belongs in its searcher or the notes, which are saved.
+    """
+
+    is_reused = False  # its searcher is built once, and started again and again
+
+    def __init__(self, context: Context, track: int) -> None:
+        self.context = context
+        self.track = track
+
+    def plan(self) -> None:
+        """Draw, and note, whatever the next `build` depends on."""
+
+    def build(self) -> Searcher:
+        """Return a new searcher. The same notes must give the same sizes."""
+        raise NotImplementedError
+
+    def start(self, searcher: Any) -> bool:
+        """Return whether it is a local search whose start owes nothing to the best point."""
+        return False

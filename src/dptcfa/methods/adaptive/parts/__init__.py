@@ -1,0 +1,1 @@
+"""The parts of the adaptive method. Each has a row in ../table.py."""

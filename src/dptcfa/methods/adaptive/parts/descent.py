@@ -1,0 +1,68 @@
+"""The descent on finite differences: BFGS, L-BFGS for many variables, SQP under constraints."""
+
+import numpy as np
+
+from ...._core.search.bfgs import Bfgs
+from ...._core.search.lbfgs import Lbfgs
+from ...._core.search.local import Local
+from ...merge import spin
+from ..notes import BEST, HOP, MERGE, NEAR, RANDOM
+from ..part import MOST_FOR_MATRIX, Context, Part
+from ..stopping import LEAST_STARTS
+
+CUMULATIVE_CHANCES = (0.4, 0.82, 0.9, 1.0)  # of RANDOM, HOP, NEAR and MERGE
+REPEAT_CHANCE = 0.55  # of the kind of start that last set a record
+LONGEST_HOP = 4  # adjacent variables, since models tend to list each term's parameters together
+
+_MOST_FOR_BFGS = 256
+_MOST_RESIDUALS = 1000
+_LEAST_LENGTHS, _MOST_LENGTHS = 6, 32  # of a step, to try at once
+
+
+def count_residuals(context: Context) -> int:
+    """Return how many constraint values the descent can follow: all, or none."""
+    count = 0 if context.constraints is None else len(context.constraints.tolerances)
+    return count if count <= _MOST_RESIDUALS and context.dim <= MOST_FOR_MATRIX else 0
+
+
+class Descent(Part):
+    is_reused = True
+
+    def build(self) -> Local:
+        context = self.context
+        box, stream, gate, dim = context.box, context.stream, context.gate, context.dim
+        n_residuals, min_batch = context.notes.n_residuals, context.min_batch
+        if context.constraints is not None and 0 < n_residuals <= _MOST_RESIDUALS:
+            from ...._core.search.sqp import Sqp
+
+            tolerances = context.constraints.tolerances
+            if len(tolerances) != n_residuals:
+                tolerances = np.zeros(n_residuals)  # a restored searcher brings its own
+            return Sqp(box, stream, self.track, context.batched(2 * dim), gate, tolerances)
+        kind = Bfgs if dim <= _MOST_FOR_BFGS else Lbfgs
+        n_lengths = min(min_batch, _MOST_LENGTHS) if min_batch >= _LEAST_LENGTHS else 1
+        return kind(box, stream, self.track, context.n_probes(2 * dim), gate, n_lengths)
+
+    def start(self, searcher: Local) -> bool:
+        context = self.context
+        notes, stream, dim = context.notes, context.stream, context.dim
+        if not notes.is_polished:
+            notes.start, notes.is_polished = BEST, True
+        elif context.stop_rule.n_starts < LEAST_STARTS:
+            notes.start = RANDOM
+        elif stream.uniform() < REPEAT_CHANCE:
+            notes.start = notes.lucky_start
+        else:
+            notes.start = spin(CUMULATIVE_CHANCES, stream)
+        n_draws = max(2 * dim, context.min_batch)
+        if notes.start == RANDOM:
+            searcher.start_near_best(dim, 1, n_draws)
+        elif notes.start == HOP:
+            searcher.start_near_best(1 + int(min(LONGEST_HOP, dim) * stream.uniform()), 1, n_draws)
+        elif notes.start == NEAR:
+            searcher.start_near_best(dim, 0.25 * (0.02 + context.small_share()), n_draws)
+        elif notes.start == MERGE:
+            context.start_from_merge(searcher)
+        else:
+            searcher.start_from_best()
+        return notes.start == RANDOM or context.n_restarts("descent") == 0
