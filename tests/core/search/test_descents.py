@@ -62,3 +62,12 @@ def test_sqp_finds_the_point_of_a_sphere_where_the_gradients_align(kind, toleran
     rig.run(rig.start(rig.make(Sqp, 8, rig.gate, [tolerance]), [1, 1, 0.5, -1]), 150)
     np.testing.assert_allclose(rig.x, -2 * slope / np.linalg.norm(slope), atol=1e-3)
     assert rig.gate.best_value == pytest.approx(-2 * np.linalg.norm(slope), abs=2e-6)
+
+
+def test_sqp_learns_the_curvature_along_a_plane():
+    fun, hessian = ellipsoid(6, 1e3, 0)
+    gap = np.linspace(-1, 2, 6).sum() - 1
+    least = 0.5 * gap * gap / np.linalg.inv(hessian).sum()
+    rig = Rig(fun, [(-5, 5)] * 6, constraints={"type": "ineq", "fun": lambda x: 1 - x.sum()})
+    sqp = rig.start(rig.make(Sqp, 12, rig.gate, [0]), np.zeros(6))
+    assert rig.run(sqp, 250) == pytest.approx(least, rel=1e-8)

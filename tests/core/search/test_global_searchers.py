@@ -69,3 +69,8 @@ def test_a_population_keeps_no_worse_move_and_gathers_at_a_shifted_minimum(is_ri
         rig.step(population)
         assert (population.members()[1][:, 1] <= before).all()
     np.testing.assert_allclose(population.members()[0], 3, atol=2e-3)
+
+
+def test_the_scan_ends_a_separable_parabola_in_a_few_passes():
+    rig = Rig(lambda x: ((x - np.arange(4)) ** 2).sum(), [(-5, 5)] * 4)
+    assert rig.run(rig.start(rig.make(Scan, 4, rig.gate, 32), np.full(4, 4.2)), 30) < 1e-20
