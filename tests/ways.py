@@ -11,6 +11,7 @@ import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -31,6 +32,7 @@ CONSTRAINTS = [
     {"type": "ineq", "fun": lambda x: [x[0] + x[1] - 1, 1.5 - x[0]]},
     {"type": "eq", "fun": lambda x: x[2] - x[0] / 2},
 ]
+KEPT = SimpleNamespace(A=[[1, 1, 0]], lb=1, ub=np.inf, keep_feasible=True)
 MIXED_BOX = [(-3, 4), (1e-3, 10), (-1, 2), (0.7, 0.7)]
 MIXED = {"integrality": [True, False, False, False], "log_scale": [False, True, False, False]}
 PROBLEMS = {
@@ -38,6 +40,8 @@ PROBLEMS = {
     "constrained": {"bounds": BOX, "constraints": CONSTRAINTS},
     "mixed": {"bounds": MIXED_BOX, "x0": [[0, 1, 0, 0.7], [4, 1e-3, 2, 0.7]], **MIXED},
     "mixed_constrained": {"bounds": MIXED_BOX, "constraints": CONSTRAINTS[:1], **MIXED},
+    "kept": {"bounds": BOX, "x0": [[-1, -1, 0], [1, 1, 1]], "constraints": KEPT},
+    "integers": {"bounds": [(-90, 90), (1, 500), (0, 12)], "integrality": True},
 }
 
 

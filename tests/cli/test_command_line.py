@@ -190,7 +190,7 @@ def test_printing_does_not_spoil_json(command):
         ("run broken.py:loss --bounds 0:1", "(broken.py, line 1)"),
         ("run needy.py:loss --bounds 0:1", "needy.py:2: ModuleNotFoundError"),
         ("run model.py:loss --bounds 1:-1", "low is above high"),
-        ("run model.py:loss --bounds -inf:1", "finite"),
+        ("run model.py:loss --bounds -inf:1 --method paper", "finite"),
         ("run model.py:loss --bounds 0 1:2 3", "LOW:HIGH"),
         ("run model.py:loss --bounds 0", "LOW:HIGH"),
         ("run model.py:loss --bounds a:b", "takes numbers"),
@@ -265,3 +265,15 @@ def test_plot(command, folder):
         status, out, err = command(f"run sphere --plot {path}")
         assert (status, out) == (2, "")
         assert path in err
+
+
+@pytest.mark.parametrize("pair", ["-inf:inf", "-Inf,9", "None:none", "0:inf", "(0,None)"])
+def test_an_end_may_be_open(command, pair):
+    status, output, _ = command(f"run sphere --shift 3 --dim 2 --bounds {pair} --seed 1 --json")
+    assert status == 0
+    assert json.loads(output)["x"] == pytest.approx([3, 3])
+
+
+def test_a_run_that_diverges_fails(command):
+    status, output, _ = command("run ridge --dim 2 --bounds -inf:inf --seed 1 --json")
+    assert (status, json.loads(output)["status"]) == (1, "DIVERGED")

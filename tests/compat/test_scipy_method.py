@@ -64,11 +64,16 @@ def test_mistakes_are_named():
     with pytest.raises(ValueError, match="needs bounds"):
         through_scipy(bounds=None)
     with pytest.raises(ValueError, match=r"bounds\[0\]"):
-        through_scipy(bounds=[(0, None)] * 3)
+        through_scipy(bounds=[(0, None)] * 3, options={"method": "paper"})
     with pytest.raises(TypeError, match=r"'popsize'.*max_evals.*maxfev"):
         through_scipy(options={"popsize": 5})
     with pytest.raises(TypeError, match="maxfev and max_evals"):
         through_scipy(options={"maxfev": 5})
+
+
+def test_an_end_may_be_open():
+    result = through_scipy(bounds=[(0, None), (None, None), (-np.inf, 1)])
+    np.testing.assert_allclose(result.x, 0.3, atol=1e-7)
 
 
 def test_a_compiled_objective_passes_through():

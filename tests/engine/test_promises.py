@@ -347,10 +347,8 @@ def test_a_fixed_variable_is_exact_and_costs_nothing(solve):
     [
         ((2, 1), "2.0, 1.0"),
         ((math.nan, 1), "nan, 1.0"),
-        ((0, math.inf), "0.0, inf"),
         ((-math.inf, -math.inf), "-inf, -inf"),
-        ((None, 1), "nan, 1.0"),
-        ((-1e308, 1e308), r"-1e\+308, 1e\+308"),
+        ((None, math.nan), "-inf, nan"),
     ],
 )
 def test_bad_bounds_are_refused_by_index_and_value(method, pair, shown):

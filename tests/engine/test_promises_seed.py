@@ -47,7 +47,7 @@ def assert_every_way_agrees(ways=WAYS, **options):
 @each_main_method
 @each_problem
 def test_every_way_gives_the_same_bits(method, problem):
-    _, seen, _ = assert_every_way_agrees(method=method, max_evals=400, **problem)
+    _, seen, _ = assert_every_way_agrees(method=method, max_evals=500, **problem)
     assert seen
 
 

@@ -95,6 +95,10 @@ class Optimizer:
         self._is_calling_back = False
         if run.gate.nfev and not run.n_asked:
             self._look_ahead(run.publish)
+        elif run.is_screened and not run.n_asked:  # there may be no point to give out
+            run.start_clock()
+            self._look_ahead(run.publish)
+            run.stop_clock()
 
     def _turn(self) -> Any:
         """Return the lock, for a `with` statement: only that lets no Ctrl-C leave it held."""

@@ -1,7 +1,7 @@
 """The passing part of a checkpoint: the searchers' inner state, with which a run goes on exactly.
 
-Only the revision that wrote it reads it. Every component checks what it takes back, and after
-any fault the caller restarts the searchers from the lasting part.
+Only a revision with the same searchers reads it. Every component checks what it takes back,
+and after any fault the caller restarts the searchers from the lasting part.
 """
 
 from typing import Any
@@ -17,10 +17,16 @@ from .container import pack, unpack
 from .lasting import Stored
 
 REVISION = __version__
+_SAME_FOR_PUBLISHED_METHODS = ("0.1.0",)  # their searchers have not changed since
 
 _STARTS = "x0"
 # The lasting part holds the rest of the gate.
-_GATE_FIELDS = ("point", "track", "track_scores", "history.due")
+_GATE_FIELDS = ("point", "track", "track_scores", "history.due", "n_skipped", "n_withheld")
+
+
+def is_readable(revision: Any, stored: Stored) -> bool:
+    is_same = stored.settings._is_as_published and revision in _SAME_FOR_PUBLISHED_METHODS
+    return is_same or bool(revision == REVISION)
 
 
 def _searchers(run: Run) -> dict[str, Searcher]:

@@ -14,7 +14,7 @@ from .. import _checks
 from .._engine.run import Run
 from .._problem.limits import Limits, Status, read_limits
 from .._problem.seed import MAX_SEED_BITS
-from .._problem.variables import Problem
+from .._problem.variables import LEAST_SCALE, MOST_SCALE, Problem
 from .._types import Arrays, Floats
 from .._version import __version__
 from ..methods.catalogue import METHODS
@@ -32,6 +32,7 @@ class Stored(NamedTuple):
     seed: int
     limits: Limits
     status: Status
+    remark: str
     elapsed: float
     nfev: int
     nit: int
@@ -43,6 +44,7 @@ class Stored(NamedTuple):
     populations: list[tuple[Floats, Floats]]  # points, and their (violation, value)
     waiting: Floats  # points that are owed an evaluation: the rest of x0, or a batch given out
     n_asked: int
+    memory: tuple[Any, Floats] | None  # the keys of the integer points seen, and their scores
 
 
 def method_name(settings: Settings) -> str:
@@ -70,7 +72,8 @@ def _read_method(method: dict[str, Any]) -> Settings:
 
 def _waiting_points(run: Run) -> Floats:
     if run.x0 is not None:
-        return run.x0[run.gate.nfev - run.origin :]
+        is_untouched = run.gate.nfev == run.origin and run.loop.rounds_left
+        return run.x0 if is_untouched and not run.loop.is_pending else run.loop.unevaluated()
     return run.loop.pending().points[: run.n_asked]
 
 
@@ -85,6 +88,10 @@ def describe(run: Run) -> tuple[dict[str, Any], Arrays]:
     for name in ("integrality", "log_scale"):
         if getattr(problem, name) is not None:
             arrays[name] = getattr(problem, name).astype(np.uint8)
+    if problem.scales is not None:
+        arrays["scales"] = problem.scales
+    if gate.memory is not None:
+        arrays["memory/keys"], arrays["memory/scores"] = gate.memory.contents()
     outline = [] if run.constraints is None else run.constraints.outline()
     for i, (low, high, _) in enumerate(outline):
         arrays[f"constraints/{i}"] = np.stack([low, high])
@@ -107,6 +114,7 @@ def describe(run: Run) -> tuple[dict[str, Any], Arrays]:
         "max_time": None if limits.max_time is None else repr(limits.max_time),
         "target": None if limits.target is None else repr(limits.target),
         "status": run.status.name,
+        "remark": run.remark,
         "elapsed": repr(run.elapsed),
         "nfev": gate.nfev,
         "nit": gate.nit,
@@ -145,7 +153,7 @@ def _points(arrays: Arrays, name: str, problem: Problem) -> Floats:
 def _are_scores(scores: Floats) -> bool:
     violations, values = scores.T
     is_usable = (violations >= 0) & (violations < math.inf) & (values < math.inf)
-    return bool((is_usable | ((violations == math.inf) & (values == math.inf))).all())
+    return bool((is_usable | ((violations > 0) & (values == math.inf))).all())
 
 
 def _read_constraints(sizes: Any, arrays: Arrays) -> list[tuple[Floats, Floats, int | None]]:
@@ -179,6 +187,15 @@ def _read_populations(names: Any, arrays: Arrays, problem: Problem) -> list[tupl
     return populations
 
 
+def _read_memory(arrays: Arrays) -> tuple[Any, Floats] | None:
+    if "memory/keys" not in arrays:
+        return None
+    keys, scores = arrays["memory/keys"], _table(arrays, "memory/scores", 2)
+    _require(keys.dtype == np.uint64 and keys.shape == (len(scores),), "memory of points")
+    _require(_are_scores(scores), "memory of points")
+    return keys, scores
+
+
 def _read_best(best: Any) -> dict[str, float]:
     numbers = {name: float(best[name]) for name in ("fun", "maxcv", "excess", "violation")}
     value = numbers["fun"] if numbers["fun"] < math.inf else math.inf
@@ -189,13 +206,17 @@ def _read_best(best: Any) -> dict[str, float]:
 
 def read(header: dict[str, Any], arrays: Arrays) -> Stored:
     """Check every field. A fault raises whichever built-in exception it comes to."""
-    problem = Problem(
-        _table(arrays, "bounds", 2), arrays.get("integrality"), arrays.get("log_scale")
-    )
+    bounds, scales = _table(arrays, "bounds", 2), arrays.get("scales")
+    if scales is not None:
+        _require(scales.dtype == np.float64 and scales.shape == (len(bounds),), "scales")
+        _require(((scales >= LEAST_SCALE) & (scales <= MOST_SCALE)).all(), "scales")
+    problem = Problem(bounds, arrays.get("integrality"), arrays.get("log_scale"), scales=scales)
+    remark = header.get("remark", "")  # format 1 has none, nor scales or a memory
+    _require(isinstance(remark, str) and remark.isprintable(), "remark")
     nfev = _checks.count("nfev", header["nfev"])
     x = arrays["x"]
     _require(x.dtype == np.float64 and x.shape == (problem.dim,), "best point")
-    _require(problem.contains(x) if nfev else np.isnan(x).all(), "best point")
+    _require(problem.contains(x) or (not nfev and np.isnan(x).all()), "best point")
     best = _read_best(header["best"])
     _require(nfev or math.isnan(best["fun"]), "best point")
     parts = {name: (float(one), float(other)) for name, (one, other) in header["parts"].items()}
@@ -214,6 +235,7 @@ def read(header: dict[str, Any], arrays: Arrays) -> Stored:
         seed=seed,
         limits=read_limits(header["max_evals"], *times_and_target),
         status=Status[header["status"]],
+        remark=remark,
         elapsed=_checks.real("elapsed", float(header["elapsed"]), least=0),
         nfev=nfev,
         nit=_checks.count("nit", header["nit"]),
@@ -225,4 +247,5 @@ def read(header: dict[str, Any], arrays: Arrays) -> Stored:
         populations=_read_populations(header["populations"], arrays, problem),
         waiting=waiting,
         n_asked=_checks.count("asked", header["asked"], most=len(waiting)),
+        memory=_read_memory(arrays),
     )

@@ -36,11 +36,13 @@ def _fill_gate(run: Run, stored: Stored) -> None:
         score=np.array([best["violation"], value]),
         track_scores=track_scores.ravel(),
     )
-    if stored.nfev:
+    if not np.isnan(stored.x).any():
         arrays["point"] = run.problem.to_box(stored.x[np.newaxis])[0]
     if stored.history is not None:
         arrays.update(_history_rows(stored.history, tracks, len(track_scores)))
     run.gate.restore(arrays, "")
+    if stored.memory is not None and run.gate.memory is not None:
+        run.gate.memory.learn(*stored.memory)
 
 
 def without_searchers(stored: Stored, constraints: Constraints | None) -> Run:

@@ -19,7 +19,7 @@ from .lasting import Stored
 
 # What reading a well-formed file with senseless content may come to.
 _FAULTS = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
-_METHODS_OWN_ENDINGS = (Status.CONVERGED, Status.MAX_ITERATIONS)
+_METHODS_OWN_ENDINGS = (Status.CONVERGED, Status.MAX_ITERATIONS, Status.DIVERGED)
 
 
 def to_bytes(run: Run) -> bytes:
@@ -54,7 +54,7 @@ def _open(content: bytes) -> tuple[Stored, bytes | str]:
     with _suspecting_damage():
         header, arrays = container.unpack(content)
         stored = lasting.read(header, arrays)
-        if header["revision"] != inner.REVISION:
+        if not inner.is_readable(header["revision"], stored):
             return stored, f"dptcfa {header['written_by']} wrote it"
         return stored, arrays["inner"].tobytes()
 
@@ -93,7 +93,7 @@ def _rebuild(
             rebuild.restart_searchers(run, stored)
     run.set_limits(limits)
     if has_ended:
-        run.status = stored.status
+        run.status, run.remark = stored.status, stored.remark
         run.publish()
     elif isinstance(state, str) and run.gate.nfev < run.gate.max_evals:
         warn(f"the searchers of {source} restart from its populations, because {state}")

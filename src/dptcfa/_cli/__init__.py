@@ -38,7 +38,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _shield(word: str) -> str:
     """argparse would take -5:5 or -1e3 for an option, but not with a space before it."""
-    return f" {word}" if re.match(r"-(\.?\d|inf)", word) else word
+    return f" {word}" if re.match(r"-(\.?\d|inf)", word, re.IGNORECASE) else word
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -27,7 +27,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("problem").add_argument
     add("objective", metavar="OBJECTIVE", help="a test function, file.py:name or module:name")
-    add("--bounds", nargs="+", metavar="LOW:HIGH", help="a pair for each variable, or one for all")
+    add(
+        "--bounds",
+        nargs="+",
+        metavar="LOW:HIGH",
+        help="a pair for each variable, or one for all; inf or none is an open end",
+    )
     add("--dim", type=int, help="the number of variables (30 for a test function)")
     add("--shift", nargs="+", metavar="S", help="move a test function: one number or a vector")
     add("--x0", nargs="+", metavar="X", help="a point to start from")
@@ -55,7 +60,7 @@ class _Task(NamedTuple):
     minimum: float | None = None
 
 
-def _read_bounds(arguments: argparse.Namespace) -> list[tuple[float, float]] | None:
+def _read_bounds(arguments: argparse.Namespace) -> list[Any] | None:
     if arguments.bounds is None:
         return None
     pairs = read_pairs("--bounds", arguments.bounds)

@@ -10,6 +10,7 @@ import numpy as np
 from .._pickles import public
 from .._problem.limits import Status
 from .._types import Floats
+from ..methods.schedule import Finding
 
 _MESSAGES = {
     Status.RUNNING: "The run has not ended.",
@@ -22,8 +23,26 @@ _MESSAGES = {
     Status.STOPPED: "Stopped by a call of stop().",
     Status.UNBOUNDED: "The objective returned -inf, so nothing can be lower.",
     Status.ALL_FIXED: "The bounds fix every variable, so there was one point to evaluate.",
+    Status.EXHAUSTED: "Tried every point, since the variables are integers with few values.",
+    Status.DIVERGED: "Diverged.",
 }
-_CUT_SHORT = (Status.RUNNING, Status.CALLBACK, Status.STOPPED)
+_REMARKS = {
+    Finding.NONE: "",
+    Finding.DESCENDING: (
+        "The best value was still descending, so x may be no minimum: try a larger max_evals or "
+        "max_time."
+    ),
+    Finding.PLATEAU: (
+        "x lies on a plateau: the value is flat in x[{0}], so a lower one may lie elsewhere. Try "
+        "tighter bounds, log_scale, a better x0 or a larger max_evals."
+    ),
+    Finding.RUNNING_OFF: (
+        "x[{0}] runs off through an open end, so there may be no minimum. Give it a finite bound, "
+        "or an x0 of the right size."
+    ),
+}
+_NO_MORE_GAIN = "Further search no longer improves the best value."
+_FAILURES = (Status.RUNNING, Status.CALLBACK, Status.STOPPED, Status.DIVERGED)
 
 
 @public
@@ -36,8 +55,8 @@ class Result:
         fun: The objective's value there.
         nfev: Points evaluated.
         nit: Iterations completed.
-        success: False if the run was cut short, missed its target, or found no feasible point
-            with a value below +inf.
+        success: False if the run was cut short, diverged, missed its target, or found no
+            feasible point with a value below +inf.
         status: The rule that ended the run.
         message: That rule in words, and what went wrong, if anything did.
         maxcv: The largest constraint violation at x; 0 without constraints.
@@ -73,13 +92,29 @@ class Result:
         return "\n".join(f"{name:>7}: {shown}" for name, shown in rows.items() if shown is not None)
 
 
+def remark_on(finding: Finding, variable: int) -> str:
+    return _REMARKS[finding].format(variable)
+
+
 def judge(
-    status: Status, fun: float, is_feasible: bool, target: float | None, nfev: int
+    status: Status,
+    remark: str,
+    fun: float,
+    maxcv: float,
+    is_feasible: bool,
+    target: float | None,
+    nfev: int,
 ) -> tuple[bool, str]:
     """Return `success` and `message`."""
     if status is Status.RUNNING:
         return False, _MESSAGES[status]
-    if nfev == 0:
+    fault = ""
+    if nfev == 0 and maxcv > 0:
+        fault = (
+            "No point met the keep_feasible constraints, so the objective was never called. If "
+            "one exists, give it as x0."
+        )
+    elif nfev == 0:
         fault = "No point was evaluated."
     elif not fun < math.inf:
         fault = "No usable point: the objective returned only NaN or +inf."
@@ -87,9 +122,9 @@ def judge(
         fault = "No point met the constraints; x is the one that violates them least."
     elif target is not None and fun > target:
         fault = f"The target of {target:g} was not reached."
-    else:
-        return status not in _CUT_SHORT, _MESSAGES[status]
-    return False, f"{_MESSAGES[status]} {fault}"
+    is_in_doubt = status is Status.CONVERGED and (fault or remark)
+    sentences = _NO_MORE_GAIN if is_in_doubt else _MESSAGES[status], fault, remark
+    return not fault and status not in _FAILURES, " ".join(filter(None, sentences))
 
 
 def as_history(table: Floats, tracks: Sequence[str]) -> Any:

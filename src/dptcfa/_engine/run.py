@@ -15,6 +15,7 @@ from .._checks import LARGEST_COUNT
 from .._core.base.stream import Stream, seed_key
 from .._core.engine.gate import Gate
 from .._core.engine.loop import Loop
+from .._core.engine.memory import Memory
 from .._core.engine.records import Proposals, Records
 from .._core.engine.swarm import Starts, Swarm
 from .._core.objectives.objective import Objective
@@ -22,11 +23,19 @@ from .._problem.constraints import Constraints
 from .._problem.limits import Limits, Status
 from .._problem.variables import Problem
 from .._types import Floats
-from ..methods.schedule import MAX_POPULATION, MAX_POPULATION_NUMBERS, START_TRACK, Settings
-from .result import Result, as_history, judge
+from ..methods.schedule import (
+    MAX_POPULATION,
+    MAX_POPULATION_NUMBERS,
+    START_TRACK,
+    Finding,
+    Settings,
+)
+from .result import Result, as_history, judge, remark_on
 
 # How long the compiled loop runs before Python gets to handle signals.
 SECONDS_PER_TURN = 0.05
+_MOST_WITHHELD = 100_000  # trials in a row, and 1,000 x (D + 2) if that is less
+_OPEN_TO_DOUBT = (Status.CONVERGED, Status.MAX_EVALS, Status.MAX_TIME, Status.UNBOUNDED)
 
 
 class Run:
@@ -40,16 +49,23 @@ class Run:
         limits: Limits,
         keeps_history: bool,
     ) -> None:
+        if settings._is_as_published:
+            problem.refuse_open_ends("this method needs a finite width; the default one does not")
         self.problem = problem
         self.constraints = constraints
         self.settings = settings
         self.seed = seed
         self.gate = Gate(problem.space, seed_key(seed), keeps_history)
-        self.loop = Loop(self.gate)
+        self.gate.ranks_undefined = not settings._is_as_published
+        if not settings._is_as_published and (n_points := problem.count_points()):
+            self.gate.memory = Memory(problem.dim, n_points)
+        screen = constraints.screen if constraints and constraints.keeps_feasible else None
+        self.is_screened = screen is not None
+        self.loop = Loop(self.gate, screen)
         self.inherited: Swarm | None = None  # evaluated points for the searchers to start from
+        self.asked = (0, 0)  # nfev at the last `ask`, and how many points that gave out
         self.begin_search(x0, 0)
 
-        self.asked = (0, 0)  # nfev at the last `ask`, and how many points that gave out
         self.called_at = (0, 0)  # nit and nfev when an iteration was last seen to end
         self.is_planning = False  # if found set, an exception has left the schedule half changed
         self.after_planning: Callable[[], object] | None = None
@@ -71,6 +87,7 @@ class Run:
         elif x0 is not None:
             points = self.problem.to_box(x0)
             self.starts = Starts(space.box, stream, START_TRACK, len(x0), space, points, x0)
+            self.starts.is_owed = self.asked == (origin, len(x0))
         if self.starts is not None:
             self.loop.begin((self.starts,), 1, 0, False, False, 1)
 
@@ -117,6 +134,7 @@ class Run:
         self.gate.max_evals = limits.max_evals or self.schedule.cap(limits) or LARGEST_COUNT
         self.gate.target = -math.inf if limits.target is None else limits.target
         self.status = Status.RUNNING
+        self.remark = ""  # on the ending
         self.stop_request: Status | None = None
         self.loop.interrupt(False)
         self.publish()
@@ -154,9 +172,11 @@ class Run:
     def _ending(self) -> Status | None:
         gate = self.gate
         is_spent = gate.nfev >= gate.max_evals
-        is_late = self.limits.max_time is not None and gate.nfev > 0 and self.time_left() <= 0
+        is_late = self.limits.max_time is not None and gate.n_tried > 0 and self.time_left() <= 0
         if gate.is_at_target and (is_spent or is_late or not self.loop.is_pending):
             return Status.UNBOUNDED if gate.best_value == -math.inf else Status.TARGET
+        if gate.is_exhausted:
+            return Status.EXHAUSTED
         if self.stop_request is not None:
             return self.stop_request
         if is_spent:
@@ -174,6 +194,8 @@ class Run:
     def _begin_slice(self) -> Status | None:
         if not self.has_started and self.problem.space.box.dim == 0:
             return Status.ALL_FIXED
+        if self.gate.n_withheld >= min(1000 * (self.problem.dim + 2), _MOST_WITHHELD):
+            return Status.MAX_ITERATIONS
         self.is_planning = True
         if not self.has_started:
             self._start_schedule()
@@ -195,9 +217,17 @@ class Run:
         if ending is None:
             return True
         self.stop_clock()
-        self.status = ending
-        self.publish()
+        self._end(ending)
         return False
+
+    def _end(self, status: Status) -> None:
+        if status in _OPEN_TO_DOUBT and self.has_started and self.gate.best_value < math.inf:
+            finding, variable = self.schedule.finding()
+            if finding is Finding.RUNNING_OFF:
+                status = Status.DIVERGED
+            self.remark = remark_on(finding, self.problem.column(variable))
+        self.status = status
+        self.publish()
 
     def work(self, objective: Objective, by_iteration: bool) -> None:
         """Let the compiled loop evaluate for a moment, or at most to the end of an iteration."""
@@ -224,14 +254,14 @@ class Run:
 
     def publish(self) -> None:
         """Note the best so far, which other threads cannot read while the compiled loop runs."""
-        self._published = (self.status, *self.gate.summary())
+        self._published = (self.status, self.remark, *self.gate.summary())
 
     def result(self) -> Result:
         """Return what was last published. Any thread may call this."""
-        status, x, fun, maxcv, is_feasible, nfev, nit = self._published
+        status, remark, x, fun, maxcv, is_feasible, nfev, nit = self._published
         if status is Status.RUNNING:
             status = self.stop_request or status
-        success, message = judge(status, fun, is_feasible, self.limits.target, nfev)
+        success, message = judge(status, remark, fun, maxcv, is_feasible, self.limits.target, nfev)
         history: Any = self.gate.history_table()
         if history is not None:
             history = as_history(history[history[:, 0] <= nfev], self.schedule.tracks)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from .._core.objectives.values import unmasked
 from .._types import Floats
 
 EQUALITY_TOLERANCE = 1e-6
@@ -21,7 +22,14 @@ _DICT_KEYS = ("type", "fun", "args", "jac")
 class _Constraint:
     """low <= fun(x) <= high. The first call tells how many values `fun` has."""
 
-    def __init__(self, name: str, fun: Callable[[Floats], Any], low: Any, high: Any) -> None:
+    def __init__(
+        self,
+        name: str,
+        fun: Callable[[Floats], Any],
+        low: Any,
+        high: Any,
+        keep_feasible: Any = False,
+    ) -> None:
         self.name = name
         self.fun = fun
         try:
@@ -37,10 +45,22 @@ class _Constraint:
                 f"{name} can never hold: lb[{k}] is {self.low[k]} and ub[{k}] is {self.high[k]}"
             )
         self.size: int | None = None
+        self.is_kept = np.ravel(keep_feasible)
+        if not np.isin(self.is_kept, (0, 1)).all() or not self.is_kept.size:
+            raise ValueError(f"{name}.keep_feasible must be booleans, not {keep_feasible!r}")
+        self.is_kept = self.is_kept.astype(bool)
+
+    def kept(self) -> Any:
+        """Return, for each value, whether the objective must not see a point that breaks it."""
+        if len(self.is_kept) not in (1, self.size):
+            raise ValueError(
+                f"{self.name}.keep_feasible has {len(self.is_kept)} entries for {self.size} values"
+            )
+        return np.broadcast_to(self.is_kept, self.size or 0)
 
     def values(self, x: Floats) -> Floats:
         returned = self.fun(x.copy())
-        values = np.asarray(returned)
+        values: Floats = unmasked(returned)
         if values.dtype.kind not in "iuf":
             raise TypeError(f"{self.name} must return real numbers, but returned {returned!r}")
         if self.size is None and len(self.low) in (1, values.size):
@@ -51,13 +71,13 @@ class _Constraint:
         return values.flatten()
 
 
-def _linear(name: str, constraint: Any, dim: int) -> _Constraint:
+def _linear(name: str, constraint: Any, dim: int) -> Callable[[Floats], Any]:
     matrix = constraint.A.toarray() if hasattr(constraint.A, "toarray") else constraint.A
     matrix = np.atleast_2d(np.array(matrix, float))
     if matrix.ndim != 2 or matrix.shape[1] != dim:
         raise ValueError(f"{name}.A has shape {matrix.shape}, but there are {dim} variables")
     # A BLAS product would round differently from one processor to the next.
-    return _Constraint(name, lambda x: (matrix * x).sum(axis=1), constraint.lb, constraint.ub)
+    return lambda x: (matrix * x).sum(axis=1)
 
 
 def _from_dict(name: str, constraint: Mapping[str, Any]) -> _Constraint:
@@ -81,12 +101,12 @@ def _read_one(name: str, constraint: Any, dim: int) -> _Constraint:
             f"{name} must be a LinearConstraint, a NonlinearConstraint, a Bounds or a dict with "
             f"'type' and 'fun', not {constraint!r}"
         )
-    if hasattr(constraint, "A"):
-        return _linear(name, constraint, dim)
-    fun = getattr(constraint, "fun", np.asarray)
+    is_linear = hasattr(constraint, "A")
+    fun = _linear(name, constraint, dim) if is_linear else getattr(constraint, "fun", np.asarray)
     if not callable(fun):
         raise TypeError(f"{name}.fun must be callable, not {fun!r}")
-    return _Constraint(name, fun, constraint.lb, constraint.ub)
+    keep_feasible = getattr(constraint, "keep_feasible", False)
+    return _Constraint(name, fun, constraint.lb, constraint.ub, keep_feasible)
 
 
 class Constraints:
@@ -94,6 +114,8 @@ class Constraints:
         self.given = given
         self._parts = [_read_one(f"constraints[{i}]", one, dim) for i, one in enumerate(given)]
         self.tolerances: Floats = np.empty(0)  # one for each residual, once a point is evaluated
+        self.keeps_feasible = any(part.is_kept.any() for part in self._parts)
+        self._is_kept: Any = None  # for each residual
         self._layout: tuple[Any, Floats, Floats] | None = None
 
     def _lay_out(self) -> tuple[Any, Floats, Floats]:
@@ -106,6 +128,8 @@ class Constraints:
             raise ValueError(f"there are more than the limit of {MAX_RESIDUALS:,} constraints")
         sources = np.concatenate([above, below])
         self.tolerances = EQUALITY_TOLERANCE * (low == high)[sources]
+        kept = np.concatenate([part.kept() for part in self._parts])
+        self._is_kept = (kept & (low < high))[sources]  # as in SciPy, an equality is never kept
         signs = np.repeat([1.0, -1.0], [len(above), len(below)])
         return sources, np.concatenate([high[above], low[below]]), signs
 
@@ -130,6 +154,11 @@ class Constraints:
         with np.errstate(over="ignore"):
             residuals: Floats = (values[:, sources] - offsets) * signs
         return residuals
+
+    def screen(self, points: Floats) -> tuple[Floats, Floats, Any]:
+        """Return the residuals, their tolerances, and which points `keep_feasible` withholds."""
+        residuals = self.residuals(points)
+        return residuals, self.tolerances, ~(residuals[:, self._is_kept] <= 0).all(axis=1)
 
 
 def read_constraints(constraints: Any, dim: int) -> Constraints | None:

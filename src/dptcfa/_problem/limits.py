@@ -21,6 +21,8 @@ class Status(enum.IntEnum):
     STOPPED = 6
     UNBOUNDED = 7
     ALL_FIXED = 8
+    EXHAUSTED = 9
+    DIVERGED = 10
 
 
 class Limits(NamedTuple):

@@ -60,7 +60,7 @@ def scipy_method(
     callback: Callable[..., Any] | None = None,
     **options: Any,
 ) -> Any:
-    """Pass this as the `method` of `scipy.optimize.minimize`, with finite `bounds`.
+    """Pass this as the `method` of `scipy.optimize.minimize`, with `bounds`.
 
     Its `options` are those of `dptcfa.minimize`, and SciPy's `maxfev`, `maxiter` and `disp`.
     It returns an `OptimizeResult` with the fields of a `dptcfa.Result`.
@@ -82,7 +82,9 @@ def scipy_method(
     if not options.keys() <= {*_OPTIONS, *_SCIPY_OPTIONS}:
         raise _checks.unknown_option("scipy_method", options, _OPTIONS + _SCIPY_OPTIONS)
     if bounds is None:
-        raise ValueError("dptcfa.scipy_method needs bounds: a finite (low, high) for each variable")
+        raise ValueError(
+            "dptcfa.scipy_method needs bounds: a (low, high) for each variable; an end may be None"
+        )
     if "maxfev" in options:
         if "max_evals" in options:
             raise TypeError("maxfev and max_evals are the same option: give only one")

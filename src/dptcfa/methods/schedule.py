@@ -1,5 +1,6 @@
 """What the engine asks of a method: frozen settings, and a schedule that hands out slices."""
 
+import enum
 from collections.abc import Callable
 from dataclasses import fields
 from typing import Any, ClassVar, Self, TypeAlias
@@ -19,6 +20,15 @@ MAX_POPULATION_NUMBERS = 20_000_000
 
 # The arguments of `Loop.begin`: team, rounds, evals, together, counts_rounds, least_batch.
 Slice: TypeAlias = tuple[tuple[Searcher, ...], int, int, bool, bool, int]
+
+
+class Finding(enum.Enum):
+    """Why the best point may be no minimum."""
+
+    NONE = enum.auto()
+    DESCENDING = enum.auto()
+    PLATEAU = enum.auto()
+    RUNNING_OFF = enum.auto()
 
 
 def check_room(name: str, size: int, dim: int) -> None:
@@ -48,6 +58,10 @@ class Schedule:
     def cap(self, limits: Limits) -> int | None:
         """Return the most evaluations to make when `max_evals` is not given."""
         return None
+
+    def finding(self) -> tuple[Finding, int]:
+        """Return what is known against the best point, and the box's variable that shows it."""
+        return Finding.NONE, 0
 
     def start(self, known: Swarm | None) -> None:
         """Begin, from points that are already evaluated, if there are any."""
@@ -104,6 +118,8 @@ class Settings:
     """A method's parameters. Subclasses are frozen dataclasses that check their fields."""
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
+    # Such a method takes no open ends, evaluates a point again, and learns nothing from a NaN.
+    _is_as_published: ClassVar[bool] = True
 
     def __new__(cls, *_args: Any, **options: Any) -> Self:
         names = [field.name for field in fields(cls)]

@@ -1,4 +1,5 @@
 cimport cython
+from libc.math cimport fabs
 
 from .component cimport Component
 from .kernels cimport clamp, dp_box, dp_exp, dp_kernels
@@ -9,20 +10,41 @@ cdef enum:
     LOGARITHMIC = 2
 
 
+cdef enum:
+    OPEN_BELOW = 1
+    OPEN_ABOVE = 2
+
+
 @cython.final
 cdef class Box(Component):
     cdef const dp_kernels* kernels
     cdef dp_box bounds
+    cdef dp_box home            # where random points fall: the bounds, unless an end is open
     cdef readonly Py_ssize_t dim
     cdef readonly Py_ssize_t n_integers
     cdef readonly bint is_proper  # every width is positive and finite
     cdef Py_ssize_t stride
-    cdef double* inverse_width  # 0 in the padding
+    cdef double* inverse_width  # of the home; 0 in the padding
     cdef double* ones           # 0 in the padding
     cdef double* zeros
     cdef Py_ssize_t* kinds      # INTEGER and LOGARITHMIC, or-ed
+    cdef Py_ssize_t* open_ends  # OPEN_BELOW and OPEN_ABOVE, or-ed: that bound only stands for one
 
     cdef void clip(self, double* rows, Py_ssize_t n_rows) noexcept nogil
+    # Whether some variable's own size at this point is a small part of its width.
+    cdef bint is_loose_at(self, const double* point) noexcept nogil
+
+    cdef inline double own_size(self, Py_ssize_t j, double x) noexcept nogil:
+        # The length over which a variable at x is likely to matter, were there no bounds.
+        return max(20 * fabs(x), min(self.home.width[j], 8 if self.kinds[j] & INTEGER else 1))
+
+    cdef inline double beyond_home(self, Py_ssize_t j, double x) noexcept nogil:
+        # How far x lies outside the home towards an open end, in widths of the home; else 0.
+        if self.open_ends[j] & OPEN_ABOVE and x > self.home.high[j]:
+            return (x - self.home.high[j]) * self.inverse_width[j]
+        if self.open_ends[j] & OPEN_BELOW and x < self.home.low[j]:
+            return (self.home.low[j] - x) * self.inverse_width[j]
+        return 0
 
     cdef inline void set(self, double* point, Py_ssize_t j, double x) noexcept nogil:
         point[j] = clamp(x, self.bounds.low[j], self.bounds.high[j])

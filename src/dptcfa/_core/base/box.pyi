@@ -8,5 +8,11 @@ class Box(Component):
     n_integers: int
     is_proper: bool
     def __init__(
-        self, low: Floats, high: Floats, kinds: Sequence[int] | None = None, path: str | None = None
+        self,
+        low: Floats,
+        high: Floats,
+        kinds: Sequence[int] | None = None,
+        path: str | None = None,
+        home: tuple[Floats, Floats] | None = None,
+        open_ends: Sequence[int] | None = None,
     ) -> None: ...

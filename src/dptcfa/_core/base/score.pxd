@@ -3,7 +3,8 @@ from libc.math cimport INFINITY
 from .component cimport State
 
 
-# What a searcher learns of a point. Neither field is NaN: NaN and +inf both give (inf, inf).
+# What a searcher learns of a point. Neither field is NaN: NaN and +inf both give (inf, inf), or
+# (violation, inf) where the gate lets a broken constraint explain them.
 cdef struct Score:
     double violation  # 0 if feasible
     double value

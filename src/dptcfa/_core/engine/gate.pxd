@@ -5,7 +5,8 @@ from libc.stdint cimport uint64_t
 
 from ..base.component cimport Component
 from .history cimport History
-from ..base.score cimport Score, darkest, is_brighter
+from ..base.score cimport Score, is_brighter
+from .memory cimport Memory
 from .records cimport Record
 from .searcher cimport N_TRACKS
 from ..base.space cimport Space
@@ -19,6 +20,10 @@ cdef class Gate(Component):
     cdef public Py_ssize_t max_evals
     cdef public double target
     cdef History history                 # or None
+    cdef public Memory memory            # or None
+    cdef public bint ranks_undefined     # NaN where a constraint fails ranks by its violation
+    cdef readonly Py_ssize_t n_skipped   # trials that got a score with no evaluation
+    cdef readonly Py_ssize_t n_withheld  # of those, for `keep_feasible`, since the last evaluation
 
     cdef Score best                      # its violation is the best point's largest excess
     cdef readonly double best_value      # as returned: NaN stays NaN
@@ -30,10 +35,15 @@ cdef class Gate(Component):
     cdef readonly Py_ssize_t best_track
 
     cdef void keep(self, const Record* record, Py_ssize_t track) noexcept nogil
+    cdef Score rank_undefined(
+        self, const Record* record, Py_ssize_t track, bint by_violation
+    ) noexcept nogil
+    # Scores a point that the objective must not see.
+    cdef Score withhold(self, const Record* record, Py_ssize_t track) noexcept nogil
 
     cdef inline Score admit(self, const Record* record, Py_ssize_t track) noexcept nogil:
         # Every evaluation passes here. NaN takes the failing branch.
-        cdef Score score = darkest()
+        cdef Score score
         cdef double value = record.value
         if value < INFINITY:
             score = Score(min(record.excess.norm, DBL_MAX), value)
@@ -41,13 +51,17 @@ cdef class Gate(Component):
                 self.tracks[track] = score
             if is_brighter(Score(min(record.excess.largest, DBL_MAX), value), self.best):
                 self.keep(record, track)
-        elif self.nfev == 0 or (value == INFINITY and self.best_value != self.best_value):
-            self.keep(record, track)
+        else:
+            score = self.rank_undefined(record, track, self.ranks_undefined)
         self.nfev += 1
+        self.n_withheld = 0
         return score
 
     cdef inline bint has_arrived(self) noexcept nogil:
         return self.best.violation == 0 and self.best.value <= self.target
+
+    cdef inline bint has_seen_all(self) noexcept nogil:
+        return self.memory is not None and self.memory.n_known == self.memory.n_points
 
     cdef inline void end_batch(self) noexcept nogil:
         if self.history is not None and self.nfev >= self.history.due:

@@ -1,6 +1,7 @@
 from ..._types import Floats
 from ..base.component import Component
 from ..base.space import Space
+from .memory import Memory
 from .swarm import Swarm
 
 class Gate(Component):
@@ -15,8 +16,16 @@ class Gate(Component):
     best_track: int
     score: tuple[float, float]
     is_at_target: bool
+    is_exhausted: bool
+    is_loose: bool
+    memory: Memory | None
+    ranks_undefined: bool
+    n_skipped: int
+    n_withheld: int
+    n_tried: int
     def __init__(self, space: Space, key: int, keeps_history: bool) -> None: ...
     def summary(self) -> tuple[Floats, float, float, bool, int, int]: ...
+    def farthest_out(self) -> tuple[float, int]: ...
     def track_score(self, track: int) -> tuple[float, float]: ...
     def lend_best(self, swarm: Swarm) -> None: ...
     def start_history(self) -> None: ...

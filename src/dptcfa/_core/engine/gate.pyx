@@ -1,13 +1,14 @@
 """The gate counts evaluations, ranks NaN and constraint violation, and keeps the best point."""
 
 cimport cython
-from libc.math cimport NAN
+from libc.math cimport NAN, fabs
 from libc.string cimport memcpy
 
 from ..base.arrays cimport row_to_array
+from ..base.box cimport Box
 from ..base.component cimport State
 from ..base.kernels cimport clamp
-from ..base.score cimport describe_scores
+from ..base.score cimport darkest, describe_scores
 from .swarm cimport Swarm
 
 
@@ -31,6 +32,8 @@ cdef class Gate(Component):
     cdef int describe(self, State state) except -1:
         cdef Py_ssize_t j
         state.count("nfev", &self.nfev)
+        state.count("n_skipped", &self.n_skipped)
+        state.count("n_withheld", &self.n_withheld)
         state.count("nit", &self.nit)
         state.reals("x", self.best_x, self.space.dim)
         state.reals("fun", &self.best_value)
@@ -58,6 +61,27 @@ cdef class Gate(Component):
         memcpy(self.best_x, record.x, self.space.dim * sizeof(double))
         memcpy(self.best_point, record.point, self.space.box.dim * sizeof(double))
 
+    cdef Score rank_undefined(
+        self, const Record* record, Py_ssize_t track, bint by_violation
+    ) noexcept nogil:
+        """Score NaN or +inf. Such a point is the best only for as long as no value is a number."""
+        cdef Score score = darkest()
+        cdef bint is_first = self.best_x[0] != self.best_x[0]
+        if by_violation and 0 < record.excess.norm < INFINITY:
+            score.violation = record.excess.norm
+        if self.best.violation == INFINITY and (
+            is_first
+            or (record.value == INFINITY and self.best_value != self.best_value)
+            or (by_violation and record.excess.maxcv < self.best_maxcv)
+        ):
+            self.keep(record, track)
+            self.best_score = score
+        return score
+
+    cdef Score withhold(self, const Record* record, Py_ssize_t track) noexcept nogil:
+        self.n_withheld += 1
+        return self.rank_undefined(record, track, True)
+
     def summary(self):
         """Return the best x, its value and maxcv, whether it is feasible, nfev and nit."""
         return (
@@ -73,6 +97,40 @@ cdef class Gate(Component):
     @property
     def is_at_target(self):
         return self.has_arrived()
+
+    @property
+    def is_exhausted(self):
+        return self.has_seen_all()
+
+    @property
+    def n_tried(self):
+        """The searchers' effort: their trials, evaluated or not."""
+        return self.nfev + self.n_skipped
+
+    @property
+    def is_loose(self):
+        """Whether the best point lies decades below the box's width, or above it, in a variable."""
+        cdef Box box = self.space.box
+        cdef Py_ssize_t j
+        cdef double x, width
+        for j in range(box.dim):
+            x, width = self.best_point[j], box.home.width[j]
+            # The least of these are zeros, up to rounding.
+            if box.kinds[j] == 0 and 1e-13 * min(width, 1e4) < fabs(x) < 1e-3 * width:
+                return True
+            if box.beyond_home(j, x) > 0:
+                return True
+        return False
+
+    def farthest_out(self):
+        """Return how far out the best point is, as `Box.beyond_home`, and in which variable."""
+        cdef Box box = self.space.box
+        cdef Py_ssize_t j, farthest = 0
+        cdef double distance = 0
+        for j in range(box.dim):
+            if box.beyond_home(j, self.best_point[j]) > distance:
+                distance, farthest = box.beyond_home(j, self.best_point[j]), j
+        return distance, farthest
 
     def track_score(self, Py_ssize_t track):
         """Return the best (violation, value) that a track has had."""

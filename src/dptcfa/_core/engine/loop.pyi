@@ -1,16 +1,20 @@
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
 from ..._types import Floats
-from ..base.component import Component
 from ..objectives.objective import Objective
 from .gate import Gate
 from .records import Proposals, Records
 from .searcher import Searcher
+from .trials import Trials
 
-class Loop(Component):
-    team: tuple[Searcher, ...]
+_Screen: TypeAlias = Callable[[Floats], tuple[Floats, Floats, Any]]
+
+class Loop(Trials):
     rounds_left: int
     is_pending: bool
     n_pending: int
-    def __init__(self, gate: Gate) -> None: ...
+    def __init__(self, gate: Gate, screen: _Screen | None = None) -> None: ...
     def begin(
         self,
         team: tuple[Searcher, ...],
@@ -23,5 +27,6 @@ class Loop(Component):
     def run(self, objective: Objective, seconds: float, one_round: bool) -> None: ...
     def interrupt(self, is_interrupted: bool = True) -> None: ...
     def prepare(self) -> None: ...
+    def unevaluated(self) -> Floats: ...
     def pending(self) -> Proposals: ...
     def accept(self, records: Records, tolerances: Floats = ...) -> None: ...

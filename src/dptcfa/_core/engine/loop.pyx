@@ -10,16 +10,14 @@ and why a target ends a run only at the end of a batch.
 
 cimport cython
 from cpython.ref cimport PyObject
-from libc.math cimport INFINITY, fabs, sqrt
-from libc.string cimport memcpy
 
-from ..base.arrays cimport array_to_row, array_to_rows, rows_to_array
+from ..base.arrays cimport array_to_row, array_to_rows
 from ..base.component cimport Component, State
-from .gate cimport Gate
-from .records cimport Excess, Proposals, Record, Records
+from ..base.score cimport Score
 from ..objectives.objective cimport Objective
+from .records cimport Proposals, Record, Records, measure
 from .searcher cimport Searcher
-from ..base.space cimport Space
+from .trials cimport MAX_TEAM, WITHHELD, Trials
 
 
 cdef extern from "clock.h" nogil:
@@ -31,72 +29,49 @@ cdef extern from *:
 
 
 cdef enum:
-    MAX_TEAM = 6
     BRIEF_CALLS_PER_TICK = 64
 
 
-cdef Excess measure(const double* residuals, const double* tolerances, Py_ssize_t n) noexcept nogil:
-    """A residual with a tolerance is an equality; one without must not be positive."""
-    cdef Excess excess = Excess(0, 0, 0)
-    cdef double violation, beyond
-    cdef Py_ssize_t k
-    for k in range(n):
-        violation = fabs(residuals[k]) if tolerances[k] > 0 else residuals[k]
-        if not violation < INFINITY:
-            return Excess(INFINITY, INFINITY, INFINITY)
-        beyond = max(violation - tolerances[k], 0)
-        excess.norm += beyond * beyond
-        excess.largest = max(excess.largest, beyond)
-        excess.maxcv = max(excess.maxcv, violation)
-    # The squares of tiny excesses underflow.
-    excess.norm = max(sqrt(excess.norm), excess.largest)
-    return excess
-
-
 @cython.final
-cdef class Loop(Component):
-    cdef Gate gate
-    cdef Space space
-    cdef double* decoded
+cdef class Loop(Trials):
     cdef double* scratch
-    cdef Py_ssize_t n_residuals       # in each record that has any
-
-    cdef readonly tuple team
-    cdef PyObject* members[MAX_TEAM]  # borrowed from `team`
-    cdef Py_ssize_t n_members
     cdef bint together
     cdef bint counts_rounds           # each round adds 1 to `nit`
     cdef Py_ssize_t least_batch       # above 1, the last member only fills batches to its multiples
     cdef readonly Py_ssize_t rounds_left
-    cdef Py_ssize_t last_nfev         # no round begins at or after this count
+    cdef Py_ssize_t last_nfev         # no round begins at or after this count of trials
 
     cdef Py_ssize_t resting           # a bit for each member that has ended this round's iteration
-    cdef readonly bint is_pending     # a batch has been proposed and not fully evaluated
-    cdef Py_ssize_t member, row       # the batch's next point
+    cdef bint has_batch               # one has been proposed and not fully evaluated
+    cdef bint awaits_screen           # that batch does
     cdef shared_flag is_interrupted
 
-    def __cinit__(self, Gate gate not None):
-        self.gate = gate
-        self.space = gate.space
-        self.team = ()
-        self.decoded = self.new_reals(self.space.stride)
+    def __cinit__(self, *_args):
         self.scratch = self.new_reals(self.space.stride)
 
     cdef int describe(self, State state) except -1:
         """Restoring needs the team first, through `begin`."""
+        cdef Searcher searcher
         state.flag("together", &self.together)
         state.flag("counts_rounds", &self.counts_rounds)
         state.count("rounds_left", &self.rounds_left)
         state.count("last_nfev", &self.last_nfev)
         state.count("least_batch", &self.least_batch)
         state.count("resting", &self.resting, max((1 << self.n_workers()) - 2, 0))
-        state.flag("is_pending", &self.is_pending)
+        state.flag("is_pending", &self.has_batch)
         state.count("member", &self.member, self.n_members)
         state.count("row", &self.row)
         state.require(self.n_members > 0 or self.rounds_left == 0, "rounds_left")
-        if self.is_pending:
+        if self.has_batch:
             state.require(self.member < self.n_members, "member")
             state.require(self.row < (<Searcher> self.members[self.member]).n_trials, "row")
+        if self.may_skip:
+            state.flag("awaits_screen", &self.awaits_screen)
+            state.require(self.screen is not None or not self.awaits_screen, "awaits_screen")
+            for i, searcher in enumerate(self.team):
+                state.indices(f"skips{i}", searcher.skips, searcher.n_trials, WITHHELD + 1)
+            if self.has_batch:
+                state.require(not (<Searcher> self.members[self.member]).skips[self.row], "row")
         return 0
 
     def begin(
@@ -107,20 +82,28 @@ cdef class Loop(Component):
         cdef Py_ssize_t i
         if len(team) > MAX_TEAM or len(set(team)) != len(team):
             raise ValueError(f"a team has at most {MAX_TEAM} searchers, all different")
+        cdef Searcher searcher
         for searcher in team:
-            if (<Searcher?> searcher).box is not self.space.box:
+            if searcher is None or self.space.box is not (
+                searcher.box if searcher.view is None else searcher.view.outer
+            ):
                 raise ValueError("a searcher is in another box")
         self.team = team
         self.n_members = len(team)
         for i in range(self.n_members):
             self.members[i] = <PyObject*> team[i]
         self.rounds_left = rounds if team else 0
-        self.last_nfev = self.gate.nfev + evals
+        self.last_nfev = self.n_tried() + evals
         self.together = together
         self.counts_rounds = counts_rounds
         self.least_batch = least_batch
         self.resting = self.member = self.row = 0
-        self.is_pending = False
+        self.has_batch = self.awaits_screen = False
+        self.may_skip = self.screen is not None or self.gate.memory is not None
+        self.screened = None
+
+    cdef inline Py_ssize_t n_tried(self) noexcept nogil:
+        return self.gate.nfev + self.gate.n_skipped
 
     cdef inline Py_ssize_t n_workers(self) noexcept nogil:
         return self.n_members - (self.least_batch > 1 and self.n_members > 1)
@@ -134,7 +117,7 @@ cdef class Loop(Component):
             return
         self.resting = 0
         self.gate.nit += self.counts_rounds
-        self.rounds_left = self.rounds_left - 1 if self.gate.nfev < self.last_nfev else 0
+        self.rounds_left = self.rounds_left - 1 if self.n_tried() < self.last_nfev else 0
         for i in range(self.n_members):
             if (<Searcher> self.members[i]).is_finished:
                 self.rounds_left = 0
@@ -158,53 +141,30 @@ cdef class Loop(Component):
             (<Searcher> self.members[i]).n_trials = count
             total += count
         self.row = 0
-        self.is_pending = total > 0
-
-    cdef inline const double* user_point(self, Py_ssize_t member, Py_ssize_t row) noexcept nogil:
-        cdef const double* point = (<Searcher> self.members[member]).trial(row)
-        if (<Searcher> self.members[member]).originals != NULL:
-            return (<Searcher> self.members[member]).originals + row * self.space.stride
-        if self.space.is_plain:
-            return point
-        self.space.decode(self.decoded, point)
-        return self.decoded
-
-    cdef inline Py_ssize_t next_id(self) noexcept nogil:
-        """The identity of the batch's next point. Every earlier proposal has passed the gate."""
-        return self.gate.nfev
-
-    cdef inline void open_record(self, Record* record) noexcept nogil:
-        """Begin the record of the batch's next point."""
-        record.id = self.next_id()
-        record.x = self.user_point(self.member, self.row)
-        record.point = (<Searcher> self.members[self.member]).trial(self.row)
-        record.residuals = NULL
-        record.excess = Excess(0, 0, 0)
+        self.has_batch = total > 0
+        if self.may_skip and self.has_batch:
+            self.mark_the_known()
+            self.go_on()
+            self.awaits_screen = self.has_batch and self.screen is not None and not self.is_owed()
 
     cdef inline void admit(self, const Record* record) noexcept nogil:
-        """Pass the next point through the gate; after the last, give the searchers their scores."""
-        cdef PyObject* searcher = self.members[self.member]
-        cdef Py_ssize_t i
-        cdef Py_ssize_t width = (<Searcher> searcher).n_residuals
-        if record.residuals != NULL and width == self.n_residuals and width > 0:
-            memcpy(
-                (<Searcher> searcher).trial_residuals + self.row * width, record.residuals,
-                width * sizeof(double),
-            )
-        (<Searcher> searcher).trial_scores[self.row] = self.gate.admit(
-            record, (<Searcher> searcher).track
-        )
+        """Pass the batch's next point through the gate."""
+        cdef Score score = self.gate.admit(record, (<Searcher> self.members[self.member]).track)
+        self.give(record, score, self.member, self.row)
         self.row += 1
-        if self.row < (<Searcher> searcher).n_trials:
+        self.go_on()
+
+    cdef inline void go_on(self) noexcept nogil:
+        """Find the batch's next point. If there is none, give the searchers their scores."""
+        cdef Py_ssize_t i
+        if self.seek(&self.member, &self.row):
             return
-        self.row = 0
-        for i in range(self.member + 1, self.n_members):
-            if (<Searcher> self.members[i]).n_trials > 0:
-                self.member = i
-                return
-        self.is_pending = False
+        self.has_batch = False
+        self.member = 0
         for i in range(self.n_members):
             if (<Searcher> self.members[i]).n_trials > 0:
+                if self.may_skip:
+                    self.score_the_skipped(i)
                 if (<Searcher> self.members[i]).take():
                     self.rest(i)
                 (<Searcher> self.members[i]).n_trials = 0
@@ -212,7 +172,7 @@ cdef class Loop(Component):
 
     cdef inline int evaluate(self, Objective objective, Record* record) except -1 nogil:
         """Make the record of the batch's next point."""
-        self.open_record(record)
+        self.open_record(record, self.member, self.row)
         cdef double* x = <double*> record.x
         if objective.may_write:
             x = self.scratch
@@ -240,7 +200,7 @@ cdef class Loop(Component):
             (<Searcher> searcher).trial_scores[0] = self.gate.admit(
                 &record, (<Searcher> searcher).track
             )
-            self.is_pending = False
+            self.has_batch = False
             has_ended = (<Searcher> searcher).take()
             (<Searcher> searcher).n_trials = 0
             if has_ended:
@@ -250,26 +210,27 @@ cdef class Loop(Component):
             if has_ended or is_late or self.gate.has_arrived() or not self.may_go_on():
                 return is_late
             (<Searcher> searcher).n_trials = (<Searcher> searcher).propose(0)
-            self.is_pending = (<Searcher> searcher).n_trials > 0
-        if not self.is_pending:
+            self.has_batch = (<Searcher> searcher).n_trials > 0
+        if not self.has_batch:
             self.rest(self.member)
         return False
 
     cdef int work(self, Objective objective, double deadline, bint one_round) except -1 nogil:
         cdef Py_ssize_t nit = self.gate.nit
+        cdef bint is_simple = not (self.together or self.may_skip)
         cdef Record record
         while self.may_go_on():
-            if not self.is_pending:
-                if self.rounds_left <= 0 or self.gate.has_arrived():
+            if not self.has_batch:
+                if self.rounds_left <= 0 or self.gate.has_arrived() or self.gate.has_seen_all():
                     break
                 if one_round and self.gate.nit != nit:
                     break
                 self.propose()
-                if not self.is_pending:
+                if not self.has_batch:
                     if self.gate.nit & (BRIEF_CALLS_PER_TICK - 1) == 0 and dp_clock() >= deadline:
                         break
                     continue
-            if not self.together and (<Searcher> self.members[self.member]).n_trials == 1:
+            if is_simple and (<Searcher> self.members[self.member]).n_trials == 1:
                 if self.work_alone(objective, deadline):
                     break
                 continue
@@ -296,36 +257,38 @@ cdef class Loop(Component):
         self.is_interrupted = is_interrupted
 
     def prepare(self):
-        """Propose a batch, or end the round if nobody has a point."""
-        if not self.is_pending and self.rounds_left > 0:
+        """Propose a batch, or end the round if nobody has a point that needs evaluating."""
+        if not self.has_batch and self.rounds_left > 0:
             with nogil:
                 self.propose()
+        if self.awaits_screen:
+            self.withhold()
+            self.awaits_screen = False
+            self.go_on()
 
     cdef Py_ssize_t count_pending(self) noexcept:
-        cdef Py_ssize_t i, count = -self.row
-        if not self.is_pending:
+        if not self.has_batch or self.awaits_screen:
             return 0
-        for i in range(self.member, self.n_members):
-            count += (<Searcher> self.members[i]).n_trials
-        return max(min(count, self.gate.max_evals - self.gate.nfev), 0)
+        return max(min(self.count_trials(), self.gate.max_evals - self.gate.nfev), 0)
+
+    @property
+    def is_pending(self):
+        """Whether a batch awaits values."""
+        return self.has_batch and not self.awaits_screen
 
     @property
     def n_pending(self):
         return self.count_pending()
 
+    def unevaluated(self):
+        """Return all the points that the batch may yet need evaluated, whatever the budget."""
+        return self.gather(self.count_trials() if self.has_batch else 0)
+
     def pending(self):
         """Return the batch's unevaluated points that the budget allows, as `Proposals`."""
-        cdef Py_ssize_t i, count = self.count_pending(), member = self.member, row = self.row
-        cdef Py_ssize_t dim = self.space.dim
-        cdef Component owner = Component()
-        cdef double* rows = owner.new_reals(count * dim)
-        for i in range(count):
-            while row >= (<Searcher> self.members[member]).n_trials:
-                member += 1
-                row = 0
-            memcpy(rows + i * dim, self.user_point(member, row), dim * sizeof(double))
-            row += 1
-        return Proposals(self.next_id(), rows_to_array(rows, count, dim, dim))
+        cdef Py_ssize_t first = self.gate.nfev
+        residuals = None if self.screened is None else self.screened[first - self.first_screened:]
+        return Proposals(first, self.gather(self.count_pending()), residuals)
 
     def accept(self, Records records not None, tolerances=()):
         """Take the `Records` of the first so many pending points."""
@@ -335,7 +298,7 @@ cdef class Loop(Component):
         cdef double* rows = numbers + count
         cdef double* limits = rows + count * width
         cdef Record record
-        if records.first_id != self.next_id() or count > self.count_pending():
+        if records.first_id != self.gate.nfev or count > self.count_pending():
             raise ValueError(f"{count} proposals from {records.first_id} on are not the next due")
         array_to_row(records.values, numbers, count)
         if width:
@@ -344,7 +307,7 @@ cdef class Loop(Component):
         self.n_residuals = width
         with nogil:
             for i in range(count):
-                self.open_record(&record)
+                self.open_record(&record, self.member, self.row)
                 record.value = numbers[i]
                 record.residuals = rows + i * width
                 record.excess = measure(record.residuals, limits, width)

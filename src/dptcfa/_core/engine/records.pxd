@@ -18,10 +18,15 @@ cdef struct Record:
     Excess excess
 
 
+# A residual with a tolerance is an equality; one without must not be positive.
+cdef Excess measure(const double* residuals, const double* tolerances, Py_ssize_t n) noexcept nogil
+
+
 @cython.final
 cdef class Proposals:
     cdef readonly Py_ssize_t first_id  # the others' follow in turn
     cdef readonly object points        # a point per row
+    cdef readonly object residuals     # of the constraints, if they are known already; or None
 
 
 @cython.final

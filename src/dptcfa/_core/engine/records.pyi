@@ -8,7 +8,8 @@ class _Constraints(Protocol):
 class Proposals:
     first_id: int
     points: Floats
-    def __init__(self, first_id: int, points: Floats) -> None: ...
+    residuals: Floats | None
+    def __init__(self, first_id: int, points: Floats, residuals: Floats | None = None) -> None: ...
     def answer(self, row: int, values: Floats, constraints: _Constraints | None) -> Records: ...
 
 class Records:

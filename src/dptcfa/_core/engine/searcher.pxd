@@ -1,5 +1,6 @@
 from ..base.box cimport Box
 from ..base.component cimport Component
+from ..base.decades cimport Decades
 from ..base.kernels cimport dp_kernels
 from ..base.score cimport Score
 from ..base.stream cimport Stream
@@ -13,6 +14,7 @@ cdef enum:
 
 cdef class Searcher(Component):
     cdef readonly Box box
+    cdef readonly Decades view         # if set, `box` is that view of the gate's box
     cdef const dp_kernels* kernels
     cdef Py_ssize_t stride
     cdef Stream stream
@@ -23,6 +25,8 @@ cdef class Searcher(Component):
     cdef Py_ssize_t n_trials           # how many points await their scores
     cdef double* trials                # `size` rows, always inside the box
     cdef Score* trial_scores
+    cdef public bint is_owed           # its trials were given out before, so none may be skipped
+    cdef Py_ssize_t* skips             # for each trial, why the loop does not have it evaluated
     cdef double* originals             # if set, the user's own form of each trial
     cdef Py_ssize_t n_residuals        # constraint values that it wants for each trial, or 0
     cdef double* trial_residuals

@@ -21,6 +21,7 @@ cdef class Searcher(Component):
         self.track = track
         self.size = size
         self.trials = self.new_reals(size * self.stride)
+        self.skips = self.new_indices(size)
         self.trial_scores = <Score*> self.allocate(size, sizeof(Score))
 
     cdef int describe(self, State state) except -1:

@@ -32,7 +32,7 @@ cdef class Swarm(Searcher):
     cdef Py_ssize_t propose_newcomers(self, Py_ssize_t wanted) noexcept nogil:
         cdef Py_ssize_t i, count = wanted if wanted else self.size - self.n_known
         for i in range(count):
-            self.kernels.scatter(self.trial(i), &self.stream.lanes, &self.box.bounds)
+            self.kernels.scatter(self.trial(i), &self.stream.lanes, &self.box.home)
         return count
 
     cdef void take_newcomers(self) noexcept nogil:

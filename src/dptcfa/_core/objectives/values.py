@@ -2,6 +2,7 @@
 
 import numbers
 import reprlib
+import sys
 from typing import Any
 
 import numpy as np
@@ -17,17 +18,32 @@ def _describe(returned: object) -> str:
     return f"{reprlib.repr(returned)}, a {type(returned).__name__}"
 
 
+def _has_mask(given: Any) -> bool:
+    if isinstance(given, list | tuple):
+        return any(_has_mask(item) for item in given if not isinstance(item, float))
+    return isinstance(given, np.ndarray) and hasattr(given, "mask")
+
+
+def unmasked(given: Any) -> Any:
+    """Return an array in which masked entries are NaN: what lies under a mask is no number."""
+    if type(given) is np.ndarray or "numpy.ma" not in sys.modules or not _has_mask(given):
+        return np.asarray(given)
+    if isinstance(given, list | tuple):
+        return np.asarray([unmasked(item) for item in given])
+    array = np.asarray(given)
+    return np.where(given.mask, np.nan, array) if array.dtype.kind in "biuf" else array
+
+
 def _real_array(returned: Any) -> Floats | None:
     try:
-        array = np.asarray(returned)
+        array = unmasked(returned)
     except (TypeError, ValueError, RuntimeError):
         return None
     if array.dtype.kind not in "biuf":
         return None
-    if isinstance(returned, np.ndarray) and hasattr(returned, "mask"):
-        array = np.where(returned.mask, np.nan, array)  # what lies under a mask is no value
     with np.errstate(over="ignore"):
-        return array.astype(np.float64, copy=False)
+        reals: Floats = array.astype(np.float64, copy=False)
+    return reals
 
 
 def as_value(returned: Any) -> float:

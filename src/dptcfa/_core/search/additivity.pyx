@@ -21,8 +21,8 @@ cdef class AdditivityTest(Swarm):
     cdef Py_ssize_t propose(self, Py_ssize_t wanted) noexcept nogil:
         cdef Py_ssize_t j
         cdef bint swaps = False
-        self.kernels.scatter(self.trial(0), &self.stream.lanes, &self.box.bounds)
-        self.kernels.scatter(self.trial(1), &self.stream.lanes, &self.box.bounds)
+        self.kernels.scatter(self.trial(0), &self.stream.lanes, &self.box.home)
+        self.kernels.scatter(self.trial(1), &self.stream.lanes, &self.box.home)
         for j in range(self.box.dim):
             swaps = not swaps if j % 2 else self.stream.below(2)
             self.trial(2)[j] = self.trial(swaps)[j]

@@ -28,7 +28,7 @@ cdef class Bfgs(Descent):
     cdef Py_ssize_t* holds      # for each axis: FREE, or 1 + the variable on a bound that it moves
     cdef double clearance       # from x to the nearest bound that no axis holds, in widths
 
-    def __cinit__(self, *_args):
+    def __cinit__(self, *_args, **_options):
         self.rows = self.new_reals(self.box.dim * self.stride)
         self.weights = self.new_reals(self.stride)
         self.old_slopes = self.new_reals(self.stride)
@@ -47,12 +47,12 @@ cdef class Bfgs(Descent):
     cdef inline double* row(self, Py_ssize_t k) noexcept nogil:
         return self.rows + k * self.stride
 
-    cdef void reset(self) noexcept nogil:
+    cdef void forget(self) noexcept nogil:
         cdef Py_ssize_t k
-        Descent.reset(self)
+        Descent.forget(self)
         memset(self.rows, 0, self.box.dim * self.stride * sizeof(double))
         for k in range(self.box.dim):
-            self.row(k)[k] = self.lengths[k] * self.box.bounds.width[k]
+            self.row(k)[k] = self.lengths[k] * self.window.width[k]
             self.holds[k] = FREE
 
     cdef void open_probing(self) noexcept nogil:
@@ -67,7 +67,7 @@ cdef class Bfgs(Descent):
             if self.spare[j]:
                 continue
             distance = min(self.x[j] - self.box.bounds.low[j], self.box.bounds.high[j] - self.x[j])
-            distance *= self.box.inverse_width[j]
+            distance *= self.inverse_width[j]
             if distance > 1e-12:
                 self.clearance = min(self.clearance, distance)
             else:
@@ -81,7 +81,7 @@ cdef class Bfgs(Descent):
         cdef double* mirror = self.weights
         cdef double norm, factor
         for k in range(dim):
-            mirror[k] = self.row(k)[j] * self.box.inverse_width[j]
+            mirror[k] = self.row(k)[j] * self.inverse_width[j]
             if fabs(mirror[k]) > fabs(mirror[pivot]):
                 pivot = k
         norm = sqrt(self.kernels.dot(mirror, mirror, self.stride))
@@ -100,7 +100,7 @@ cdef class Bfgs(Descent):
         memset(self.row(pivot), 0, self.stride * sizeof(double))
         if self.x[j] - self.box.bounds.low[j] > self.box.bounds.high[j] - self.x[j]:
             norm = -norm
-        self.row(pivot)[j] = norm * self.box.bounds.width[j]  # it points into the box
+        self.row(pivot)[j] = norm * self.window.width[j]  # it points into the box
         self.holds[pivot] = 1 + j
 
     cdef double room(self, Py_ssize_t axis, double sign, double wanted) noexcept nogil:

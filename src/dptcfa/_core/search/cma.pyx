@@ -2,7 +2,7 @@
 
 Equation numbers are those of his tutorial (arXiv:1604.00772). A Cholesky factor stands in for the
 eigendecomposition (Krause, Arbones and Igel), and for many variables the matrix is diagonal (Ros
-and Hansen). The search is unbounded: a smooth fold maps each sample into the box.
+and Hansen). The search is unbounded: a smooth fold maps each sample into the window.
 """
 
 cimport cython
@@ -38,7 +38,7 @@ cdef class Cma(Local):
     cdef double step_rate, damping, path_rate, rank_one_rate, rank_mu_rate, keep
     cdef Py_ssize_t factoring_period, block
 
-    cdef public double sigma      # in widths of the box
+    cdef public double sigma      # in widths of the window
     cdef double* matrix           # C's upper triangle, or its diagonal
     cdef double* factor           # A, with A' A = C
     cdef double* units            # the widths, stretched where an integer variable needs it
@@ -156,7 +156,7 @@ cdef class Cma(Local):
         memset(self.path(), 0, row_bytes)
         for j in range(self.box.dim):
             self.matrix[self.diagonal(j)] = self.factor[self.diagonal(j)] = 1
-        self.kernels.copy(self.units, self.box.bounds.width, self.stride)
+        self.kernels.copy(self.units, self.window.width, self.stride)
         self.best = darkest()  # its own samples' best: it soon leaves its starting point
         self.generation = self.improved_at = self.n_flat = 0
         self.path_memory = 0
@@ -190,7 +190,7 @@ cdef class Cma(Local):
         for i in range(self.size):
             self.kernels.fold(
                 self.trial(i), self.x, self.work, self.steps + i * stride, FOLD_MARGIN,
-                &self.box.bounds,
+                &self.window,
             )
         return self.size
 
@@ -288,7 +288,7 @@ cdef class Cma(Local):
         for j in range(self.box.dim):
             grain = self.box.grain(j, self.trial(self.order[0])[j])
             if grain > 0 and self.spread(j) > 0:
-                self.units[j] = max(self.box.bounds.width[j], least * grain / self.spread(j))
+                self.units[j] = max(self.window.width[j], least * grain / self.spread(j))
 
     cdef void judge(self) noexcept nogil:
         """Finish when the search has converged, has stalled, or cannot catch up with the best."""

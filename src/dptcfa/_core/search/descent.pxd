@@ -1,10 +1,16 @@
 from .line cimport Line
 from .local cimport Local
+from .noise cimport NoiseGauge
 from ..base.score cimport Score
 
 
 cdef class Descent(Local):
     cdef Line line
+    cdef NoiseGauge gauge
+    cdef bint is_gauged           # the noise has been measured since it started
+    cdef bint has_started_over    # on finding noise
+    cdef double fall_since        # it was last measured
+    cdef Py_ssize_t n_runs        # how often it has been started
     cdef Py_ssize_t n_lengths       # step lengths to try at once, where workers would else be idle
     cdef Py_ssize_t phase
     cdef Py_ssize_t n_steps       # taken since it started
@@ -18,7 +24,7 @@ cdef class Descent(Local):
     cdef double fall              # of the level, in the last step
 
     # An axis is a direction to probe along. There are D, some perhaps of length 0.
-    cdef double* lengths          # in widths of the box
+    cdef double* lengths          # in widths of the window
     cdef double* slopes
     cdef double* stretches        # the factor that would give each axis unit curvature
     cdef Py_ssize_t* axes         # for each trial
@@ -38,11 +44,18 @@ cdef class Descent(Local):
     cdef double steer(self) noexcept nogil
 
     cdef Py_ssize_t propose_probes(self) noexcept nogil
+    cdef bint was_misled(self) noexcept nogil
+    cdef bint look_rounded(self) noexcept nogil
     cdef void take_probes(self) noexcept nogil
     cdef bint open_line(self) noexcept nogil
     cdef Py_ssize_t propose_lengths(self) noexcept nogil
     cdef bint take_line(self) noexcept nogil
     cdef void close_line(self) noexcept nogil
+    cdef void conclude(self, bint has_settled) noexcept nogil
+    cdef void open_gauging(self) noexcept nogil
+    cdef void close_gauging(self, double earlier) noexcept nogil
+    cdef double least_spacing(self) noexcept nogil
+    cdef void forget(self) noexcept nogil
     cdef void fail(self) noexcept nogil
     cdef double noise(self) noexcept nogil
     cdef double length_of(self, const double* step) noexcept nogil

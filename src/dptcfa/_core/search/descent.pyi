@@ -1,9 +1,19 @@
 from ..base.box import Box
+from ..base.decades import Decades
 from ..base.stream import Stream
 from ..engine.gate import Gate
 from .local import Local
 
 class Descent(Local):
+    noise_level: float
     def __init__(
-        self, box: Box, parent: Stream, track: int, size: int, gate: Gate, n_lengths: int
+        self,
+        box: Box,
+        parent: Stream,
+        track: int,
+        size: int,
+        gate: Gate,
+        n_lengths: int,
+        *,
+        view: Decades | None = None,
     ) -> None: ...

@@ -1,10 +1,10 @@
 """Quasi-Newton descent on finite differences: probe along D axes, steer, search a line.
 
-Every tolerance is relative, to the rounding of x and of the values or to the progress made, so
+Every tolerance is relative, to the rounding of x, the noise of the values or the progress made, so
 adding to the objective or scaling it changes nothing. Integer variables stay as they are.
 """
 
-from libc.float cimport DBL_EPSILON, DBL_MIN
+from libc.float cimport FLT_MAX
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcmp
 
@@ -15,7 +15,7 @@ from ..base.score cimport Score, describe_scores, is_brighter, is_usable
 
 
 cdef enum:
-    STARTING, OPENING, PROBING, SEARCHING
+    STARTING, OPENING, GAUGING, PROBING, SEARCHING
 
 
 cdef enum:
@@ -24,8 +24,10 @@ cdef enum:
     MAX_SLOW_STEPS = 3
 
 
-# In widths of the box.
+# In widths of the window.
 cdef double FIRST_SPACING = 5e-7
+cdef double FIRST_SPACING_IF_INEXACT = 2e-3
+cdef double FIRST_GAUGING = 2e-6
 cdef double WIDEST_SPACING = 0.01
 cdef double FIRST_STEP = 0.05        # for each variable
 cdef double LONGEST_STEP = 0.24
@@ -33,15 +35,19 @@ cdef double LONGEST_STEP = 0.24
 # At unit curvature a step that falls by f is about sqrt(f) long. Probes are this share of that.
 cdef double FORWARD_SHARE = 2e-5
 
+cdef double MISLED = 0.1             # on a parabola that share is 0.5
 cdef double SLOW_FALL = 0.004        # as a share of the gap to the best so far
 
 
 cdef class Descent(Local):
-    def __cinit__(self, _box, _parent, _track, Py_ssize_t size, _gate, Py_ssize_t n_lengths):
+    def __cinit__(
+        self, _box, _parent, _track, Py_ssize_t size, _gate, Py_ssize_t n_lengths, **_options
+    ):
         if size < max(n_lengths, 2):
             raise ValueError(f"a descent needs batches of more than {size}")
         self.n_lengths = n_lengths
         self.line = Line()
+        self.gauge = NoiseGauge(self.box)
         self.lengths = self.new_reals(self.stride)
         self.slopes = self.new_reals(self.stride)
         self.stretches = self.new_reals(self.stride)
@@ -53,6 +59,11 @@ cdef class Descent(Local):
     cdef int describe(self, State state) except -1:
         Local.describe(self, state)
         state.part("line", self.line)
+        state.part("gauge", self.gauge)
+        state.flag("is_gauged", &self.is_gauged)
+        state.flag("has_started_over", &self.has_started_over)
+        state.reals("fall_since", &self.fall_since)
+        state.count("n_runs", &self.n_runs)
         state.count("phase", &self.phase, SEARCHING)
         state.count("n_steps", &self.n_steps)
         state.count("n_failures", &self.n_failures)
@@ -78,9 +89,16 @@ cdef class Descent(Local):
         return 0
 
     cdef void reset(self) noexcept nogil:
-        cdef Py_ssize_t k
         Local.reset(self)
         self.phase = OPENING if is_usable(self.best) else STARTING
+        self.n_runs += 1
+        self.is_gauged = self.has_started_over = False
+        self.gauge.noise = 0
+        self.forget()
+
+    cdef void forget(self) noexcept nogil:
+        """Drop all that was learnt of the function's shape."""
+        cdef Py_ssize_t k
         self.n_steps = self.n_failures = self.n_slow = 0
         self.is_central = self.is_scaled = self.has_secant = False
         self.spacing = FIRST_SPACING
@@ -102,11 +120,16 @@ cdef class Descent(Local):
         return 0
 
     cdef double noise(self) noexcept nogil:
-        return DBL_EPSILON * fabs(self.level(self.best)) + DBL_MIN
+        return self.gauge.at(self.level(self.best))
+
+    @property
+    def noise_level(self):
+        """How far the values near x may be off, as far as it has seen."""
+        return self.noise()
 
     cdef double length_of(self, const double* step) noexcept nogil:
         return sqrt(
-            self.kernels.squared_distance(step, self.box.zeros, self.box.inverse_width, self.stride)
+            self.kernels.squared_distance(step, self.box.zeros, self.inverse_width, self.stride)
         )
 
     cdef Py_ssize_t propose(self, Py_ssize_t wanted) noexcept nogil:
@@ -124,6 +147,14 @@ cdef class Descent(Local):
             self.open_probing()
             self.next_axis = 0
             self.phase = PROBING
+            # Until there is a sign of noise, measuring it would only slow the easy problems.
+            if not self.is_gauged and (self.gauge.is_inexact or self.was_misled()):
+                self.open_gauging()
+            # Noise often falls with the slope, so what holds the steps back may be gone by now.
+            elif self.gauge.noise > 0 and self.fall < 20 * self.noise() < self.fall_since:
+                self.open_gauging()
+        if self.phase == GAUGING:
+            return self.gauge.propose(self.trials, self.x, self.size)
         if self.phase == PROBING:
             count = self.propose_probes()
             if count or not self.open_line():
@@ -140,19 +171,73 @@ cdef class Descent(Local):
 
     cdef bint take(self) noexcept nogil:
         cdef Py_ssize_t i
+        cdef double earlier
         if self.phase == STARTING:
             for i in range(self.n_trials):
                 if is_brighter(self.trial_scores[i], self.best):
                     self.best = self.trial_scores[i]
                     self.kernels.copy(self.x, self.trial(i), self.stride)
             self.phase = OPENING
+            self.open_window()
+            self.forget()
             if not is_usable(self.best):
                 self.finish(False)
             return self.is_finished
+        if self.phase == GAUGING:
+            earlier = self.noise()
+            for i in range(self.n_trials):
+                if self.gauge.take(self.x, self.level(self.trial_scores[i])):
+                    self.close_gauging(earlier)
+            return False
         if self.phase == PROBING:
             self.take_probes()
+            if self.n_runs == 1 and not self.is_gauged and self.look_rounded():
+                self.open_gauging()
             return False
         return self.take_line()
+
+    cdef void open_gauging(self) noexcept nogil:
+        """Measure the noise: along an axis on the scale of the probes, once that is known."""
+        cdef Py_ssize_t _, axis = self.stream.below(self.box.dim)
+        cdef double length = FIRST_GAUGING, offset
+        for _ in range(self.box.dim):
+            if not self.lengths[axis] > 0:
+                axis = (axis + 1) % self.box.dim
+        if self.is_scaled and self.lengths[axis] > 0:
+            # Probes that were widened for noise would take the function's own shape for more.
+            offset = sqrt(self.noise()) if self.gauge.noise > 0 else 3 * self.spacing
+            length = min(max(offset * self.lengths[axis], 256 * self.finest), WIDEST_SPACING)
+            offset = length / self.lengths[axis]
+            if self.room(axis, 1, offset) < offset:
+                offset = -offset
+            self.open_probing()
+            self.probe(self.trials, axis, offset)
+            self.kernels.combine(self.gauge.step, 1, self.trials, -1, self.x, self.stride)
+        else:
+            self.scatter_step(self.gauge.step, length)
+        self.gauge.begin(self.x, WIDEST_SPACING / length)
+        self.phase = GAUGING
+
+    cdef void close_gauging(self, double earlier) noexcept nogil:
+        cdef bint has_gone_far = self.n_steps > 3
+        cdef bint is_news = self.noise() > max(1e4 * earlier, 1e-14 * self.fall_since)
+        if is_news and not self.has_started_over:
+            self.forget()  # what it learnt came from noise
+            self.spacing = FIRST_SPACING_IF_INEXACT
+            self.is_central, self.has_started_over = has_gone_far, True
+        elif self.is_scaled:
+            if self.n_failures == 0:
+                self.spacing = FORWARD_SHARE * sqrt(self.fall)
+            self.spacing = max(self.spacing, self.least_spacing())
+        self.is_gauged = True
+        self.fall_since = 0
+        self.phase = OPENING
+
+    cdef double least_spacing(self) noexcept nogil:
+        """At unit curvature, where the errors from noise and from the probe's own length meet."""
+        if not self.is_central:
+            return 2.5 * sqrt(self.noise())
+        return (20 if self.gauge.noise > 0 else 100) * sqrt(self.noise())
 
     cdef Py_ssize_t propose_probes(self) noexcept nogil:
         cdef Py_ssize_t i, k, count = 0, each = 1 + self.is_central
@@ -183,6 +268,24 @@ cdef class Descent(Local):
             count += each
         return count
 
+    cdef bint was_misled(self) noexcept nogil:
+        """Whether the first descent's last step gained far less than its slopes promised."""
+        if self.n_runs > 1 or self.n_steps == 0:
+            return False
+        return self.line.n_tried > 3 and self.fall < -MISLED * self.line.slope * self.line.best.t
+
+    cdef bint look_rounded(self) noexcept nogil:
+        """Whether a probe changed nothing, or all their values fit in single precision."""
+        cdef Py_ssize_t i
+        cdef double level
+        cdef bint are_short = True
+        for i in range(self.n_trials):
+            level = self.level(self.trial_scores[i])
+            if level == self.level(self.best):
+                return True
+            are_short &= fabs(level) < FLT_MAX and <float> level == level
+        return are_short
+
     cdef void take_probes(self) noexcept nogil:
         cdef Py_ssize_t i, k, first, last, each = 1 + self.is_central
         cdef double here = self.level(self.best), a, b, near, far, curvature
@@ -197,7 +300,7 @@ cdef class Descent(Local):
                 # Rounding hides a smaller curvature, and a step should stay near the box.
                 curvature = max(
                     fabs(curvature),
-                    16 * self.noise() / fabs(a * b),
+                    4 * self.noise() / fabs(a * b),
                     1e-3 * fabs(self.slopes[k]) * self.lengths[k],
                 )
                 self.stretches[k] = 1 / sqrt(curvature)
@@ -220,7 +323,7 @@ cdef class Descent(Local):
         cdef bint is_tiny = length < 64 * self.finest
         if self.is_scaled and (is_tiny or -slope < 4 * self.noise()):
             if self.is_central:
-                self.finish(True)
+                self.conclude(True)
             else:
                 self.fail()
             return False
@@ -297,9 +400,7 @@ cdef class Descent(Local):
             self.line.best.t * self.length_of(self.direction) < 4096 * self.finest
             or fall < 100 * self.noise()
         )
-        self.spacing = max(
-            FORWARD_SHARE * sqrt(fall), (100 if self.is_central else 2) * sqrt(self.noise())
-        )
+        self.spacing = max(FORWARD_SHARE * sqrt(fall), self.least_spacing())
         if not self.is_scaled:
             self.spacing *= sqrt(self.line.best.t)  # the stretch to unit curvature
         if fall < SLOW_FALL * self.gap(self.best) or fall < 8 * self.noise():
@@ -307,8 +408,18 @@ cdef class Descent(Local):
         else:
             self.n_slow = 0
         self.fall = fall
+        self.fall_since += fall
         if self.n_slow >= MAX_SLOW_STEPS:
-            self.finish(True)
+            self.conclude(True)
+        elif self.has_left_window():
+            self.reset()
+
+    cdef void conclude(self, bint has_settled) noexcept nogil:
+        """Finish, unless the best point so far has yet to be seen on its own scale."""
+        if self.gap(self.best) <= 0 and self.has_outgrown_window():
+            self.reset()
+        else:
+            self.finish(has_settled)
 
     cdef void fail(self) noexcept nogil:
         """Nothing lower was found: take the slopes again with more care, or give up."""
@@ -316,11 +427,14 @@ cdef class Descent(Local):
         self.has_secant = False
         self.phase = OPENING
         if self.n_failures > MAX_FAILURES:
-            self.finish(self.n_steps > 0)
-        elif not self.is_scaled:
+            self.conclude(self.n_steps > 0)
+            return
+        if self.n_failures == 1:
+            self.open_gauging()
+        if not self.is_scaled:
             self.spacing *= 1000
         elif self.is_central:
-            self.spacing = max(self.spacing * 0.03, 100 * sqrt(self.noise()))
-        else:
-            self.spacing = max(self.spacing, 100 * sqrt(self.noise()))
+            self.spacing *= 0.03
         self.is_central = True
+        if self.is_scaled:
+            self.spacing = max(self.spacing, self.least_spacing())

@@ -17,7 +17,7 @@ cdef enum:
 
 @cython.final
 cdef class Lbfgs(Descent):
-    # Steps and gradients are in widths of the box.
+    # Steps and gradients are in widths of the window.
     cdef double* steps
     cdef double* changes
     cdef double[MEMORY] products  # step . change
@@ -28,7 +28,7 @@ cdef class Lbfgs(Descent):
     # For each trial: 1 + the only variable in which it differs from x, or 0 if that is not known.
     cdef Py_ssize_t* patches
 
-    def __cinit__(self, *_args):
+    def __cinit__(self, *_args, **_options):
         self.steps = self.new_reals(MEMORY * self.stride)
         self.changes = self.new_reals(MEMORY * self.stride)
         self.origin = self.new_reals(self.stride)
@@ -47,8 +47,8 @@ cdef class Lbfgs(Descent):
         state.reals("origin", self.origin, self.box.dim)
         return state.reals("gradient", self.gradient, self.box.dim)
 
-    cdef void reset(self) noexcept nogil:
-        Descent.reset(self)
+    cdef void forget(self) noexcept nogil:
+        Descent.forget(self)
         self.n_pairs = 0
 
     cdef void open_probing(self) noexcept nogil:
@@ -56,11 +56,11 @@ cdef class Lbfgs(Descent):
 
     cdef double room(self, Py_ssize_t axis, double sign, double wanted) noexcept nogil:
         cdef double bound = self.box.bounds.high[axis] if sign > 0 else self.box.bounds.low[axis]
-        cdef double distance = sign * (bound - self.x[axis]) * self.box.inverse_width[axis]
+        cdef double distance = sign * (bound - self.x[axis]) * self.inverse_width[axis]
         return min(wanted, distance / self.lengths[axis])
 
     cdef void probe(self, double* out, Py_ssize_t axis, double offset) noexcept nogil:
-        cdef double length = self.lengths[axis] * self.box.bounds.width[axis]
+        cdef double length = self.lengths[axis] * self.window.width[axis]
         cdef Py_ssize_t* patch = self.patches + (out - self.trials) // self.stride
         if patch[0]:
             out[patch[0] - 1] = self.x[patch[0] - 1]
@@ -82,7 +82,7 @@ cdef class Lbfgs(Descent):
         cdef double slope, product, weighted = 0
         for j in range(self.box.dim):
             slope = self.slopes[j] / self.lengths[j] if self.lengths[j] > 0 else 0
-            step[j] = (self.x[j] - self.origin[j]) * self.box.inverse_width[j]
+            step[j] = (self.x[j] - self.origin[j]) * self.inverse_width[j]
             change[j] = slope - self.gradient[j] if step[j] != 0 else 0
             self.origin[j] = self.x[j]
             self.gradient[j] = slope
@@ -128,5 +128,5 @@ cdef class Lbfgs(Descent):
             if not self.is_free[j] or self.is_blocked(j, heading[j]):
                 heading[j] = 0
         cdef double slope = self.kernels.dot(heading, self.gradient, stride)
-        self.kernels.multiply(heading, 1, heading, self.box.bounds.width, stride)
+        self.kernels.multiply(heading, 1, heading, self.window.width, stride)
         return slope

@@ -183,7 +183,7 @@ cdef class Population(Swarm):
             oppose(trial, self, i, self.low, self.high)
         else:
             self.kernels.copy(self.step, self.box.zeros, self.stride)
-            self.step[j] = CAUCHY_SCALE * self.box.bounds.width[j] * self.factors[row]
+            self.step[j] = CAUCHY_SCALE * self.box.home.width[j] * self.factors[row]
             self.kernels.bounce(trial, self.position(i), self.step, &self.box.bounds)
         self.factors[row] = 0
 

@@ -32,6 +32,7 @@ cdef class Scan(Local):
     cdef bint has_news                 # this pass did
     cdef bint is_joining               # the trial is the best of all coordinates together
     cdef double promised               # the rise that it would have if they did not interact
+    cdef public double noise           # as a share of the values
     cdef double base                   # the level at x
 
     def __cinit__(self, _box, _parent, _track, Py_ssize_t size, _gate, Py_ssize_t capacity):
@@ -53,6 +54,7 @@ cdef class Scan(Local):
         state.flag("has_news", &self.has_news)
         state.flag("is_joining", &self.is_joining)
         state.reals("promised", &self.promised)
+        state.reals("noise", &self.noise)
         state.reals("base", &self.base)
         if state.is_restoring:
             self.box.clip(self.x, 1)
@@ -83,9 +85,9 @@ cdef class Scan(Local):
         """Return where to sample coordinate j next."""
         cdef const Sample* table = self.table(j)
         cdef Py_ssize_t k, n = max(self.counts[j], 1)
-        cdef double low = self.box.bounds.low[j], high = self.box.bounds.high[j]
+        cdef double low = self.window.low[j], high = self.window.high[j]
         cdef double floor = table[self.lowest(j)].rise
-        cdef double noise = 64 * DBL_EPSILON * (fabs(self.base) + fabs(floor))
+        cdef double noise = max(64 * DBL_EPSILON, self.noise) * (fabs(self.base) + fabs(floor))
         cdef double least_gap = max(FINEST_GAP * (high - low), self.box.grain(j, self.x[j]))
         cdef Sample guess, promise = Sample(0, floor - noise)
         if table[0].t > low:

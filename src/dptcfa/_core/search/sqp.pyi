@@ -1,10 +1,20 @@
 from ..._types import Floats
 from ..base.box import Box
+from ..base.decades import Decades
 from ..base.stream import Stream
 from ..engine.gate import Gate
 from .local import Local
 
 class Sqp(Local):
+    noise_level: float
     def __init__(
-        self, box: Box, parent: Stream, track: int, size: int, gate: Gate, tolerances: Floats
+        self,
+        box: Box,
+        parent: Stream,
+        track: int,
+        size: int,
+        gate: Gate,
+        tolerances: Floats,
+        *,
+        view: Decades | None = None,
     ) -> None: ...

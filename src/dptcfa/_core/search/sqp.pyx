@@ -2,6 +2,9 @@
 
 It sees each constraint's own value, so it can follow a boundary or an equality where ranking alone
 would stall. Steps are judged by Han and Powell's merit: the value plus weighted violations.
+
+If the objective proves to be undefined where a constraint fails, the search is confined: it is led
+in by the constraints alone, keeps well inside at first, and goes to the edge in stages.
 """
 
 cimport cython
@@ -13,22 +16,31 @@ from ..base.box cimport INTEGER
 from ..base.component cimport State
 from ..base.kernels cimport clamp
 from .local cimport Local
-from ..base.score cimport is_brighter, is_usable
+from ..base.score cimport Score, is_brighter, is_usable
+from .noise cimport NoiseGauge
 from .subproblem cimport Subproblem
 
 
 cdef enum:
-    STARTING, PROBING, STEPPING, CORRECTING
+    STARTING, GAUGING, PROBING, STEPPING, CORRECTING
 
 
 cdef enum:
     MAX_TRIES = 10
+    MAX_TRIES_IF_CONFINED = 24
     MAX_SLOW_STEPS = 4
 
 
-# In widths of the box.
+# In widths of the window.
 cdef double FORWARD_SPACING = 3e-8
 cdef double CENTRAL_SPACING = 3e-6
+cdef double GAUGING_SPACING = 1e-5
+cdef double WIDEST_SPACING = 0.01
+cdef double FIRST_DEPTH = 1e-3  # at the edge of its domain a slope is often infinite
+
+
+cdef inline bint is_outside(Score score) noexcept nogil:
+    return score.value == INFINITY and score.violation < INFINITY
 
 
 @cython.final
@@ -40,14 +52,27 @@ cdef class Sqp(Local):
     cdef double* step       # in widths
     cdef double* pull       # the Lagrangian's gradient before the step
     cdef double t, slope    # the share of the step to try, and the merit's slope along it
+    cdef double share       # of the violations, that the step should remove
+    cdef double pull_share  # of the objective's pull, in a confined step
     cdef double margin      # in widths; it keeps rounding on the feasible side
     cdef bint has_secant
     cdef double* work
+    cdef NoiseGauge gauge
+    cdef bint is_gauged     # since it started
+    cdef double spacing     # of forward probes
+    cdef double violation   # at x
+    cdef bint is_confined   # it has met a violating point with no value; this outlasts a start
+    cdef bint is_retreating  # the step only makes for the inside
+    cdef bint is_closing    # the step is the last, from inside to the edge
+    cdef double depth       # how far inside a confined search keeps for now, in widths
+    cdef double overshoot   # the violation of the last trial with no value
 
-    def __cinit__(self, _box, _parent, _track, Py_ssize_t size, _gate, tolerances):
+    def __cinit__(self, _box, _parent, _track, Py_ssize_t size, _gate, tolerances, **_options):
         if size < 2 * self.box.dim:
             raise ValueError("a batch must have room for two probes of each variable")
         self.model = Subproblem(self.box, tolerances)
+        self.model.inverse_width = self.inverse_width
+        self.gauge = NoiseGauge(self.box)
         self.n_residuals = self.model.n_residuals
         self.trial_residuals = self.new_reals(size * self.n_residuals)
         self.here = self.new_reals(self.n_residuals + 1)
@@ -70,14 +95,26 @@ cdef class Sqp(Local):
         state.reals("pull", self.pull, self.box.dim)
         state.reals("t", &self.t)
         state.reals("slope", &self.slope)
+        state.reals("pull_share", &self.pull_share)
         state.reals("margin", &self.margin)
+        state.part("gauge", self.gauge)
+        state.flag("is_gauged", &self.is_gauged)
+        state.reals("spacing", &self.spacing)
+        state.reals("violation", &self.violation)
+        state.flag("is_confined", &self.is_confined)
+        state.flag("is_retreating", &self.is_retreating)
+        state.flag("is_closing", &self.is_closing)
+        state.reals("depth", &self.depth)
+        state.reals("overshoot", &self.overshoot)
         return state.flag("has_secant", &self.has_secant)
 
     cdef void reset(self) noexcept nogil:
         Local.reset(self)
         self.phase = STARTING
         self.n_steps = self.n_slow = self.n_failures = 0
-        self.has_secant = False
+        self.has_secant = self.is_gauged = self.is_retreating = self.is_closing = False
+        self.gauge.noise = 0
+        self.spacing, self.depth = FORWARD_SPACING, FIRST_DEPTH
         self.margin = 16 * self.resolution()
         memset(self.weights, 0, self.n_residuals * sizeof(double))
 
@@ -86,21 +123,45 @@ cdef class Sqp(Local):
             return 0
         if self.phase == PROBING:
             return self.propose_probes()
+        if self.phase == GAUGING:
+            return self.gauge.propose(self.trials, self.x, self.size)
         if self.phase == STARTING:
             self.kernels.copy(self.trials, self.x, self.stride)
         else:
-            self.kernels.multiply(self.trials, 1, self.step, self.box.bounds.width, self.stride)
+            self.kernels.multiply(self.trials, 1, self.step, self.window.width, self.stride)
             self.kernels.advance(self.trials, self.x, self.t, self.trials, &self.box.bounds)
         return 1
+
+    cdef double probe_spacing(self) noexcept nogil:
+        cdef double spacing = self.spacing
+        if self.n_failures:
+            spacing = max(CENTRAL_SPACING, min(10 * spacing, WIDEST_SPACING))
+        return min(max(spacing, 1024 * self.resolution()), 0.25)
+
+    cdef double clearance(self) noexcept nogil:
+        """How far inside the inequalities to aim, in widths."""
+        if self.is_confined and not self.is_closing:
+            return max(self.margin, self.depth, 3 * self.probe_spacing())
+        return self.margin
+
+    cdef bint solve(self, const double* residuals, double pull) noexcept nogil:
+        """Set the step, and the share of the violations that it should remove."""
+        self.share = 0
+        if not self.model.prepare():
+            return False
+        self.share = self.model.solve(self.step, self.x, residuals, self.clearance(), pull)
+        if self.share < 1 and self.is_confined and self.depth > 0 and self.has_value():
+            self.depth = 0  # the domain may be thinner than that
+            self.share = self.model.solve(self.step, self.x, residuals, self.clearance(), pull)
+        return self.share > 0
 
     cdef Py_ssize_t propose_probes(self) noexcept nogil:
         """Probe each continuous variable: once, or on both sides after a failure."""
         cdef Py_ssize_t j, side, count = 0
-        cdef double spacing = CENTRAL_SPACING if self.n_failures else FORWARD_SPACING, offset
-        spacing = min(max(spacing, 1024 * self.resolution()), 0.25)
+        cdef double spacing = self.probe_spacing(), offset
         for j in range(self.box.dim):
             for side in range(self.n_sides(j)):
-                offset = spacing * self.box.bounds.width[j]
+                offset = spacing * self.window.width[j]
                 if side or (not self.n_failures and self.x[j] + offset > self.box.bounds.high[j]):
                     offset = -offset
                 self.kernels.copy(self.trial(count), self.x, self.stride)
@@ -130,7 +191,7 @@ cdef class Sqp(Local):
             row += self.n_sides(j)
             span = self.trial(one)[j] if one >= 0 else self.x[j]
             span -= self.trial(other)[j] if other >= 0 else self.x[j]
-            span *= self.box.inverse_width[j]
+            span *= self.inverse_width[j]
             for k in range(self.n_residuals + 1):
                 slope = (self.output(one, k) - self.output(other, k)) / span
                 self.model.gradient(k)[j] = slope if fabs(slope) < INFINITY else 0
@@ -147,38 +208,106 @@ cdef class Sqp(Local):
 
     cdef bint take(self) noexcept nogil:
         cdef Py_ssize_t row
+        cdef bint lacks_values = False
         for row in range(self.n_trials):
             if is_brighter(self.trial_scores[row], self.best):
                 self.best = self.trial_scores[row]
+            lacks_values |= is_outside(self.trial_scores[row])
+        self.is_confined |= lacks_values
+        if self.phase == GAUGING:
+            self.take_gauging()
+            return False
         if self.phase == PROBING:
             self.take_probes()
+            self.is_retreating = not self.has_value() or (lacks_values and not self.is_retreating)
+            # Noise keeps the steps from shrinking, so they would never settle on the right side.
+            self.is_retreating |= self.gauge.noise > 0 and self.n_slow > 0 and self.violation > 0
+            if self.is_retreating:
+                return not self.plan_retreat()
+            if not self.is_gauged and self.count_ties() * 2 > self.n_trials:
+                self.open_gauging()
+                return False
             return not self.plan_step()
         if self.phase != STARTING:
-            return self.take_step()
+            return self.take_retreat() if self.is_retreating else self.take_step()
         if is_usable(self.trial_scores[0]):
             self.stand_on_trial()
+            if self.gauge.is_inexact:
+                self.open_gauging()
         else:
             self.finish(False)
         return self.is_finished
+
+    cdef inline bint has_value(self) noexcept nogil:
+        return self.here[self.n_residuals] < INFINITY
+
+    cdef Py_ssize_t count_ties(self) noexcept nogil:
+        cdef Py_ssize_t row, count = 0
+        for row in range(self.n_trials):
+            count += self.trial_scores[row].value == self.here[self.n_residuals]
+        return count
+
+    cdef void open_gauging(self) noexcept nogil:
+        self.scatter_step(self.gauge.step, GAUGING_SPACING)
+        self.gauge.begin(self.x, WIDEST_SPACING / GAUGING_SPACING)
+        self.phase = GAUGING
+
+    cdef void take_gauging(self) noexcept nogil:
+        cdef Py_ssize_t row
+        cdef double slope, spacing
+        for row in range(self.n_trials):
+            if not self.gauge.take(self.x, self.trial_scores[row].value):
+                continue
+            self.is_gauged, self.has_secant, self.phase = True, False, PROBING
+            # The curvature is taken to be about the slope, in widths.
+            slope = self.gauge.slope(self.inverse_width)
+            spacing = min(sqrt(self.gauge.noise / slope), WIDEST_SPACING) if slope > 0 else 0
+            if spacing > 10 * self.spacing:
+                self.spacing = spacing
+                self.n_steps = self.n_slow = self.n_failures = 0
 
     cdef void stand_on_trial(self) noexcept nogil:
         self.kernels.copy(self.x, self.trials, self.stride)
         memcpy(self.here, self.trial_residuals, self.n_residuals * sizeof(double))
         self.here[self.n_residuals] = self.trial_scores[0].value
+        self.violation = self.trial_scores[0].violation
         self.phase = PROBING
+
+    cdef bint plan_retreat(self) noexcept nogil:
+        """Plan the shortest step to the inside."""
+        self.has_secant = False
+        if self.n_steps == 0:
+            self.model.reset()
+        if not self.solve(self.here, 0):
+            self.finish(False)
+            return False
+        self.phase, self.t, self.n_tries = STEPPING, 1, 0
+        return True
+
+    cdef bint take_retreat(self) noexcept nogil:
+        cdef Score score = self.trial_scores[0]
+        cdef bint is_nearer = not self.has_value() and score.violation < self.violation
+        if score.value < INFINITY or is_nearer:
+            self.n_slow += self.has_value() or score.violation > 0.9 * self.violation
+            self.is_retreating = self.has_value()  # if a probe again has no value, do without it
+            self.stand_on_trial()
+        else:
+            self.n_tries += 1
+            self.t *= 0.4
+        if self.n_tries >= MAX_TRIES or self.n_slow >= 2 * MAX_SLOW_STEPS:
+            self.finish(False)
+        return self.phase == PROBING or self.is_finished
 
     cdef bint plan_step(self) noexcept nogil:
         cdef Py_ssize_t k, m = self.n_residuals
-        cdef double share = 0, needed
+        cdef double needed
         if self.has_secant:
             self.model.lagrangian_gradient(self.work)
             self.kernels.combine(self.work, 1, self.work, -1, self.pull, self.stride)
             self.model.learn(self.step, self.work)
         elif self.n_steps == 0 or self.n_failures > 1:
             self.model.reset()
-        if self.model.prepare():
-            share = self.model.solve(self.step, self.x, self.here, self.margin)
-        if not share > 0:
+        if not self.solve(self.here, 1):
             self.fail()
             return False
         self.model.lagrangian_gradient(self.pull)
@@ -186,51 +315,93 @@ cdef class Sqp(Local):
             needed = 1.5 * fabs(self.model.multipliers[k])
             self.weights[k] = max(needed, 0.5 * (self.weights[k] + needed))
         self.slope = self.kernels.dot(self.model.gradient(m), self.step, self.stride)
-        self.slope -= share * self.penalty(-1)
+        self.slope -= self.share * self.penalty(-1)
         self.phase, self.t, self.n_tries = STEPPING, 1, 0
+        self.pull_share, self.overshoot = 1, INFINITY
         return True
 
-    cdef double noise(self) noexcept nogil:
-        """What rounding and the margin can add to the merit."""
+    cdef double noise(self, double margin) noexcept nogil:
+        """What inexact values and a margin can add to the merit."""
         cdef double* gradient = self.model.gradient(self.n_residuals)
         cdef double slope = sqrt(self.kernels.dot(gradient, gradient, self.stride))
-        return 8 * (DBL_EPSILON * fabs(self.here[self.n_residuals]) + self.margin * slope)
+        cdef double value = self.here[self.n_residuals]
+        return 8 * (DBL_EPSILON * fabs(value) + margin * slope) + self.gauge.noise
+
+    @property
+    def noise_level(self):
+        """How far the values near x may be off, as far as it has seen."""
+        return self.gauge.noise
 
     cdef bint take_step(self) noexcept nogil:
         cdef double merit = self.here[self.n_residuals] + self.penalty(-1), rise = INFINITY
-        cdef double expected = self.t * min(self.slope, 0)
-        if is_usable(self.trial_scores[0]):
+        cdef double expected = self.t * self.pull_share * min(self.slope, 0)
+        if self.trial_scores[0].value < INFINITY:
             rise = self.trial_scores[0].value + self.penalty(0) - merit
-        if rise <= 0.01 * expected + self.noise():
+        if rise <= 0.01 * expected + self.noise(self.clearance()):
             self.accept_step(merit + rise, -rise)
             return True
         self.n_tries += 1
-        if self.n_tries == 1 and rise < INFINITY and self.penalty(0) > 0 and self.correct():
+        if is_outside(self.trial_scores[0]):
+            return self.come_back()
+        if self.n_tries == 1 and rise < INFINITY and self.penalty(0) > 0 and self.correct(0):
             return False
         if self.phase == CORRECTING:
             self.phase = STEPPING
-            if self.model.prepare():
-                self.model.solve(self.step, self.x, self.here, self.margin)
-            self.t = 0.4
+            if self.is_confined:
+                self.pull_share *= 0.4
+                self.overshoot = INFINITY
+            else:
+                self.t = 0.4
+            self.solve(self.here, self.pull_share)
         else:
             self.t *= clamp(0.5 * expected / (expected - rise), 0.1, 0.5)
-        if self.n_tries >= MAX_TRIES:
+        if self.n_tries >= (MAX_TRIES_IF_CONFINED if self.is_confined else MAX_TRIES):
             self.fail()
-        return self.phase == PROBING
+        return self.phase != STEPPING
 
-    cdef bint correct(self) noexcept nogil:
+    cdef bint come_back(self) noexcept nogil:
+        """Bend a step that left the objective's domain, or if that does not help, shorten it."""
+        cdef double violation = self.trial_scores[0].violation
+        cdef bint is_nearer = violation < 0.5 * self.overshoot
+        self.kernels.combine(self.step, self.t, self.step, 0, self.box.zeros, self.stride)
+        self.t = 1
+        if self.n_tries >= MAX_TRIES_IF_CONFINED:
+            self.fail()
+            return True
+        # Corrections close in from outside, so all but the first must go too far.
+        if is_nearer and self.correct(self.overshoot < INFINITY):
+            self.overshoot = violation
+        else:
+            self.phase, self.overshoot = STEPPING, INFINITY
+            self.shorten()
+        return False
+
+    cdef void shorten(self) noexcept nogil:
+        """Weaken the pull until the step is much shorter. The bounds may be all that holds it."""
+        cdef double square = self.kernels.dot(self.step, self.step, self.stride)
+        for _ in range(12):
+            self.pull_share *= 0.3
+            self.solve(self.here, self.pull_share)
+            if self.kernels.dot(self.step, self.step, self.stride) < 0.15 * square:
+                break
+
+    cdef bint correct(self, double extra) noexcept nogil:
         """Allow for the constraints' curvature, which can make a good step look bad (Maratos)."""
         cdef Py_ssize_t k
         for k in range(self.n_residuals):
             self.work[k] = self.trial_residuals[k]
+            if self.model.tolerances[k] == 0:
+                self.work[k] += extra * max(self.work[k], 0)
             self.work[k] -= self.kernels.dot(self.model.gradient(k), self.step, self.stride)
-        if self.model.prepare() and self.model.solve(self.step, self.x, self.work, self.margin) > 0:
-            self.phase = CORRECTING
-        return self.phase == CORRECTING
+        if not self.solve(self.work, self.pull_share):
+            return False
+        self.phase = CORRECTING
+        return True
 
     cdef void accept_step(self, double merit, double fall) noexcept nogil:
         cdef bint is_feasible = self.trial_scores[0].violation == 0
-        cdef bint has_stalled = not fall > self.noise()
+        cdef double held_back = self.margin + self.depth * self.depth * self.is_confined
+        cdef bint has_stalled = not fall > self.noise(held_back)
         cdef double gap = merit - self.gate.best_score.value if self.gate.best.violation == 0 else 0
         self.kernels.combine(self.step, self.t, self.step, 0, self.box.zeros, self.stride)
         self.stand_on_trial()
@@ -239,15 +410,42 @@ cdef class Sqp(Local):
         self.n_slow = self.n_slow + 1 if has_stalled or fall < 1e-4 * gap else 0
         if has_stalled and not is_feasible:
             self.margin *= 16
-        if self.n_slow >= MAX_SLOW_STEPS or (has_stalled and is_feasible and self.n_slow > 1):
+        if self.is_closing:
             self.finish(is_feasible)
+        elif self.has_left_window():
+            self.reset()
+        elif self.n_slow >= MAX_SLOW_STEPS or (has_stalled and is_feasible and self.n_slow > 1):
+            self.conclude(is_feasible)
         elif self.n_steps > 100 + 20 * self.box.dim:
             self.finish(False)
 
+    cdef void conclude(self, bint has_settled) noexcept nogil:
+        """Finish, unless the best point so far has a scale or an edge yet to be tried."""
+        cdef bint leads = self.gap(self.best) <= 0
+        if leads and self.has_outgrown_window():
+            self.reset()
+        elif self.is_confined and self.depth > 0 and not self.is_hopeless():
+            self.depth = 0.01 * self.depth if self.depth > 1e-4 else 0
+            self.n_slow = self.n_failures = 0
+        elif self.is_confined and has_settled:
+            self.is_closing = True
+        elif leads and not self.is_gauged:
+            self.open_gauging()
+        else:
+            self.finish(has_settled)
+
+    cdef bint is_hopeless(self) noexcept nogil:
+        """Whether going to the edge could not make up for the gap to the best so far."""
+        return self.gap(self.best) > self.noise(self.clearance())
+
     cdef void fail(self) noexcept nogil:
-        """Try central differences, then a new model, then give up."""
+        """Measure the noise and try central differences, then a new model, then give up."""
         self.n_failures += 1
         self.has_secant = False
         self.phase = PROBING
-        if self.n_failures > 2:
-            self.finish(False)
+        if self.is_closing:
+            self.finish(True)
+        elif self.n_failures > 2:
+            self.conclude(False)
+        elif not self.is_gauged:
+            self.open_gauging()

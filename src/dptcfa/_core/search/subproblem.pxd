@@ -8,8 +8,9 @@ from .projection cimport Projection
 
 @cython.final
 cdef class Subproblem(Component):
-    # Steps and gradients are in widths of the box.
+    # Steps and gradients are in widths of the searcher's window.
     cdef Box box
+    cdef const double* inverse_width  # the searcher's
     cdef const dp_kernels* kernels
     cdef Py_ssize_t n_residuals
     cdef double* tolerances    # above 0 for an equality
@@ -29,9 +30,11 @@ cdef class Subproblem(Component):
     cdef void learn(self, const double* step, double* change) noexcept nogil
     cdef bint prepare(self) noexcept nogil
     # Finds the step from x, with `margin` widths to spare in each inequality. Returns the share of
-    # the violations that it removes, to first order; 0 if there is no such step.
+    # the violations that it removes, to first order; 0 if there is no such step. A `pull` below
+    # 1 weakens the objective's gradient, which shortens the step along the constraints alone.
     cdef double solve(
-        self, double* step, const double* x, const double* residuals, double margin
+        self, double* step, const double* x, const double* residuals, double margin,
+        double pull
     ) noexcept nogil
     cdef void set_limits(
         self, const double* x, const double* residuals, double margin

@@ -128,12 +128,13 @@ cdef class Subproblem(Component):
                 limits[2 * k] = -(residuals[k] + margin * slope) / self.norms[k]
         for j in range(self.box.dim):
             k = self.n_residuals + j
-            unit = self.box.inverse_width[j] / self.norms[k]
+            unit = self.inverse_width[j] / self.norms[k]
             limits[2 * k] = (self.box.bounds.high[j] - x[j]) * unit
             limits[2 * k + 1] = (x[j] - self.box.bounds.low[j]) * unit
 
     cdef double solve(
-        self, double* step, const double* x, const double* residuals, double margin
+        self, double* step, const double* x, const double* residuals, double margin,
+        double pull
     ) noexcept nogil:
         cdef Py_ssize_t j, k, m = self.n_residuals, dim = self.box.dim, stride = self.box.stride
         cdef double* limits = self.projection.limits
@@ -142,7 +143,7 @@ cdef class Subproblem(Component):
         self.set_limits(x, residuals, margin)
         while True:
             self.transform(z, self.gradient(m))
-            self.scale(z, -1)
+            self.scale(z, -pull)
             if self.projection.solve(z):
                 break
             # The linearised constraints contradict each other, so ask for less.
@@ -155,5 +156,6 @@ cdef class Subproblem(Component):
             step[j] = self.kernels.dot(self.inverse + j * stride, z, stride)
         for k in range(m):
             pressure = self.projection.multipliers[2 * k] - self.projection.multipliers[2 * k + 1]
+            pressure = pressure / pull if pull > 0 else 0
             self.multipliers[k] = pressure / self.norms[k] if self.norms[k] > 0 else 0
         return share

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from ..._core.base.decades import read_ranges
 from ..._core.base.stream import Stream
 from ..._core.engine.gate import Gate
 from ..._core.engine.searcher import Searcher
@@ -11,13 +12,14 @@ from ..._core.search.local import Local
 from ..._problem.constraints import Constraints
 from ..merge import draw_by_rank
 from ..schedule import check_room
-from .notes import Notes
+from .notes import SUSPECT, Notes
 from .stopping import StopRule
 
 MOST_FOR_MATRIX = 100  # variables; above it, forms whose time and memory are linear in D take over
 MOST_GROWN_NUMBERS = 1_000_000
 _MOST_GROWN_POINTS = 1024
 _MOST_PROBES = 64
+_VAST = 1e6
 
 
 class Context:
@@ -38,6 +40,7 @@ class Context:
         self.constraints = constraints
         self.min_batch = min_batch
         self.names = names
+        self.keeps_sign, self.reach = read_ranges(self.box)
         self.notes = Notes(len(names))
         self.stop_rule = StopRule()
         self.searchers: dict[str, Any] = {}
@@ -45,6 +48,14 @@ class Context:
 
     def n_restarts(self, name: str) -> int:
         return self.notes.n_starts[self.names.index(name)] - 1
+
+    def is_suspect(self) -> bool:
+        """Whether local searches should follow their start's own size, where it is small."""
+        return self.notes.looseness >= SUSPECT
+
+    def zooms(self, name: str) -> bool:
+        """Whether a search that should be global keeps to the scale of its start this time."""
+        return self.reach > _VAST or (self.is_suspect() and self.n_restarts(name) % 2 == 1)
 
     def batched(self, size: float) -> int:
         """Round a number of points up to a multiple of `min_batch`."""
@@ -80,9 +91,15 @@ class Part:
 
     is_reused = False  # its searcher is built once, and started again and again
 
-    def __init__(self, context: Context, track: int) -> None:
+    def __init__(self, context: Context, number: int, track: int) -> None:
         self.context = context
+        self.number = number  # of its row
         self.track = track
+
+    @staticmethod
+    def weight(context: Context) -> float:
+        """Return a factor on its share, for the problem as it looks now. At 0 it gets no turn."""
+        return 1
 
     def plan(self) -> None:
         """Draw, and note, whatever the next `build` depends on."""

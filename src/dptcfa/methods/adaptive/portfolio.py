@@ -15,12 +15,15 @@ from ..._core.engine.swarm import Swarm
 from ..._core.search.additivity import AdditivityTest
 from ..._problem.constraints import Constraints
 from ..._problem.limits import Limits, Status
-from ..schedule import START_TRACK, Schedule, Slice
-from .notes import BEST
+from ..schedule import START_TRACK, Finding, Schedule, Slice
+from .notes import BEST, LOOSE
 from .part import Context, Part
+from .parts.decades import grade_looseness, have_exploded
 from .parts.descent import count_residuals
+from .parts.sweep import is_repeating
 from .shares import Shares
 from .table import PARTS, tracks_of
+from .verdict import SURVEY, Verdict
 
 EVALS_PER_VARIABLE = 10_000  # when there is no other limit
 
@@ -29,7 +32,9 @@ OPENING_DESCENT = 220
 OPENING_DESCENT_IF_ADDITIVE = 4
 LEAST_SLICE = 10
 
-_ADDITIVITY_TEST = "rectangle"  # its name in checkpoints
+_MOST_NOISE = 1e-4  # as a share of the value; near a value of 0, rounding alone is more
+
+_ADDITIVITY_TEST = "additivity"  # a searcher that belongs to no part
 
 
 class Portfolio(Schedule):
@@ -44,15 +49,20 @@ class Portfolio(Schedule):
         self.dim, self.notes, self.stop_rule = context.dim, context.notes, context.stop_rule
         self.searchers = context.searchers
         self.shares = Shares(PARTS)
+        self._parts: dict[str, Part] = {}
+        self.verdict = Verdict(context)
         self.state = {
             "notes": vars(self.notes),
             "shares": vars(self.shares),
-            "patience": vars(self.stop_rule),  # its name in checkpoints
+            "stop_rule": vars(self.stop_rule),
         }
 
     def adopt_state(self, state: dict[str, Any]) -> None:
         if max(state["notes"]["part"], state["shares"]["leader"]) > self.nobody:
             raise ValueError("the stored schedule names a part that does not exist")
+        debts = state["shares"]["debts"]
+        if state["notes"]["looseness"] > LOOSE or not all(0 < debt < 1e100 for debt in debts):
+            raise ValueError("the stored schedule has a number out of range")
         for name, fields in state.items():
             self.state[name].update(fields)
 
@@ -60,45 +70,62 @@ class Portfolio(Schedule):
         return EVALS_PER_VARIABLE * self.dim if limits.max_time is None else None
 
     def _part(self, name: str) -> Part:
-        row = PARTS[self.names.index(name)]
-        return row.part(self.context, self.tracks.index(row.track))
+        if name not in self._parts:
+            number = self.names.index(name)
+            row = PARTS[number]
+            self._parts[name] = row.part(self.context, number, self.tracks.index(row.track))
+        return self._parts[name]
 
     def build(self, name: str) -> Searcher:
         if name == _ADDITIVITY_TEST:
             return AdditivityTest(self.box, self.stream, START_TRACK, 4)
+        if name == SURVEY:
+            return self.verdict.build_survey()
         return self._part(name).build()
 
     def start(self, known: Swarm | None) -> None:
         self.renew(_ADDITIVITY_TEST)
-        if self.box.n_integers == self.dim:
-            self.shares.exclude(self.descent)
         if known is not None:
             for name in ("ring", "scale_free"):
                 population = self._ready(name)
                 population.adopt(known, known.ranking()[: population.size])
 
     def next_slice(self, limits: Limits) -> Slice | Status:
-        notes, nfev = self.notes, self.gate.nfev
+        notes, n_tried = self.notes, self.gate.n_tried
         if _ADDITIVITY_TEST in self.searchers:
             test = self.searchers[_ADDITIVITY_TEST]
             if test.n_known < test.size:
                 return self._slice(test, 1, 0)
             self._read_additivity(self.searchers.pop(_ADDITIVITY_TEST))
-        self._review(nfev)
-        has_limit = limits.max_evals or limits.max_time is not None or limits.target is not None
-        if (
-            not has_limit
-            and notes.is_polished
-            and self.stop_rule.is_met(nfev, self.dim, notes.is_additive)
-        ):
-            return Status.CONVERGED
-
-        name, evals = None, max(LEAST_SLICE * self.dim, 64, nfev // 32)
+        self._review(n_tried)
+        name, evals = None, max(LEAST_SLICE * self.dim, 64, n_tried // 32)
         if notes.is_opening:
             name, evals = self._open(evals)
-        name = name or self.names[self.shares.next_part()]
-        notes.part, notes.began_at = self.names.index(name), nfev
+        if name is None:
+            has_limit = limits.max_evals or limits.max_time is not None or limits.target is not None
+            step = self.verdict.next_step(bool(has_limit))
+            if isinstance(step, Status):
+                return step
+            if step == SURVEY:
+                survey = self.searchers.get(SURVEY) or self.renew(SURVEY)
+                self.verdict.start_survey(survey)
+                return self._slice(survey, 1, 0)
+            name = step
+        name = name or self._next_by_share()
+        notes.part, notes.began_at, notes.nfev_before = (
+            self.names.index(name),
+            n_tried,
+            self.gate.nfev,
+        )
         return self._slice(self._ready(name), LARGEST_COUNT, evals)
+
+    def _next_by_share(self) -> str:
+        while not PARTS[part := self.shares.next_part()].part.weight(self.context):
+            self.shares.pass_over(part)
+        return self.names[part]
+
+    def finding(self) -> tuple[Finding, int]:
+        return self.verdict.finding()
 
     def _slice(self, searcher: Searcher, rounds: int, evals: int) -> Slice:
         min_batch = self.context.min_batch
@@ -108,8 +135,14 @@ class Portfolio(Schedule):
 
     def _read_additivity(self, test: AdditivityTest) -> None:
         self.notes.is_additive = self.dim == 1 or test.is_additive
+        self.notes.has_loose_sign = have_exploded(test)
         self.notes.n_residuals = count_residuals(self.context)
-        self.stop_rule.ordinary = self.gate.track_score(START_TRACK)[1]
+        self.notes.looseness = grade_looseness(self.context)
+
+    def _is_leaving_home(self) -> bool:
+        """The scan keeps near its start, so it must not relieve a descent that is going far."""
+        is_early = self.gate.n_tried < OPENING_DESCENT * self.dim
+        return is_early and self.gate.farthest_out()[0] > 0
 
     def _open(self, evals: int) -> tuple[str | None, int]:
         """Return the part whose opening move is next, if any is, and its evaluations."""
@@ -117,7 +150,9 @@ class Portfolio(Schedule):
         if notes.n_starts[self.descent] == 0 and self.box.n_integers < self.dim:
             each = OPENING_DESCENT_IF_ADDITIVE if notes.is_additive else OPENING_DESCENT
             return "descent", each * max(self.dim, self.context.min_batch)
-        scan = self.searchers.get("scan")
+        descent, scan = self.searchers.get("descent"), self.searchers.get("scan")
+        if descent and not descent.is_finished and self._is_leaving_home():
+            return "descent", evals
         if notes.is_additive and (
             scan is None or not (scan.is_finished or scan.n_idle > 20 + scan.n_passes // 2)
         ):
@@ -125,41 +160,62 @@ class Portfolio(Schedule):
         notes.is_opening = False
         return None, evals
 
-    def _review(self, nfev: int) -> None:
+    def _review(self, n_tried: int) -> None:
         """Account for the slice that has ended."""
         notes, part, best = self.notes, self.notes.part, self.gate.score
+        if notes.is_surveying:
+            self.verdict.read_survey()
         if not notes.is_opening and part != self.nobody:
             # A searcher that could not even start must not get the turn again at once.
-            turns = (nfev - notes.began_at) / (LEAST_SLICE * self.dim) or 1.0
-            self.shares.charge(part, PARTS[part], turns, nfev, self.dim)
+            turns = (n_tried - notes.began_at) / (LEAST_SLICE * self.dim) or 1.0
+            turns /= PARTS[part].part.weight(self.context) or 1.0
+            self.shares.charge(part, PARTS[part], turns, n_tried, self.dim)
+        if self.gate.memory is not None:
+            n_new = self.gate.nfev - notes.nfev_before
+            notes.is_repeating = is_repeating(self.gate.memory, n_new, n_tried - notes.began_at)
         violation, value = notes.record
         if best[0] < violation or best[1] + 1e-12 * abs(best[1]) < value:
-            notes.record = list(best)
-            self.stop_rule.note_record(best, nfev)
-            notes.is_polished = (
-                self.gate.best_track == self.tracks.index(PARTS[self.descent].track)
-                or self.box.n_integers == self.dim
-            )
-            # Whoever found a minimum keeps the credit when a descent refines it.
-            if part != self.descent or notes.start != BEST or notes.n_starts[part] == 1:
-                self.shares.note_record(part, nfev)
-            if part == self.descent and notes.start != BEST:
-                notes.lucky_start = notes.start
-        if part != self.nobody and notes.is_independent[part]:
+            self._note_record(part, n_tried)
+        if part != self.nobody:
             searcher = self.searchers[self.names[part]]
-            if searcher.is_finished:
-                self.stop_rule.note_ending(searcher.score, searcher.has_settled, best)
+            if part == self.descent and self.stop_rule.is_level_with(searcher.score, best):
+                self._note_noise(searcher.noise_level, best)
+            if notes.is_independent[part] and searcher.is_finished:
+                distance = searcher.distance_to_best()
+                self.stop_rule.note_ending(searcher.score, searcher.has_settled, distance, best)
         notes.part = self.nobody
+
+    def _note_noise(self, noise: float, best: tuple[float, float]) -> None:
+        has_fallen, self.stop_rule.noise = noise < self.stop_rule.noise, noise
+        self.notes.relative_noise = min(noise / (abs(best[1]) or 1), _MOST_NOISE)
+        if has_fallen:  # which may show an improvement that it hid
+            self.stop_rule.note_record(best, self.gate.n_tried)
+
+    def _note_record(self, part: int, n_tried: int) -> None:
+        notes, best = self.notes, self.gate.score
+        notes.record = list(best)
+        self.stop_rule.note_record(best, n_tried)
+        notes.looseness = grade_looseness(self.context)
+        notes.is_polished = self.box.n_integers == self.dim or (
+            part == self.descent and self.gate.best_track == self.searchers["descent"].track
+        )
+        if part == self.nobody:
+            return
+        # Whoever found a minimum keeps the credit when a descent refines it.
+        if part != self.descent or notes.start[part] != BEST or notes.n_starts[part] == 1:
+            self.shares.note_record(part, n_tried)
+        if notes.start[part] != BEST:
+            notes.lucky_start[part] = notes.start[part]
 
     def _ready(self, name: str) -> Any:
         """Return a part's searcher, started anew if it has finished."""
         searcher = self.searchers.get(name)
         if searcher is not None and not searcher.is_finished:
             return searcher
-        part, number = self._part(name), self.names.index(name)
-        self.notes.n_starts[number] += 1
+        part = self._part(name)
+        self.notes.n_starts[part.number] += 1
         part.plan()
         if searcher is None or not part.is_reused:
             searcher = self.searchers[name] = part.build()
-        self.notes.is_independent[number] = part.start(searcher)
+        self.notes.is_independent[part.number] = part.start(searcher)
         return searcher

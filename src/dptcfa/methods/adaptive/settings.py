@@ -17,12 +17,14 @@ class Adaptive(Settings):
     """The default method. It needs no tuning.
 
     Attributes:
-        min_batch: Every batch after `x0` has a multiple of this many points, unless the budget
-            ends it. Set it to the number of workers, or higher for a vectorized objective. Wide
-            batches take more evaluations in all, but fewer rounds.
+        min_batch: Every batch after `x0` has a multiple of this many points, less any that are
+            past the budget, already known or withheld by `keep_feasible`. Set it to the number of
+            workers, or higher for a vectorized objective. Wide batches take more evaluations in
+            all, but fewer rounds.
     """
 
     min_batch: int = 1
+    _is_as_published = False
 
     def __post_init__(self) -> None:
         self._check("min_batch", _checks.count, 1, MAX_POPULATION)

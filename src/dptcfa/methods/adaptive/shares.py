@@ -32,3 +32,7 @@ class Shares:
 
     def next_part(self) -> int:
         return self.debts.index(min(self.debts))
+
+    def pass_over(self, part: int) -> None:
+        """A part that has nothing to do saves up no turns, and is asked ever less often."""
+        self.debts[part] = 1.1 * self.debts[part] + 2

@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 from .part import Part
 from .parts.cma import NarrowCma, WideCma
+from .parts.decades import DescentByDecades
 from .parts.descent import Descent
 from .parts.populations import Ring, ScaleFree
 from .parts.scan import CoordinateScan
+from .parts.sweep import IntegerSweep
 
 
 class Row(NamedTuple):
@@ -29,6 +31,8 @@ PARTS = (
     Row("ring", Ring, "ring", 0.5, 1.5),
     Row("scale_free", ScaleFree, "scale_free", 0.4, 2.0),
     Row("scan", CoordinateScan, "scan", 0.2, 0.2),
+    Row("decades", DescentByDecades, "quasi_newton", 2.5, 2.0),
+    Row("sweep", IntegerSweep, "scan", 2.0, 2.0),
 )
 
 

@@ -34,6 +34,7 @@ class WideCma(_CmaPart):
 
     def start(self, searcher: Cma) -> bool:
         searcher.sigma = WIDE_SIGMA
+        searcher.zooms = self.context.zooms("wide")
         self.context.start_from_merge(searcher)
         return True
 
@@ -48,6 +49,7 @@ class NarrowCma(_CmaPart):
         return self.of_size(self.context.notes.narrow_size)
 
     def start(self, searcher: Cma) -> bool:
+        searcher.zooms = self.context.is_suspect()
         searcher.sigma = NARROW_SIGMA * (0.02 + self.context.small_share())
         if self.context.stream.uniform() < NARROW_FROM_BEST_CHANCE:
             searcher.start_from_best()

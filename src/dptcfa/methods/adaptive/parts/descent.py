@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...._core.base.decades import Decades
 from ...._core.search.bfgs import Bfgs
 from ...._core.search.lbfgs import Lbfgs
 from ...._core.search.local import Local
@@ -28,9 +29,14 @@ def count_residuals(context: Context) -> int:
 class Descent(Part):
     is_reused = True
 
-    def build(self) -> Local:
+    @staticmethod
+    def weight(context: Context) -> float:
+        return context.box.n_integers < context.dim
+
+    def build(self, view: Decades | None = None) -> Local:
         context = self.context
-        box, stream, gate, dim = context.box, context.stream, context.gate, context.dim
+        box = context.box if view is None else view.box
+        stream, gate, dim = context.stream, context.gate, context.dim
         n_residuals, min_batch = context.notes.n_residuals, context.min_batch
         if context.constraints is not None and 0 < n_residuals <= _MOST_RESIDUALS:
             from ...._core.search.sqp import Sqp
@@ -38,31 +44,37 @@ class Descent(Part):
             tolerances = context.constraints.tolerances
             if len(tolerances) != n_residuals:
                 tolerances = np.zeros(n_residuals)  # a restored searcher brings its own
-            return Sqp(box, stream, self.track, context.batched(2 * dim), gate, tolerances)
+            return Sqp(
+                box, stream, self.track, context.batched(2 * dim), gate, tolerances, view=view
+            )
         kind = Bfgs if dim <= _MOST_FOR_BFGS else Lbfgs
         n_lengths = min(min_batch, _MOST_LENGTHS) if min_batch >= _LEAST_LENGTHS else 1
-        return kind(box, stream, self.track, context.n_probes(2 * dim), gate, n_lengths)
+        return kind(box, stream, self.track, context.n_probes(2 * dim), gate, n_lengths, view=view)
+
+    def choose_start(self) -> int:
+        notes, stream = self.context.notes, self.context.stream
+        if not notes.is_polished:
+            notes.is_polished = True
+            return BEST
+        if self.context.stop_rule.n_starts < LEAST_STARTS:
+            return RANDOM
+        if stream.uniform() < REPEAT_CHANCE:
+            return notes.lucky_start[self.number]
+        return spin(CUMULATIVE_CHANCES, stream)
 
     def start(self, searcher: Local) -> bool:
-        context = self.context
-        notes, stream, dim = context.notes, context.stream, context.dim
-        if not notes.is_polished:
-            notes.start, notes.is_polished = BEST, True
-        elif context.stop_rule.n_starts < LEAST_STARTS:
-            notes.start = RANDOM
-        elif stream.uniform() < REPEAT_CHANCE:
-            notes.start = notes.lucky_start
-        else:
-            notes.start = spin(CUMULATIVE_CHANCES, stream)
+        context, stream, dim = self.context, self.context.stream, self.context.dim
+        start = context.notes.start[self.number] = self.choose_start()
+        searcher.zooms = searcher.view is None and context.is_suspect()
         n_draws = max(2 * dim, context.min_batch)
-        if notes.start == RANDOM:
+        if start == RANDOM:
             searcher.start_near_best(dim, 1, n_draws)
-        elif notes.start == HOP:
+        elif start == HOP:
             searcher.start_near_best(1 + int(min(LONGEST_HOP, dim) * stream.uniform()), 1, n_draws)
-        elif notes.start == NEAR:
+        elif start == NEAR:
             searcher.start_near_best(dim, 0.25 * (0.02 + context.small_share()), n_draws)
-        elif notes.start == MERGE:
+        elif start == MERGE:
             context.start_from_merge(searcher)
         else:
             searcher.start_from_best()
-        return notes.start == RANDOM or context.n_restarts("descent") == 0
+        return start == RANDOM or context.notes.n_starts[self.number] == 1

@@ -15,5 +15,7 @@ class CoordinateScan(Part):
         return Scan(context.box, context.stream, self.track, size, context.gate, capacity)
 
     def start(self, searcher: Scan) -> bool:
+        searcher.zooms = self.context.zooms("scan")
+        searcher.noise = self.context.notes.relative_noise
         searcher.start_from_best()
         return False

@@ -1,0 +1,13 @@
+from typing import Any
+
+from ..._types import Floats
+from ..base.component import Component
+
+MAX_POINTS: int
+
+class Memory(Component):
+    n_known: int
+    n_points: int
+    def __init__(self, dim: int, n_points: float) -> None: ...
+    def contents(self) -> tuple[Any, Floats]: ...
+    def learn(self, keys: Any, scores: Floats) -> None: ...

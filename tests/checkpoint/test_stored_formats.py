@@ -1,0 +1,81 @@
+"""What format 2 added, and what format 1 files meet in today's method.
+
+The files in tests/data are never made anew: they stand for those that users hold.
+"""
+
+import math
+import warnings
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from ways import Recorded, bowl
+
+from dptcfa import Optimizer, Status
+from dptcfa._checkpoint import container, inner
+
+DATA = Path(__file__).parents[1] / "data"
+# Of version-2-open, whose bounds are (None, None), (0, None) and (-1, 2), and x0 [50, 1e-3, 0].
+KEPT = SimpleNamespace(A=[[1, 1, 0]], lb=1, ub=math.inf, keep_feasible=True)
+
+
+@pytest.fixture(params=[inner.REVISION, "a later one"])
+def load(request, monkeypatch):
+    monkeypatch.setattr(inner, "REVISION", request.param)
+
+    def load(name, **options):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "the searchers of .* restart")
+            return Optimizer.load(DATA / f"{name}.dptcfa", **options)
+
+    return load
+
+
+def test_open_ends_and_withheld_points(load):
+    optimizer = load("version-2-open", constraints=KEPT)
+    stored, points = optimizer.result, optimizer.ask()
+    assert (stored.nfev, stored.fun, len(points)) == (900, 0.08000000000170521, 1)
+    fun = Recorded()
+    optimizer.tell([fun(x) for x in points])
+    result = optimizer.run(fun)
+    assert result.nfev == stored.nfev + len(fun.calls) == 2000
+    assert fun.points[:, :2].sum(axis=1).min() >= 1
+    assert result.fun == pytest.approx(0.08)
+
+
+def test_the_memory_of_integer_points(load):
+    fun = Recorded()
+    result = load("version-2-integers", max_evals=None, target=-1).run(fun)
+    assert (result.status, result.nfev, len(fun.calls)) == (Status.EXHAUSTED, 1000, 700)
+
+
+def test_an_ending_keeps_its_remark(load):
+    result = load("version-2-diverged").result
+    assert (result.status, result.success) == (Status.DIVERGED, False)
+    assert "x[0] runs off" in result.message
+
+
+def test_a_batch_that_format_1_gave_out_is_owed_whole_though_it_repeats_points(load):
+    optimizer = load("version-1-integers")
+    assert (optimizer.result.nfev, optimizer.result.fun) == (34, 0.58)
+    points = optimizer.ask()
+    assert (len(points), len(np.unique(points, axis=0))) == (15, 8)
+    optimizer.tell([bowl(x) for x in points])
+    assert optimizer.run(bowl).status is Status.EXHAUSTED
+
+
+def mix(z):
+    z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64
+    z = (z ^ z >> 27) * 0x94D049BB133111EB % 2**64
+    return z ^ z >> 31
+
+
+def test_a_points_key_is_as_documented():
+    _, arrays = container.unpack((DATA / "version-2-integers.dptcfa").read_bytes())
+    key = 0
+    for bits in arrays["x"].view(np.uint64).tolist():
+        key = mix((key + 1) % 2**64 ^ bits)
+    assert arrays["memory/scores"][arrays["memory/keys"] == key].tolist() == [
+        [0, bowl(arrays["x"])]
+    ]

@@ -1,0 +1,56 @@
+"""The default method's word on how it ended must be true."""
+
+import math
+
+import pytest
+from ways import BOX, bowl
+
+import dptcfa
+from dptcfa import Status
+
+
+def test_powells_badly_scaled_valley_is_followed_to_its_end():
+    def valley(x):
+        return (1e4 * x[0] * x[1] - 1) ** 2 + (math.exp(-x[0]) + math.exp(-x[1]) - 1.0001) ** 2
+
+    results = [dptcfa.minimize(valley, [(-100, 100)] * 2, rng=seed) for seed in range(20)]
+    assert sum(result.fun < 1e-12 for result in results) >= 18
+
+
+@pytest.mark.parametrize("max_evals", [None, 3000])
+def test_a_plateau_is_named_with_what_to_try(max_evals):
+    result = dptcfa.minimize(lambda x: bowl(x[:2]), [(0.3, 0.3), *BOX], max_evals=max_evals, rng=0)
+    assert "plateau: the value is flat in x[2]" in result.message
+    assert "Try tighter bounds" in result.message
+    assert not result.message.startswith("Converged")
+
+
+def test_starts_that_tie_on_a_plateau_do_not_end_the_search():
+    def well(x):
+        return min(bowl(x), 0.03**2)
+
+    assert sum(dptcfa.minimize(well, BOX[:2], rng=seed).fun < 1e-12 for seed in range(10)) >= 6
+
+
+def test_a_run_that_is_cut_off_in_a_valley_says_so():
+    f = dptcfa.functions.get("rosenbrock", 10)
+    cut_off, whole = (dptcfa.minimize(f, f.bounds, max_evals=n, rng=0) for n in (300, 30_000))
+    assert "still descending" in cut_off.message
+    assert "larger max_evals" in cut_off.message
+    assert whole.message == "Spent the budget of evaluations (max_evals)."
+
+
+@pytest.mark.parametrize(
+    ("fun", "constraints"),
+    [(lambda x: math.nan, ()), (bowl, {"type": "ineq", "fun": lambda x: -1 - x @ x})],
+)
+def test_a_run_with_no_usable_point_has_not_converged(fun, constraints):
+    result = dptcfa.minimize(fun, BOX[:1], constraints=constraints, rng=0)
+    assert result.status is not Status.CONVERGED
+    assert not result.success
+
+
+def test_a_loaded_run_says_the_same(tmp_path):
+    result = dptcfa.minimize(lambda x: 1.0, BOX, rng=0, checkpoint=tmp_path / "run")
+    assert "plateau" in result.message
+    assert dptcfa.Optimizer.load(tmp_path / "run").result.message == result.message
