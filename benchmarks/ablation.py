@@ -5,6 +5,7 @@
 It changes private constants, so it follows the source and is no example of use. BBOB is scored as
 in bbob.py. The hybrids are CEC 2014's functions 17 to 22, from pygmo, in which groups of variables
 feed different functions; their figure is the geometric mean of the final error, floored at 0.01.
+The loose fits are fits.py's sums of two peaks and of two decays, with bounds of 0 and 1e6.
 """
 
 import argparse
@@ -15,6 +16,7 @@ import ioh
 import numpy as np
 import pygmo
 from bbob import BUDGET, GAPS, area
+from fits import SUMS, make_fit
 from timing import row
 
 import dptcfa
@@ -73,19 +75,35 @@ def hybrid_error(number, seed):
     return max(result.fun - least, 0.01)
 
 
+def solves_loose_fit(name, seed):
+    residuals, bounds, least = make_fit(SUMS[name], True, seed)
+    options = {"target": least * (1 + 1e-6), "max_evals": 3000 * len(bounds), "rng": seed}
+    with np.errstate(all="ignore"):
+        return dptcfa.minimize(lambda b: np.square(residuals(b)).sum(), bounds, **options).success
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--runs", type=int, default=5)
     runs = range(1, parser.parse_args().runs + 1)
-    row("Without", "BBOB area", "BBOB targets reached", "Hybrids' error")
+    row("Without", "BBOB area", "BBOB targets reached", "Hybrids' error", "Loose fits solved")
     for name, patches in variants().items():
         with contextlib.ExitStack() as stack:
             for one in patches:
                 stack.enter_context(one)
             costs = np.array([bbob_costs(f, run) for f in range(1, 25) for run in runs])
             errors = [hybrid_error(number, run) for number in range(17, 23) for run in runs]
+            fits = [
+                solves_loose_fit(fit, seed) for fit in ("2 peaks", "2 decays") for seed in range(10)
+            ]
         mean_error = np.exp(np.mean(np.log(errors)))
-        row(name, f"{area(costs):.3f}", f"{np.isfinite(costs).mean():.3f}", f"{mean_error:.2f}")
+        row(
+            name,
+            f"{area(costs):.3f}",
+            f"{np.isfinite(costs).mean():.3f}",
+            f"{mean_error:.2f}",
+            f"{np.mean(fits):.2f}",
+        )
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """How often a curve fit reaches its least residual, beside SciPy's differential_evolution.
 
     python benchmarks/fits.py
-    python benchmarks/fits.py --data fits.json
+    python benchmarks/fits.py --data fits.json --loose
 
 A run succeeds if it comes within a relative 1e-6 in 10,000 x D evaluations. Without `--data` the
 fits are sums of peaks, sines and decays, drawn anew for each run. The file, which is trusted as
@@ -19,6 +19,7 @@ from scipy.optimize import differential_evolution, least_squares
 import dptcfa
 
 X = np.linspace(0, 10, 64)
+LOOSE_REACH = 1e6
 
 
 def peak(height, centre, width, x):
@@ -71,6 +72,14 @@ def stored_fit(fit):
     )
 
 
+def make_fit(fit, is_loose, seed):
+    """A loose fit is for one who knows only each parameter's sign."""
+    residuals, bounds, least = stored_fit(fit) if isinstance(fit, dict) else drawn_fit(*fit, seed)
+    if is_loose:
+        bounds = [(-LOOSE_REACH * (low < 0), LOOSE_REACH * (high > 0)) for low, high in bounds]
+    return residuals, bounds, least
+
+
 def costs(residuals, bounds, least, seed):
     """Return our evaluations and SciPy's to the target; infinity for a miss."""
     target, budget = least * (1 + 1e-6), 10_000 * len(bounds)
@@ -96,13 +105,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data", type=Path)
     parser.add_argument("--runs", type=int, default=10)
+    parser.add_argument("--loose", action="store_true", help="bounds of 0 and 1e6")
     arguments = parser.parse_args()
     fits = json.loads(arguments.data.read_text()) if arguments.data else SUMS
     print("| Fit | dptcfa: solved | median evaluations | SciPy: solved | median evaluations |")
     for name, fit in fits.items():
         runs = [
-            costs(*(stored_fit(fit) if arguments.data else drawn_fit(*fit, seed)), seed)
-            for seed in range(arguments.runs)
+            costs(*make_fit(fit, arguments.loose, seed), seed) for seed in range(arguments.runs)
         ]
         cells = [
             f"{np.isfinite(each).sum()} | {np.median(each):,.0f}".replace("inf", "-")
