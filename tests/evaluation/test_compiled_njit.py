@@ -98,8 +98,8 @@ def test_a_kept_point_stays_as_it_was():
 def test_declared_signature_and_float32():
     last = numba.njit("float32(float64[:])")(lambda x: x[-1])
     assert values(last) == [3.0, 0.25]
-    with pytest.raises(TypeError, match=r"cannot call the objective <lambda> with .*float64\)"):
-        compiled_objective(last, (1.0,))
+    with pytest.raises(TypeError, match="too many arguments"):
+        dptcfa.minimize(last, [(0, 1)], args=1.0)
 
 
 def test_functions_as_args():
@@ -116,13 +116,14 @@ def test_recompile_is_noticed():
 
 
 def test_args_that_numba_cannot_take():
-    with pytest.raises(TypeError, match="args of these types: dict"):
-        compiled_objective(weighted, ({"a": 1},))
+    with pytest.raises(TypeError, match=r"objective weighted with \(ndarray, dict\)") as caught:
+        dptcfa.minimize(weighted, [(0, 1)], args={"a": 1})
+    assert isinstance(caught.value.__cause__, numba.TypingError)
 
 
 def test_python_judges_all_but_real_scalars():
-    assert compiled_objective(numba.njit(lambda x: 1j), ()) is None
-    assert compiled_objective(numba.jit(forceobj=True)(lambda x: 1.0), ()) is None
+    assert compiled_objective(numba.njit(lambda x: 1j), ()).needs_gil
+    assert compiled_objective(numba.jit(forceobj=True)(lambda x: 1.0), ()).needs_gil
 
 
 def test_a_run_is_the_same_as_in_python():

@@ -28,11 +28,15 @@ def _pointer_of(fun: Any) -> pointers.Pointer | None:
     return None
 
 
+def is_njit(fun: Any) -> bool:
+    return _is_a(fun, "numba.core.registry", "CPUDispatcher")
+
+
 def compiled_objective(fun: Any, args: tuple[Any, ...]) -> Objective | None:
-    """Return the objective that calls `fun` as machine code, or None if Python must call it."""
+    """Return the objective for a compiled `fun`, or None if it is a plain Python callable."""
     if type(fun) is FunctionType:
         return None
-    if _is_a(fun, "numba.core.registry", "CPUDispatcher"):
+    if is_njit(fun):
         from .njit import njit_objective
 
         return njit_objective(fun, args)

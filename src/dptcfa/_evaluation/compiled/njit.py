@@ -2,29 +2,49 @@
 
 A run's `args` are converted once and held in a numba structure. An entry point, compiled once for
 each function and combination of argument types, finds them there through a pointer. New data of
-the same types therefore compiles nothing.
+the same types therefore compiles nothing. Where that could differ from a call made in Python, the
+call is made in Python.
 
 Importing this module imports numba.
 """
 
+import contextlib
+import ctypes
+import enum
 import functools
+import threading
+from types import EllipsisType, NoneType
 from typing import Any
 
 import numba
 import numpy as np
 from numba import types
 from numba.core import cgutils
+from numba.core.ccallback import CFunc
 from numba.core.errors import NumbaError
 from numba.experimental import structref
 from numba.extending import intrinsic
 
 from ..._core.objectives.foreign import RaisingPointer
-from ..._core.objectives.objective import Objective
+from ..._core.objectives.objective import Objective, PythonObjective
 
 _POINT = types.float64[::1]
 _PLACEHOLDER = np.empty(0)
 _DOUBLES = types.CPointer(types.float64)
 _ENTRY = types.intc(types.intp, _DOUBLES, types.voidptr, _DOUBLES)
+
+# One conversion of these serves every call. numba copies a list or a set in and out around each
+# call, and borrows a bytearray's memory only for its length.
+_HOLDABLE = (
+    *(np.ndarray, np.generic, np.dtype, np.random.Generator, np.random.BitGenerator),
+    *(int, float, complex, str, bytes, slice, type, enum.Enum, NoneType, EllipsisType),
+    *(types.Type, types.WrapperAddressProtocol, CFunc),
+)
+
+_SIGNED = (int, np.int8, np.int16, np.int32, np.int64)
+
+# numba's "workqueue" threading layer aborts the process if two threads use it at once.
+_WORKQUEUE_LOCK = threading.RLock()
 
 
 class _HolderType(types.StructRef):  # type: ignore[misc]
@@ -53,18 +73,19 @@ def _new_point(context: Any, builder: Any, dim: Any, x: Any) -> Any:
 
 
 def _compile_entry(call: Any) -> Any:
-    """Wrap the compiled `call(held)` as the C function that RaisingPointer takes."""
+    """Wrap the compiled `call(fun, held)` as the C function that RaisingPointer takes."""
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         dim, x, data, value = arguments
-        model = context.data_model_manager[call.signature.args[0]]
-        held = model.load_from_data_pointer(
-            builder, builder.bitcast(data, model.get_data_type().as_pointer())
-        )
+        # A structure holds its fields as values: a record, for one, as a pointer to its bytes.
+        held_type = context.get_value_type(call.signature.args[1])
+        held = builder.load(builder.bitcast(data, held_type.as_pointer()))
         point = _new_point(context, builder, dim, x)
         context.add_linking_libs([call.library])
+        # The type of `fun` says which function it is, so its value is not read.
+        operands = [context.get_dummy_value(), builder.insert_value(held, point, 0)]
         status, returned = context.call_internal_no_propagate(
-            builder, call.fndesc, call.signature, [builder.insert_value(held, point, 0)]
+            builder, call.fndesc, call.signature, operands
         )
         with builder.if_else(status.is_error, likely=False) as (failure, success):
             with failure:
@@ -83,21 +104,35 @@ def _compile_entry(call: Any) -> Any:
     return numba.cfunc(_ENTRY)(lambda dim, x, data, value: evaluate(dim, x, data, value))
 
 
+def _has_workqueue() -> bool:
+    with contextlib.suppress(ValueError):  # no parallel code has been loaded
+        return bool(numba.threading_layer() == "workqueue")
+    return False
+
+
+def _may_use_workqueue(call: Any) -> bool:
+    """Code that is reached through a function pointer cannot be seen."""
+    return _has_workqueue() and (
+        "FunctionType" in str(call.signature) or "numba_parallel_for" in call.library.get_llvm_str()
+    )
+
+
 class _Entries:
     """One function's entry points, by the types of its arguments."""
 
     def __init__(self, fun: Any) -> None:
         self.fun = fun
-        self.caller = numba.njit(lambda held: fun(*held))
+        # As a constant, `fun` could be inlined here, and would lose its own compiler options.
+        self.caller = numba.njit(lambda fun, held: fun(*held))
         self.by_type: dict[int, Any] = {}
         self.first_version = None
 
     def is_stale(self) -> bool:
         """Whether the function's `recompile` has replaced the code that the entries call."""
-        return bool(self.by_type) and self.first_version is not self._first_overload()
+        return self.first_version is not None and self.first_version is not self._first_overload()
 
     def find(self, holder_type: Any) -> Any:
-        """Return the entry point, or None if the function does not return a real scalar."""
+        """Return the entry point, or None if Python must make the call."""
         # Hashing a numba type takes microseconds; its code is unique to it.
         if holder_type._code not in self.by_type:
             entry = self._compile(holder_type.field_dict["held"])
@@ -110,35 +145,65 @@ class _Entries:
         return next(iter(dict.values(self.fun.overloads)), None)
 
     def _compile(self, held_type: Any) -> Any:
+        signature = numba.typeof(self.fun), held_type
         try:
-            self.caller.compile((held_type,))
-        except NumbaError as error:
-            names = ", ".join(map(str, held_type.types))
-            raise TypeError(
-                f"numba cannot call the objective {self.fun.__name__} with ({names})"
-            ) from error
-        call = self.caller.overloads[(held_type,)]
+            self.caller.compile(signature)
+        except Exception:  # Python's call then works, as with numba.literally, or says why not
+            return None
+        call = self.caller.overloads[signature]
         is_real = isinstance(
             call.signature.return_type, types.Float | types.Integer | types.Boolean
         )
-        return _compile_entry(call) if is_real else None
+        return _compile_entry(call) if is_real and not _may_use_workqueue(call) else None
 
 
 _entries_of = functools.lru_cache(maxsize=128)(_Entries)
 
 
-def njit_objective(fun: Any, args: tuple[Any, ...]) -> Objective | None:
-    """Return None if the function works on Python objects, or Python must judge what it returns."""
-    if fun.targetoptions.get("forceobj"):
+def _is_holdable(arg: Any) -> bool:
+    if isinstance(arg, tuple):
+        return all(map(_is_holdable, arg))
+    if isinstance(arg, _HOLDABLE) or hasattr(type(arg), "_numba_type_"):
+        return True
+    is_c_function = isinstance(arg, ctypes._CFuncPtr)  # type: ignore[attr-defined]
+    return is_c_function and not arg._flags_ & ctypes._FUNCFLAG_PYTHONAPI  # type: ignore[attr-defined]
+
+
+def _would_wrap(fun: Any, args: tuple[Any, ...]) -> bool:
+    """Python's call refuses a negative number for a declared unsigned one; a cast would not."""
+    return any(isinstance(arg, _SIGNED) and arg < 0 for arg in args) and any(
+        isinstance(kind, types.Integer) and not kind.signed
+        for signature in fun.signatures
+        for kind in signature
+    )
+
+
+def _native_objective(fun: Any, args: tuple[Any, ...]) -> Objective | None:
+    if fun.targetoptions.get("forceobj") or not _is_holdable(args) or _would_wrap(fun, args):
         return None
     try:
         holder = _Holder((_PLACEHOLDER, *args))
-    except NumbaError as error:
-        names = ", ".join(type(arg).__name__ for arg in args)
-        raise TypeError(f"numba cannot take args of these types: {names}") from error
+    except Exception:  # as in _compile
+        return None
     if _entries_of(fun).is_stale():
         _entries_of.cache_clear()
     entry = _entries_of(fun).find(holder._type)
     if entry is None:
         return None
     return RaisingPointer(entry.address, holder._meminfo.data, (entry, holder, args))
+
+
+def _call_in_python(fun: Any, x: Any, *args: Any) -> Any:
+    # Until a function is compiled, it may yet be the one that loads the workqueue.
+    may_collide = not fun.overloads or _has_workqueue()
+    try:
+        with _WORKQUEUE_LOCK if may_collide else contextlib.nullcontext():
+            return fun(x, *args)
+    except NumbaError as error:
+        names = ", ".join(type(arg).__name__ for arg in (x, *args))
+        raise TypeError(f"numba cannot call the objective {fun.__name__} with ({names})") from error
+
+
+def njit_objective(fun: Any, args: tuple[Any, ...]) -> Objective:
+    native = _native_objective(fun, args)
+    return native or PythonObjective(functools.partial(_call_in_python, fun), args)

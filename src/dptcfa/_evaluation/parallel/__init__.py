@@ -14,6 +14,7 @@ from typing import Any
 from ... import _checks
 from ..._extras import install_hint
 from ..._warn import warn
+from ..compiled import is_njit
 from ..evaluator import Evaluator
 from .executors import OnExecutor
 from .job import Job
@@ -51,7 +52,12 @@ def _own_workers(job: Job, count: int) -> Evaluator:
     else:
         from .processes import Processes
 
-        return Processes(job, count)
+        try:
+            return Processes(job, count)
+        except TypeError as error:
+            if job.vectorized or not is_njit(job.fun):
+                raise
+            reason = f"its args cannot be pickled ({error.__cause__})"
     warn(
         f"workers={count} uses threads, which help only if the objective releases the GIL, "
         f"because {reason}"

@@ -1,5 +1,6 @@
 """Workers behind a callable like `map`, which as in SciPy gets a function and the points."""
 
+import os
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -8,14 +9,22 @@ import numpy as np
 from ..batch import Batch
 from ..evaluator import Evaluator
 from ..objective import is_test_function
-from .job import Failure, Job
+from .job import Failure, Job, pickles_truly
+
+
+class _Carrier(Exception):
+    """Holds a `Failure` in place of an exception that would hang a pool or arrive garbled."""
 
 
 class _Mapped:
     """Takes a point and returns a number, or takes a task and returns numbers."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, home: int | None) -> None:
         self.job = job
+        self.home = home  # the process that made it, unless it is a copy
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Mapped, (self.job, None)
 
     def __call__(self, item: Any) -> Any:
         is_task = isinstance(item, tuple)
@@ -25,6 +34,8 @@ class _Mapped:
         # Raised, the one would end a map in silence, and the other kill a pool's worker.
         if isinstance(failure.error, StopIteration) or not isinstance(failure.error, Exception):
             return failure
+        if self.home != os.getpid() and not pickles_truly(failure.error):
+            raise _Carrier(failure)
         return failure.throw()
 
 
@@ -44,8 +55,16 @@ class OnMap(Evaluator):
         return list(points.copy())
 
     def evaluate(self, batch: Batch) -> None:
+        try:
+            self._map(batch)
+            return
+        except _Carrier as carrier:
+            failure = carrier.args[0]
+        failure.throw()
+
+    def _map(self, batch: Batch) -> None:
         items = self._items(batch)
-        results = self.mapper(_Mapped(self.job), items)
+        results = self.mapper(_Mapped(self.job, os.getpid()), items)
         is_lazy = isinstance(results, Iterator)
         wanted = f"workers(f, items) must return f(item) for each of its {len(items)} items"
         if not is_lazy and (not hasattr(results, "__len__") or len(results) != len(items)):

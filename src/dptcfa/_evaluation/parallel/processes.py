@@ -15,14 +15,14 @@ import time
 from multiprocessing.connection import wait
 from typing import Any
 
-import cloudpickle
 import numpy as np
 from loky import cpu_count
 from loky.backend import get_context
-from loky.backend.utils import kill_process_tree
 
 from ..batch import Batch
+from . import shipping
 from .job import Failure, Job, Outcome
+from .killing import kill_with_descendants
 from .spread import Spread, Task, deliver
 
 _MAX_ON_WINDOWS = 61  # the most pipes on which it can wait at once
@@ -50,11 +50,11 @@ def _serve(pipe: Any, has_own_core: bool) -> None:
         while True:
             rows, noise_seed = pipe.recv()
             try:
-                job, pickled_job = job or pickle.loads(pickled_job), None
+                job, pickled_job = job or shipping.unpack(pickled_job), b""
                 values, failure = job(np.frombuffer(rows).reshape(-1, job.dim), noise_seed)
             except Exception as error:
                 values, failure = np.empty(0), Failure(error)
-            pipe.send((values.tobytes(), failure and cloudpickle.dumps(failure)))
+            pipe.send((values.tobytes(), failure))
             if has_own_core:
                 _linger(pipe)
 
@@ -90,20 +90,15 @@ class _Worker:
             values, failure = self.pipe.recv()
         except (EOFError, OSError):
             return np.empty(0), Failure(self.death())
-        return np.frombuffer(values), failure and pickle.loads(failure)
+        return np.frombuffer(values), failure
 
 
 class Processes(Spread):
     def __init__(self, job: Job, count: int) -> None:
         self._most = min(count, _MAX_ON_WINDOWS) if sys.platform == "win32" else count
         super().__init__(job, self._most)
-        try:
-            self._pickled_job = cloudpickle.dumps(job)
-        except Exception as error:
-            raise TypeError(
-                f"workers={count} sends fun and args to other processes, but they cannot be "
-                f"pickled ({error}). For threads, pass workers=ThreadPoolExecutor({count})"
-            ) from error
+        advice = f". For threads, pass workers=ThreadPoolExecutor({count})"
+        self._pickled_job = shipping.pack(job, f"workers={count}", advice)
         self._have_own_cores = self._most <= cpu_count()
         self._workers: list[_Worker] = []
 
@@ -154,9 +149,11 @@ class Processes(Spread):
         for worker in self._workers:
             worker.pipe.close()
         started = [worker for worker in self._workers if worker.process.pid is not None]
-        for worker in sorted(started, key=lambda worker: worker.task is None):
-            if worker.task is None:
-                worker.process.join(max(deadline - time.monotonic(), 0))
-            if worker.process.is_alive():
-                kill_process_tree(worker.process)
+        for are_busy in (True, False):
+            group = [one.process for one in started if (one.task is not None) == are_busy]
+            for process in [] if are_busy else group:
+                process.join(max(deadline - time.monotonic(), 0))
+            kill_with_descendants({process.pid for process in group if process.is_alive()})
+            for process in group:
+                process.join()
         self._workers.clear()

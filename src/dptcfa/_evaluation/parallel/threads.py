@@ -11,6 +11,7 @@ from queue import Empty, SimpleQueue
 
 import numpy as np
 
+from ..._warn import warn
 from ..batch import Batch
 from .job import Failure, Job, Outcome
 from .spread import SECONDS_PER_WAIT, Spread, Task, deliver
@@ -42,6 +43,16 @@ class Threads(Spread):
             while self._tasks.pop():
                 count += 1
         return count
+
+    def evaluate(self, batch: Batch) -> None:
+        super().evaluate(batch)
+        shared = self.job.shared_args
+        if shared is not None and shared.are_written and not self._has_warned:
+            self._has_warned = True
+            warn(
+                "the workers take turns, because the objective writes to its args: let it make "
+                "its own work arrays, or if threads can share them, compile it with nogil=True"
+            )
 
     def work(self, batch: Batch, tasks: list[Task]) -> None:
         if len(tasks) == 1:
