@@ -29,7 +29,7 @@ set_up() (
         \( -name '*.toml' -o -name setup.py -o -name '*.[ch]' -o -name '*.pyx' -o -name '*.pxd' \) \
         -exec cksum {} + | sort | cksum)
     case $(cat "$venv/built" 2>/dev/null) in
-        "$1 $sum" | "full $sum") "$python" -c 'import dptcfa' 2>/dev/null && return ;;
+        "$1 $sum" | "full $sum") DPTCFA_SIMD='' "$python" -c 'import dptcfa' 2>/dev/null && return ;;
     esac
     echo "Building dptcfa in $venv ..." >&2
     rm -f "$venv/built"

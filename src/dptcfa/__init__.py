@@ -1,12 +1,24 @@
 """Minimizes a black-box function inside bounds, with two populations of fireflies."""
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
+
+try:
+    from ._core.base.kernels import simd_path
+except ValueError as _error:  # DPTCFA_SIMD is wrong, and the command has yet to get control
+    from pathlib import Path
+
+    # While `python -m` imports, the module's name is missing from sys.argv.
+    _program = sys.orig_argv[-len(sys.argv)] if sys.argv[0] == "-m" else sys.argv[0]
+    if Path(_program).stem.removeprefix("-m") != "dptcfa":
+        raise
+    print(f"dptcfa: {_error}", file=sys.stderr)
+    sys.exit(2)
 
 from . import _pickles
 from ._api.minimize import minimize
 from ._api.optimizer import Optimizer
-from ._core.base.kernels import simd_path
 from ._engine.result import Result
 from ._problem.limits import Status
 from ._version import __version__

@@ -9,6 +9,23 @@ import numpy as np
 
 LARGEST_COUNT = 2**61
 
+# What SciPy, pycma, scikit-optimize and Optuna call our options.
+_OTHER_NAMES = {
+    "rng": "seed random_state random_seed",
+    "seed": "rng random_state",  # on the command line
+    "max_evals": (
+        "maxiter max_iter n_iter niter iters maxfev maxfun max_nfev maxfevals n_calls n_trials "
+        "budget"
+    ),
+    "max_time": "timeout time_limit",
+    "target": "ftarget f_min",
+    "x0": "init p0",
+    "workers": "n_jobs processes",
+    "progress": "disp verbose show_progress_bar",
+}
+_TOLERANCES = ("tol", "atol", "rtol", "ftol", "xtol", "gtol", "xatol", "fatol", "tolfun", "tolx")
+_TUNING = ("popsize", "pop_size", "strategy", "mutation", "recombination", "polish", "updating")
+
 
 def count(name: str, value: Any, least: int = 0, most: int = LARGEST_COUNT) -> int:
     """Return a whole number in least..most. A whole float such as 1e5 is one."""
@@ -51,6 +68,33 @@ def choice(name: str, value: Any, choices: Collection[str]) -> str:
     return value
 
 
+def option_meant(name: str, options: Collection[str]) -> str | None:
+    """Return the option that another library calls `name`, or that `name` misspells."""
+    import difflib
+
+    ours = [option for option, theirs in _OTHER_NAMES.items() if name in theirs.split()]
+    close = [one for one in ours if one in options] or difflib.get_close_matches(
+        name, options, 1, 0.8
+    )
+    return close[0] if close else None
+
+
 def unknown_option(owner: str, given: Iterable[str], options: Collection[str]) -> TypeError:
     name = next(name for name in given if name not in options)
-    return TypeError(f"{owner} has no option {name!r}; its options are: {', '.join(options)}")
+    meant, advice = option_meant(str(name), options), ""
+    if name in _TOLERANCES and "target" in options:
+        advice = ": with no limit a run stops by itself, and target stops it at a value"
+    elif name in _TUNING and "method" in options:
+        advice = (
+            ": the method adapts its own settings, and max_evals is its budget. See "
+            '"Coming from differential_evolution" in docs/scipy.md'
+        )
+    elif owner == "Optimizer" and name in ("args", "vectorized", "workers"):
+        advice = ": pass it to run"
+    elif meant is not None:
+        advice = f": use {meant}"
+        if meant == "max_evals":
+            advice += ", which counts points"
+    return TypeError(
+        f"{owner} has no option {name!r}{advice}. Its options are: {', '.join(options)}"
+    )

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import signal
 import subprocess
 import sys
@@ -127,6 +128,8 @@ def test_a_test_function_gives_what_minimize_gives(command):
         "--bounds -3,-1 -1,2",
         "--bounds -3 -1 -1 2",
         "--bounds=-3:-1,-1:2",
+        "--bounds -3:-1 --bounds -1 2",
+        "--bounds \N{MINUS SIGN}3:-1 -1:2",
         "--bounds [(-3,-1),(-1,2)] --dim 2 --vectorized",
     ],
 )
@@ -198,6 +201,16 @@ def test_printing_does_not_spoil_json(command):
         ("run model.py:loss --bounds 0:1 --dim 99999999999", "at most"),
         ("run model.py:loss --bounds 0:1 --shift 1", "only for the test functions"),
         ("run model.py:loss --bounds 0:1 --x0 2", "outside"),
+        ("run model.py:loss --bounds 0,5:1,5", "comma"),
+        ("run model.py:loss --bounds 0:1,5", "comma"),
+        ("run model.py:loss --bounds -1,000:1,000", "comma"),
+        ("run model.py:loss --bounds 0,5:1,5,2,5:3,5", "comma"),
+        ("run model.py:loss --bounds 0:1 --x0 0,5", "comma"),
+        ("run sphere --shift 1,5", "comma"),
+        ("run sphere --max-evals 10,000", "comma"),
+        ("run sphere --maxiter 5", "use --max-evals"),
+        ("run sphere --max_evals=5", "use --max-evals"),
+        ("run sphere --rng 5", "use --seed"),
     ],
 )
 def test_a_mistake_gets_one_line(command, line, cause):
@@ -277,3 +290,35 @@ def test_an_end_may_be_open(command, pair):
 def test_a_run_that_diverges_fails(command):
     status, output, _ = command("run ridge --dim 2 --bounds -inf:inf --seed 1 --json")
     assert (status, json.loads(output)["status"]) == (1, "DIVERGED")
+
+
+def test_a_repeated_option_adds_to_the_first(command):
+    line = "run sphere --bounds 0:9 --bounds 2:3 --shift 1 --shift 2.5 --json"
+    assert parse(command(line)[1])["x"] == pytest.approx([1, 2.5])
+    assert parse(command(f"{line} --x0 4 --x0 3 --max-evals 1")[1])["x"] == [4, 3]
+    assert parse(command(f"{line} --x0 2 3 --x0 9 2 --max-evals 2")[1])["x"] == [2, 3]
+    assert "papr" in command("study --methods papr --methods fa")[2]
+
+
+@settings(derandomize=True, max_examples=50, deadline=None)
+@given(st.lists(st.tuples(st.integers(-99, 99), st.integers(0, 99)), min_size=1, max_size=4))
+def test_a_comma_is_read_between_pairs_and_never_inside_one(pairs):
+    assert read_pairs("--bounds", [",".join(f"{a}:{b}" for a, b in pairs)]) == pairs
+    for form in ("{},5:{}", "{}:{},5", "{},5:{},5"):
+        with pytest.raises(ValueError, match="comma"):
+            read_pairs("--bounds", [",".join(form.format(*pair) for pair in pairs)])
+
+
+@pytest.mark.parametrize("program", [["-m", "dptcfa"], ["-mdptcfa"], ["dptcfa"]])
+def test_a_wrong_simd_path_gets_one_line(program, tmp_path):
+    if program == ["dptcfa"]:
+        program = [tmp_path / "dptcfa"]
+        program[0].write_text("from dptcfa._cli import main")
+    done = subprocess.run(
+        [sys.executable, *program, "run", "sphere"],
+        env={**os.environ, "DPTCFA_SIMD": "avx9"},
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
+    assert "DPTCFA_SIMD is 'avx9'" in done.stderr

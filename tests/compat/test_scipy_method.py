@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 from ways import BOX, CONSTRAINTS, bits, bowl
@@ -80,3 +82,31 @@ def test_a_compiled_objective_passes_through():
     fun = dptcfa.functions.get("quartic", dim=3)
     expected = dptcfa.minimize(fun, BOX, x0=np.zeros(3), max_evals=2000, rng=1)
     assert through_scipy(fun).fun == expected.fun
+
+
+def off_centre(x):
+    return float(((x - 0.3) ** 2).sum())
+
+
+@pytest.mark.parametrize("bounds", [[(0, 1), (0, None)], [(0, 1)], optimize.Bounds(0, 1)])
+def test_a_start_outside_the_bounds_is_clipped(bounds):
+    options = {"bounds": bounds, "options": {"maxfev": 1}}
+    result = optimize.minimize(off_centre, [7, -2], method=dptcfa.scipy_method, **options)
+    assert result.x.tolist() == [1, 0]
+
+
+def test_it_is_the_local_search_of_basinhopping():
+    local = {"method": dptcfa.scipy_method, "bounds": [(0, 1)] * 2}
+    result = optimize.basinhopping(off_centre, [0.9, 0.9], 5, stepsize=2, minimizer_kwargs=local)
+    assert result.x == pytest.approx([0.3, 0.3])
+
+
+@pytest.mark.skipif(sys.version_info < (3, 14), reason="annotations are lazy from Python 3.14")
+def test_a_callbacks_annotations_are_not_evaluated():
+    seen = []
+
+    def callback(intermediate_result: OnlyForTypeChecking):  # noqa: F821
+        seen.append(intermediate_result.fun)
+
+    options = {"bounds": [(0, 1)], "callback": callback}
+    assert optimize.minimize(off_centre, [1], method=dptcfa.scipy_method, **options).fun == seen[-1]

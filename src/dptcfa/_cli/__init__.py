@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
+from .._checks import option_meant
 from .._core.base.kernels import simd_path
 from .._version import __version__
 from ..study import _command as study
@@ -18,6 +19,14 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         complain(f"{message} (see {self.prog} --help)")
         self.exit(MISTAKE)
+
+
+def _advice(word: str, arguments: argparse.Namespace) -> str:
+    name = word.lstrip("-").partition("=")[0].replace("-", "_")
+    meant = option_meant(name, vars(arguments).keys() - {"command", "objective"})
+    return (
+        f"{word} (use --{meant.replace('_', '-')})" if meant and word[:1] == "-" else word.strip()
+    )
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -43,7 +52,10 @@ def _shield(word: str) -> str:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line and return its exit status."""
-    arguments = _parser().parse_args([_shield(w) for w in (sys.argv[1:] if argv is None else argv)])
+    parser, words = _parser(), sys.argv[1:] if argv is None else argv
+    arguments, unknown = parser.parse_known_args([_shield(word) for word in words])
+    if unknown:
+        parser.error(f"unrecognized arguments: {' '.join(_advice(w, arguments) for w in unknown)}")
     try:
         status: int = arguments.command(arguments)
         sys.stdout.flush()

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 from .. import _checks
 from .._api.optimizer import Optimizer
 from .._evaluation.objective import as_objective
-from .._problem.variables import MAX_DIM
+from .._problem.forms import MAX_DIM
 from ..methods.adaptive.settings import DEFAULT_METHOD
 from ..methods.catalogue import METHODS
 from . import output
 from .errors import INTERRUPTED, UNSUCCESSFUL, complain, describe
 from .loading import is_reference, read_reference
-from .numbers import read_pairs, read_vector
+from .numbers import comma_hint, number, read_pairs, read_vector
 
 _EXAMPLES = """examples:
   dptcfa run rastrigin --dim 30 --shift 1.5
@@ -30,19 +30,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--bounds",
         nargs="+",
+        action="append",
         metavar="LOW:HIGH",
         help="a pair for each variable, or one for all; inf or none is an open end",
     )
     add("--dim", type=int, help="the number of variables (30 for a test function)")
-    add("--shift", nargs="+", metavar="S", help="move a test function: one number or a vector")
-    add("--x0", nargs="+", metavar="X", help="a point to start from")
+    add(
+        "--shift",
+        nargs="+",
+        action="append",
+        metavar="S",
+        help="move a test function: one number or a vector",
+    )
+    add("--x0", nargs="+", action="append", metavar="X", help="a point to start from")
     add("--vectorized", action="store_true", help="the function takes a point per column")
 
     add = parser.add_argument_group("search").add_argument
     add("--method", default=DEFAULT_METHOD, help=f"{', '.join(METHODS)} (default: %(default)s)")
-    add("--max-evals", type=float, metavar="N", help="the most points to evaluate")
-    add("--max-time", type=float, metavar="SECONDS", help="the most time to take")
-    add("--target", type=float, metavar="VALUE", help="a value that is low enough")
+    add("--max-evals", type=number, metavar="N", help="the most points to evaluate")
+    add("--max-time", type=number, metavar="SECONDS", help="the most time to take")
+    add("--target", type=number, metavar="VALUE", help="a value that is low enough")
     add("--seed", type=int, help="repeats a run")
     add("--workers", type=int, default=1, metavar="N", help="evaluate in parallel; -1: all cores")
     add("--checkpoint", metavar="FILE", help="save the run there, and resume from it if it exists")
@@ -63,7 +70,7 @@ class _Task(NamedTuple):
 def _read_bounds(arguments: argparse.Namespace) -> list[Any] | None:
     if arguments.bounds is None:
         return None
-    pairs = read_pairs("--bounds", arguments.bounds)
+    pairs = [pair for words in arguments.bounds for pair in read_pairs("--bounds", words)]
     if arguments.dim is None:
         return pairs
     if len(pairs) not in (1, _checks.count("--dim", arguments.dim, 1, MAX_DIM)):
@@ -78,10 +85,14 @@ def _test_function(arguments: argparse.Namespace) -> _Task:
     bounds = _read_bounds(arguments)
     if bounds or arguments.dim is not None:
         options["dim"] = len(bounds) if bounds else arguments.dim
-    if arguments.shift is not None:
-        shift = read_vector("--shift", arguments.shift)
+    words = [word for given in arguments.shift or () for word in given]
+    if words:
+        shift = read_vector("--shift", words)
         options["shift"] = shift[0] if len(shift) == 1 else shift
-    fun = functions.get(arguments.objective, **options)
+    try:
+        fun = functions.get(arguments.objective, **options)
+    except ValueError as error:
+        raise ValueError(f"{error}{comma_hint(words) if 'shift' in str(error) else ''}") from None
     return _Task(fun, bounds) if bounds else _Task(fun, fun.bounds, fun.minimum)
 
 
@@ -98,10 +109,24 @@ def _users_function(arguments: argparse.Namespace) -> _Task:
     return _Task(reference if needs_processes else reference.fun, bounds)
 
 
+def _read_starts(given: list[list[str]], dim: int) -> list[list[float]]:
+    """Each use of --x0 is a point, or else all of them together are one."""
+    points = [read_vector("--x0", words) for words in given]
+    joined = [one for point in points for one in point]
+    if len(joined) == dim:
+        return [joined]
+    for words, point in zip(given, points, strict=True):
+        if len(point) != dim:
+            raise ValueError(
+                f"--x0 has {len(point)} numbers for {dim} variables{comma_hint(words)}"
+            )
+    return points
+
+
 def _optimizer(arguments: argparse.Namespace, bounds: Any) -> Optimizer:
     return Optimizer(
         bounds,
-        x0=None if arguments.x0 is None else read_vector("--x0", arguments.x0),
+        x0=None if arguments.x0 is None else _read_starts(arguments.x0, len(bounds)),
         method=arguments.method,
         max_evals=arguments.max_evals,
         max_time=arguments.max_time,

@@ -12,10 +12,9 @@ import numpy as np
 
 from .._core.base.box import Box
 from .._core.base.space import Space
-from .._core.objectives.values import unmasked
 from .._types import Floats
+from .forms import as_reals, in_order_of, length, names_of, read_bounds, read_mask
 
-MAX_DIM = 100_000
 MAX_START_NUMBERS = 20_000_000
 
 _INTEGER, _LOGARITHMIC = 1, 2  # as in box.pxd
@@ -25,54 +24,6 @@ _OPEN_BELOW, _OPEN_ABOVE = 1, 2
 _HOME, _LOGARITHMIC_HOME, _FARTHEST = 10.0, 1e6, 1e30
 LEAST_SCALE, MOST_SCALE = 1e-100, 1e270
 _LARGEST_INTEGER = 2.0**52
-
-
-def _as_reals(name: str, given: Any, form: str, none_as: Any = None) -> Floats:
-    try:
-        array = unmasked(given)
-        if array.dtype.kind == "O" and none_as is not None and array.shape[-1:] == (2,):
-            array = np.where(np.equal(array, np.array(None)), none_as, array)
-        if array.dtype.kind in "biufO":
-            reals: Floats = array.astype(np.float64)
-            return reals
-    except (TypeError, ValueError, OverflowError) as error:
-        raise ValueError(f"{name} must be {form}: {error}") from None
-    raise ValueError(f"{name} must be {form}, but has dtype {array.dtype}")
-
-
-def _length(given: Any) -> int:
-    """Tells an input's size before it is copied."""
-    try:
-        return len(given)
-    except TypeError:
-        return 0
-
-
-def _read_bounds(bounds: Any, x0: Any) -> Floats:
-    form = "a (low, high) pair of numbers for each variable"
-    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
-        low, high = np.broadcast_arrays(np.atleast_1d(bounds.lb), bounds.ub)
-        bounds = np.stack([low, high], axis=-1)
-        if len(bounds) == 1 and np.ndim(x0) > 0:  # as in SciPy, one pair then serves all
-            bounds = np.repeat(bounds, np.shape(x0)[-1], axis=0)
-    elif not hasattr(bounds, "__len__") and hasattr(bounds, "__next__"):
-        bounds = [pair for pair, _ in zip(bounds, range(MAX_DIM + 1), strict=False)]
-    if _length(bounds) > MAX_DIM:
-        raise ValueError(f"bounds has more than the limit of {MAX_DIM:,} variables")
-    pairs = _as_reals("bounds", bounds, form, (-math.inf, math.inf))
-    if pairs.ndim != 2 or pairs.shape[1] != 2 or not 0 < len(pairs) <= MAX_DIM:
-        raise ValueError(f"bounds must be {form}, but has shape {pairs.shape}")
-    return pairs
-
-
-def _read_mask(name: str, mask: Any, dim: int) -> Any:
-    if mask is None:
-        return np.zeros(dim, bool)
-    form = f"one boolean, or {dim} of them"
-    array = _as_reals(name, mask, form)
-    if array.shape not in ((), (1,), (dim,)) or not ((array == 0) | (array == 1)).all():
-        raise ValueError(f"{name} must be {form}, but is {np.asarray(mask)!r}")
-    return np.broadcast_to(array, dim).astype(bool)
 
 
 def _logarithms(values: Floats) -> list[float]:
@@ -87,7 +38,17 @@ class Problem:
     have, which comes from `x0` unless it is given.
     """
 
-    __slots__ = ("_box_form", "dim", "high", "integrality", "log_scale", "low", "scales", "space")
+    __slots__ = (
+        "_box_form",
+        "_names",
+        "dim",
+        "high",
+        "integrality",
+        "log_scale",
+        "low",
+        "scales",
+        "space",
+    )
 
     def __init__(
         self,
@@ -97,7 +58,8 @@ class Problem:
         x0: Any = None,
         scales: Any = None,
     ) -> None:
-        pairs = _read_bounds(bounds, x0)
+        pairs = read_bounds(bounds, x0)
+        self._names = None if type(bounds) is list else names_of(bounds)
         self.low: Floats = pairs[:, 0]
         self.high: Floats = pairs[:, 1]
         self.dim = len(pairs)
@@ -109,8 +71,10 @@ class Problem:
         if box.is_proper and integrality is None and log_scale is None:
             self.space = Space(box, self.low, self.high)
             return
-        is_integer = _read_mask("integrality", integrality, self.dim)
-        is_logarithmic = _read_mask("log_scale", log_scale, self.dim)
+        is_integer, is_logarithmic = (
+            read_mask(option, in_order_of(self._names, option, mask, False), self.dim)
+            for option, mask in (("integrality", integrality), ("log_scale", log_scale))
+        )
         self.integrality = is_integer if is_integer.any() else None
         self.log_scale = is_logarithmic if is_logarithmic.any() else None
         self.space = self._transform(is_integer, is_logarithmic, x0, scales)
@@ -224,10 +188,11 @@ class Problem:
 
     def _as_rows(self, x0: Any) -> Floats:
         form = f"a point of {self.dim} numbers, or rows of such points"
-        n_rows = _length(x0)
+        x0 = in_order_of(self._names, "x0", x0)
+        n_rows = length(x0)
         if n_rows > self.dim or getattr(x0, "ndim", 1) > 1:
             self._check_room(n_rows)
-        given = _as_reals("x0", x0, form)
+        given = as_reals("x0", x0, form)
         rows = np.atleast_2d(given)
         if rows.ndim != 2 or rows.shape[1] != self.dim or len(rows) == 0:
             raise ValueError(f"x0 must be {form}, but has shape {given.shape}")

@@ -2,8 +2,11 @@
 
 import dataclasses
 import inspect
+import sys
 from collections.abc import Callable
 from typing import Any
+
+import numpy as np
 
 from .. import _checks
 from .._api.minimize import minimize
@@ -11,7 +14,9 @@ from .._api.optimizer import keywords
 from .._engine.result import Result
 from .._extras import require
 from .._pickles import public
+from .._problem.forms import as_reals, read_bounds
 from .._problem.limits import Status
+from .._types import Floats
 from .._warn import warn
 
 _OPTIONS = [
@@ -22,10 +27,25 @@ _SCIPY_OPTIONS = ["maxfev", "maxiter", "disp"]
 
 def _takes_result(callback: Callable[..., Any]) -> bool:
     """SciPy tells its two forms of callback apart by the parameter's name."""
+    options: dict[str, Any] = {}
+    if sys.version_info >= (3, 14):  # or annotations are evaluated, with names that may not exist
+        from annotationlib import Format
+
+        options["annotation_format"] = Format.STRING
     try:
-        return set(inspect.signature(callback).parameters) == {"intermediate_result"}
-    except ValueError:  # a built-in without a signature
+        return set(inspect.signature(callback, **options).parameters) == {"intermediate_result"}
+    except (ValueError, TypeError):  # a built-in without a signature
         return False
+
+
+def _with_start_inside(bounds: Any, x0: Any) -> tuple[Floats, Floats]:
+    """As in SciPy's bounded methods, one pair serves all variables, and x0 is clipped."""
+    pairs, x0 = read_bounds(bounds, x0), as_reals("x0", x0, "a point")
+    if len(pairs) == 1 and x0.ndim > 0:
+        pairs = np.repeat(pairs, x0.shape[-1], axis=0)
+    if np.atleast_1d(x0).shape[-1] == len(pairs):  # else `minimize` says what is wrong
+        x0 = np.clip(x0, pairs[:, 0], pairs[:, 1])
+    return pairs, x0
 
 
 class _Iterations:
@@ -94,6 +114,8 @@ def scipy_method(
     if callback is not None or iterations.maxiter is not None:
         options["callback"] = iterations
 
+    if x0 is not None:
+        bounds, x0 = _with_start_inside(bounds, x0)
     result = minimize(fun, bounds, args=args, x0=x0, constraints=constraints, **options)
     if iterations.are_spent and result.status is Status.CALLBACK:
         result.status = Status.MAX_ITERATIONS

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from typing import Any
 
 from . import run as run_study
 from ._experiments import EXPERIMENTS, METHODS
@@ -9,12 +10,13 @@ from ._experiments import EXPERIMENTS, METHODS
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
+    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
     add("--out", metavar="FOLDER", help="where the runs and the report go (dptcfa-study)")
     add("--quick", action="store_true", help="a short version, of about a minute")
-    add("--experiments", nargs="+", metavar="NAME", help=f"any of: {', '.join(EXPERIMENTS)}")
-    add("--methods", nargs="+", metavar="NAME", help=f"any of: {', '.join(METHODS)}")
-    add("--functions", nargs="+", metavar="NAME", help="names, or labels from f1 to f26")
-    add("--dims", nargs="+", type=int, metavar="D", help="numbers of variables (30 and 50)")
+    add("--experiments", **several, metavar="NAME", help=f"any of: {', '.join(EXPERIMENTS)}")
+    add("--methods", **several, metavar="NAME", help=f"any of: {', '.join(METHODS)}")
+    add("--functions", **several, metavar="NAME", help="names, or labels from f1 to f26")
+    add("--dims", **several, type=int, metavar="D", help="numbers of variables (30 and 50)")
     add("--runs", type=int, metavar="N", help="runs of a method on a function (30)")
     add("--seed", type=int, default=0, help="decides all runs and shifts (0)")
     add("--workers", type=int, default=-1, metavar="N", help="threads (all cores)")
