@@ -78,7 +78,7 @@ class _Loads:
         self._content = pickle.dumps(_Call(_load, self.name, shipping.pack(job, "a Dask Client")))
         self._source: Any = None
         self._by_worker: dict[str, Any] = {}
-        self._replaced: list[Any] = []
+        self._replaced: dict[str, Any] = {}
         self._counted_at = -_SECONDS_BETWEEN_HEAD_COUNTS
         self._n_lost = 0
         self._has_succeeded = False
@@ -104,7 +104,7 @@ class _Loads:
         self._has_succeeded |= any(one.status == "finished" for one in self._by_worker.values())
         for address in self._by_worker.keys() - threads.keys():
             self._n_lost += 1
-            self._by_worker.pop(address).release()
+            self._release(address)
         if self._n_lost > _MOST_LOST_LOADS and not self._has_succeeded:
             raise RuntimeError(f"{self._n_lost} workers have died while loading fun and args")
         for address in threads.keys() - self._by_worker.keys():
@@ -118,7 +118,7 @@ class _Loads:
         self.count_heads(is_urgent=not addresses <= self._by_worker.keys())
         for address, load in list(self._by_worker.items()):
             if address in addresses and load.status == "finished":
-                self._replaced.append(load)  # it may have finished just after the miss
+                self._replaced[address] = load  # it may have finished after the miss
                 self._send_to(address)
 
     def fit_workers(self) -> list[str] | None:
@@ -129,10 +129,16 @@ class _Loads:
             next(iter(self._by_worker.values())).result()
         return fit if len(fit) < len(self._by_worker) else None
 
+    def _release(self, address: str) -> None:
+        for loads in (self._by_worker, self._replaced):
+            if address in loads:
+                loads.pop(address).release()
+
     def release(self) -> None:
-        for future in [*self._by_worker.values(), *self._replaced, self._source]:
-            if future is not None:
-                future.release()
+        for address in list(self._by_worker):
+            self._release(address)
+        if self._source is not None:
+            self._source.release()
 
 
 class OnCluster(Spread):
