@@ -131,3 +131,17 @@ def test_no_option_is_advised_where_it_is_not_taken():
         dptcfa.Optimizer(BOX).run(bowl, seed=1)
     with pytest.raises(TypeError, match="pass it to run"):
         dptcfa.Optimizer(BOX, workers=2)
+
+
+def test_an_entry_that_is_no_pair_is_named():
+    with pytest.raises(ValueError, match=r"bounds\['count'\] is 3$"):
+        run({**NAMED, "count": 3})
+    with pytest.raises(ValueError, match=r"bounds\[2\] is \(0, 1, 5\)$"):
+        run([(0, 1), (0, 1), (0, 1, 5)])
+
+
+def test_a_table_on_its_side_gets_a_warning():
+    table = pytest.importorskip("pandas").DataFrame({"low": [0, 1], "high": [5, 10]})
+    assert run(table) == run([(0, 5), (1, 10)])
+    with pytest.warns(RuntimeWarning, match="pair for each variable"):
+        run(table.T)

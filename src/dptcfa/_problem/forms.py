@@ -1,6 +1,7 @@
 """The forms in which users write bounds and masks, and the slips that they make in them."""
 
 import math
+import reprlib
 from collections.abc import Mapping, ValuesView
 from typing import Any
 
@@ -76,6 +77,8 @@ def _may_be_lows_and_highs(bounds: Any, pairs: Floats) -> bool:
         return False
     if isinstance(bounds, Mapping):
         return next(iter(bounds)) in _NAMES_FOR_LOWS
+    if hasattr(bounds, "columns"):  # a pandas DataFrame
+        return bounds.index[0] in _NAMES_FOR_LOWS
     are_fixed = bool((pairs[:, 0] == pairs[:, 1]).all())
     if isinstance(bounds, tuple):
         return are_fixed or not isinstance(bounds[0], tuple)
@@ -99,6 +102,17 @@ def _as_sequence(bounds: Any, x0: Any) -> Any:
     return bounds
 
 
+def _explain(fault: str, rows: Any, names: list[Any] | None) -> str:
+    """Name the first entry that is no pair, where others are."""
+    sizes = [length(row) for row in rows] if isinstance(rows, list | tuple) else []
+    if 2 in sizes and set(sizes) != {2}:
+        j = next(j for j, size in enumerate(sizes) if size != 2)
+        key = j if names is None else names[j]
+        fault = f"bounds must be {_PAIRS}, but bounds[{key!r}] is {reprlib.repr(rows[j])}"
+    may_be_ends = length(rows) == 2 and names is None
+    return f"{fault.rstrip('.')}. {_FROM_LOWS_AND_HIGHS}" if may_be_ends else fault
+
+
 def read_bounds(bounds: Any, x0: Any) -> Floats:
     """Return a row for each variable."""
     rows = _as_sequence(bounds, x0)
@@ -109,9 +123,7 @@ def read_bounds(bounds: Any, x0: Any) -> Floats:
         if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
             raise ValueError(f"bounds must be {_PAIRS}, but has shape {pairs.shape}")
     except ValueError as error:
-        if length(rows) != 2:
-            raise
-        raise ValueError(f"{str(error).rstrip('.')}. {_FROM_LOWS_AND_HIGHS}") from None
+        raise ValueError(_explain(str(error), rows, names_of(bounds))) from None
     if _may_be_lows_and_highs(bounds, pairs):
         first, second = map(tuple, pairs.tolist())
         warn(

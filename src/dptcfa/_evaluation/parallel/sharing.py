@@ -22,7 +22,9 @@ _T = TypeVar("_T")
 def _state(arg: Any, levels: int = _WATCHED_LEVELS) -> Any:
     """Return something that changes when `arg` does."""
     if isinstance(arg, np.ndarray | np.void):
-        return zlib.crc32(np.ascontiguousarray(arg).view(np.uint8).data)
+        array = np.asarray(arg)
+        is_constant = isinstance(arg, np.ndarray) and not arg.flags.writeable
+        return None if is_constant else zlib.crc32(array.ravel("K").view(np.uint8).data)
     if isinstance(arg, np.random.Generator):
         return repr(arg.bit_generator.state)
     if isinstance(arg, int | float | complex | str | np.generic):

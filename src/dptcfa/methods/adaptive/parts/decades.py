@@ -1,7 +1,7 @@
 """A second descent, for loose bounds. It starts and steps by orders of magnitude.
 
-It favours small numbers, so it gets turns only where the bounds or the values give cause. Its points
-are only starts: no other searcher is drawn to the origin.
+It favours small numbers, so it gets turns only where the bounds or the values give cause. Its
+points are only starts: no other searcher is drawn to the origin.
 """
 
 import math
