@@ -9,6 +9,8 @@ import numpy as np
 
 from ..._types import Floats
 
+_PLAIN_NUMBERS = {float, int, np.float64, type(None)}
+
 
 def _describe(returned: object) -> str:
     if isinstance(returned, np.ndarray):
@@ -20,7 +22,12 @@ def _describe(returned: object) -> str:
 
 def _has_mask(given: Any) -> bool:
     if isinstance(given, list | tuple):
-        return any(_has_mask(item) for item in given if not isinstance(item, float))
+        kinds = set(map(type, given))
+        if kinds <= _PLAIN_NUMBERS:
+            return False
+        if kinds <= {list, tuple}:
+            return _has_mask([number for row in given for number in row])
+        return any(map(_has_mask, given))
     return isinstance(given, np.ndarray) and hasattr(given, "mask")
 
 
