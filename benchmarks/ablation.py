@@ -34,7 +34,7 @@ def without(*names):
         begin(self, rows)
         for number, part in enumerate(rows):
             if part.name in names:
-                self.exclude(number)
+                self.debts[number] = np.inf
 
     def never_additive(self, test):
         opening(self, test)

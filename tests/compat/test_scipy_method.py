@@ -84,20 +84,16 @@ def test_a_compiled_objective_passes_through():
     assert through_scipy(fun).fun == expected.fun
 
 
-def off_centre(x):
-    return float(((x - 0.3) ** 2).sum())
-
-
 @pytest.mark.parametrize("bounds", [[(0, 1), (0, None)], [(0, 1)], optimize.Bounds(0, 1)])
 def test_a_start_outside_the_bounds_is_clipped(bounds):
     options = {"bounds": bounds, "options": {"maxfev": 1}}
-    result = optimize.minimize(off_centre, [7, -2], method=dptcfa.scipy_method, **options)
+    result = optimize.minimize(bowl, [7, -2], method=dptcfa.scipy_method, **options)
     assert result.x.tolist() == [1, 0]
 
 
 def test_it_is_the_local_search_of_basinhopping():
     local = {"method": dptcfa.scipy_method, "bounds": [(0, 1)] * 2}
-    result = optimize.basinhopping(off_centre, [0.9, 0.9], 5, stepsize=2, minimizer_kwargs=local)
+    result = optimize.basinhopping(bowl, [0.9, 0.9], 5, stepsize=2, minimizer_kwargs=local)
     assert result.x == pytest.approx([0.3, 0.3])
 
 
@@ -109,4 +105,4 @@ def test_a_callbacks_annotations_are_not_evaluated():
         seen.append(intermediate_result.fun)
 
     options = {"bounds": [(0, 1)], "callback": callback}
-    assert optimize.minimize(off_centre, [1], method=dptcfa.scipy_method, **options).fun == seen[-1]
+    assert optimize.minimize(bowl, [1], method=dptcfa.scipy_method, **options).fun == seen[-1]

@@ -12,6 +12,7 @@ import pytest
 from ways import BOX, start_python
 
 import dptcfa
+from dptcfa._evaluation import parallel
 from dptcfa._evaluation.parallel import killing
 from dptcfa._evaluation.parallel.job import Failure
 
@@ -70,7 +71,7 @@ def test_annotations_are_not_evaluated_on_the_way():
     assert dptcfa.minimize(loss, BOX, args=Model(3), max_evals=4, workers=2).fun == 5
 
 
-@pytest.mark.skipif(not getattr(sys, "_is_gil_enabled", lambda: True)(), reason="no processes")
+@pytest.mark.skipif(not parallel._has_gil(), reason="no processes")
 def test_what_a_worker_cannot_import_is_named(monkeypatch):
     pytest.importorskip("loky")
     module = type(sys)("only_here")
@@ -138,6 +139,14 @@ def test_a_map_in_this_process_sees_the_exception_itself():
     assert dptcfa.minimize(fail, BOX, args=0, max_evals=3, workers=forgiving_map).fun == 5
 
 
+@pytest.mark.parametrize(
+    "error", [Rewording(3), FileNotFoundError(2, "no file", "mesh"), SystemExit(4), KeyError("k")]
+)
+def test_a_failure_survives_pickling(error):
+    arrived = pickle.loads(pickle.dumps(Failure(error))).error
+    assert (type(arrived), str(arrived)) == (type(error), str(error))
+
+
 def test_an_exception_whose_class_the_caller_lacks_keeps_its_message(monkeypatch):
     sent = pickle.dumps(Failure(Rewording(3)))
     monkeypatch.delattr(sys.modules[__name__], "Rewording")
@@ -166,7 +175,7 @@ except KeyError as error:
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it starts a shell")
-@pytest.mark.skipif(not getattr(sys, "_is_gil_enabled", lambda: True)(), reason="no processes")
+@pytest.mark.skipif(not parallel._has_gil(), reason="no processes")
 def test_busy_workers_die_without_psutil_or_pgrep(tmp_path):
     pytest.importorskip("loky")
     with start_python(SLIM_CONTAINER, env={**os.environ, "FOLDER": str(tmp_path)}) as script:

@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import pickle
 import signal
 import sys
 import threading
@@ -16,7 +15,7 @@ from ways import BOX, Recorded, as_c_function, bits, bowl, by_columns, start_pyt
 import dptcfa
 from dptcfa._evaluation import parallel
 from dptcfa._evaluation.parallel import spread
-from dptcfa._evaluation.parallel.job import Failure, Job
+from dptcfa._evaluation.parallel.job import Job
 
 WIDE = {"method": dptcfa.Paper(updating="deferred"), "max_evals": 200, "rng": 1}
 LINE = np.linspace([0, 0, 0], [1, 1, 1], 41)
@@ -79,19 +78,6 @@ def test_an_exception_crosses_from_a_process_and_earlier_values_are_kept(process
     assert raised.value.step == 7
     assert "in simulate" in str(raised.value.__cause__)
     assert (optimizer.result.nfev, optimizer.result.fun) == (20, -LINE[19, 0])
-
-
-class Rewording(Exception):
-    def __init__(self, code):
-        super().__init__(f"code {code}")
-
-
-@pytest.mark.parametrize(
-    "error", [Rewording(3), FileNotFoundError(2, "no file", "mesh"), SystemExit(4), KeyError("k")]
-)
-def test_a_failure_survives_pickling(error):
-    arrived = pickle.loads(pickle.dumps(Failure(error))).error
-    assert (type(arrived), str(arrived)) == (type(error), str(error))
 
 
 def test_a_worker_that_dies_is_reported(processes):

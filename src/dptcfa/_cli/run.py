@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--shift",
         nargs="+",
-        action="append",
+        action="extend",
         metavar="S",
         help="move a test function: one number or a vector",
     )
@@ -85,7 +85,7 @@ def _test_function(arguments: argparse.Namespace) -> _Task:
     bounds = _read_bounds(arguments)
     if bounds or arguments.dim is not None:
         options["dim"] = len(bounds) if bounds else arguments.dim
-    words = [word for given in arguments.shift or () for word in given]
+    words = arguments.shift or []
     if words:
         shift = read_vector("--shift", words)
         options["shift"] = shift[0] if len(shift) == 1 else shift

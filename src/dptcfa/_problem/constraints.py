@@ -12,6 +12,7 @@ import numpy as np
 from .. import _checks
 from .._core.objectives.values import unmasked
 from .._types import Floats
+from .forms import has_ends
 
 EQUALITY_TOLERANCE = 1e-6
 MAX_RESIDUALS = 100_000
@@ -96,7 +97,7 @@ def _from_dict(name: str, constraint: Mapping[str, Any]) -> _Constraint:
 def _read_one(name: str, constraint: Any, dim: int) -> _Constraint:
     if isinstance(constraint, Mapping):
         return _from_dict(name, constraint)
-    if not (hasattr(constraint, "lb") and hasattr(constraint, "ub")):
+    if not has_ends(constraint):
         raise TypeError(
             f"{name} must be a LinearConstraint, a NonlinearConstraint, a Bounds or a dict with "
             f"'type' and 'fun', not {constraint!r}"

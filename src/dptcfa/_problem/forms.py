@@ -39,7 +39,7 @@ def length(given: Any) -> int:
         return 0
 
 
-def _has_ends(bounds: Any) -> bool:
+def has_ends(bounds: Any) -> bool:
     """Whether it is like a `scipy.optimize.Bounds`."""
     return hasattr(bounds, "lb") and hasattr(bounds, "ub")
 
@@ -49,7 +49,7 @@ def names_of(given: Any) -> list[Any] | None:
     is_series = getattr(given, "ndim", None) == 1 and hasattr(given, "keys")
     names = list(given.keys()) if is_series or isinstance(given, Mapping) else None
     is_unlabelled = is_series and names == list(range(len(given)))
-    return None if is_unlabelled or _has_ends(given) else names
+    return None if is_unlabelled or has_ends(given) else names
 
 
 def in_order_of(names: list[Any] | None, option: str, given: Any, default: Any = None) -> Any:
@@ -73,7 +73,7 @@ def _may_be_lows_and_highs(bounds: Any, pairs: Floats) -> bool:
     """With two variables both readings have one shape. A list of tuples is taken at its word."""
     if len(pairs) != 2 or (isinstance(bounds, list) and isinstance(bounds[0], tuple)):
         return False
-    if _has_ends(bounds) or not (pairs[0] < pairs[1]).all():
+    if has_ends(bounds) or not (pairs[0] < pairs[1]).all():
         return False
     if isinstance(bounds, Mapping):
         return next(iter(bounds)) in _NAMES_FOR_LOWS
@@ -88,7 +88,7 @@ def _may_be_lows_and_highs(bounds: Any, pairs: Floats) -> bool:
 def _as_sequence(bounds: Any, x0: Any) -> Any:
     if type(bounds) is list:
         return bounds
-    if _has_ends(bounds):
+    if has_ends(bounds):
         pairs = np.stack(np.broadcast_arrays(np.atleast_1d(bounds.lb), bounds.ub), axis=-1)
         if len(pairs) == 1 and np.ndim(x0) > 0:  # as in SciPy, one pair then serves all
             return np.repeat(pairs, np.shape(x0)[-1], axis=0)

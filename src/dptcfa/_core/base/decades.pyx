@@ -16,6 +16,11 @@ cdef double LIKELY = 1e6       # the largest likely magnitude, in units of the v
 cdef double LOG_2 = 0.6931471805599453
 
 
+cdef bint spans_decades(Box box, Py_ssize_t j) noexcept:
+    cdef double low = box.bounds.low[j], high = box.bounds.high[j]
+    return box.kinds[j] == 0 and max(-low, high) > LEAST_RANGE * max(low, -high, 0)
+
+
 @cython.final
 cdef class Decades(Component):
     def __cinit__(self, Box outer not None, double depth):
@@ -31,7 +36,7 @@ cdef class Decades(Component):
             nearest, farthest = max(low, -high, 0), max(-low, high)
             unit = 0.1 * max(-outer.home.low[j], outer.home.high[j]) if outer.open_ends[j] else 1
             likely = min(farthest, LIKELY * max(nearest, unit, 1))
-            if outer.kinds[j] == 0 and farthest > LEAST_RANGE * nearest and likely > 1e-200:
+            if spans_decades(outer, j) and likely > 1e-200:
                 self.knees[j] = depth * min(likely, LIKELY * min(unit, 1))
                 self.log_knees[j] = dp_log(self.knees[j])
                 low, high = max(low, -likely), min(high, likely)
@@ -78,7 +83,7 @@ def read_ranges(Box box not None):
     cdef bint keeps_sign = False
     for j in range(box.dim):
         low, high = box.bounds.low[j], box.bounds.high[j]
-        if box.kinds[j] == 0 and max(-low, high) > LEAST_RANGE * max(low, -high, 0):
+        if spans_decades(box, j):
             reach = max(reach, -low, high)
             keeps_sign |= low >= 0 or high <= 0
     return keeps_sign, reach

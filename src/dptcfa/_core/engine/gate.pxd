@@ -57,6 +57,9 @@ cdef class Gate(Component):
         self.n_withheld = 0
         return score
 
+    cdef inline Py_ssize_t count_tried(self) noexcept nogil:
+        return self.nfev + self.n_skipped
+
     cdef inline bint has_arrived(self) noexcept nogil:
         return self.best.violation == 0 and self.best.value <= self.target
 

@@ -105,7 +105,7 @@ cdef class Gate(Component):
     @property
     def n_tried(self):
         """The searchers' effort: their trials, evaluated or not."""
-        return self.nfev + self.n_skipped
+        return self.count_tried()
 
     @property
     def is_loose(self):

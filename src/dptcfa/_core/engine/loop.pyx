@@ -93,7 +93,7 @@ cdef class Loop(Trials):
         for i in range(self.n_members):
             self.members[i] = <PyObject*> team[i]
         self.rounds_left = rounds if team else 0
-        self.last_nfev = self.n_tried() + evals
+        self.last_nfev = self.gate.count_tried() + evals
         self.together = together
         self.counts_rounds = counts_rounds
         self.least_batch = least_batch
@@ -101,9 +101,6 @@ cdef class Loop(Trials):
         self.has_batch = self.awaits_screen = False
         self.may_skip = self.screen is not None or self.gate.memory is not None
         self.screened = None
-
-    cdef inline Py_ssize_t n_tried(self) noexcept nogil:
-        return self.gate.nfev + self.gate.n_skipped
 
     cdef inline Py_ssize_t n_workers(self) noexcept nogil:
         return self.n_members - (self.least_batch > 1 and self.n_members > 1)
@@ -117,7 +114,7 @@ cdef class Loop(Trials):
             return
         self.resting = 0
         self.gate.nit += self.counts_rounds
-        self.rounds_left = self.rounds_left - 1 if self.n_tried() < self.last_nfev else 0
+        self.rounds_left = self.rounds_left - 1 if self.gate.count_tried() < self.last_nfev else 0
         for i in range(self.n_members):
             if (<Searcher> self.members[i]).is_finished:
                 self.rounds_left = 0

@@ -13,7 +13,6 @@ import threading
 import time
 import uuid
 import weakref
-from collections.abc import Callable
 from typing import Any
 
 import distributed
@@ -21,8 +20,8 @@ import distributed
 from ..._types import Floats
 from ..batch import Batch
 from . import shipping
-from .job import Job, Outcome
-from .spread import SECONDS_PER_WAIT, Spread, Task, deliver
+from .job import Call, Job, Outcome
+from .spread import SECONDS_PER_WAIT, Spread, Task, deliver_in_order
 
 _SECONDS_BETWEEN_HEAD_COUNTS = 2.0
 _PIECE = 4_000_000  # bytes; Dask warns of a much larger task
@@ -58,16 +57,6 @@ def _evaluate(name: str, points: Floats, noise_seed: int) -> Outcome | str:
     return str(distributed.get_worker().address) if job is None else job(points, noise_seed)
 
 
-class _Call:
-    """Is made when it is unpickled."""
-
-    def __init__(self, function: Callable[..., Any], *args: Any) -> None:
-        self.call = function, args
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return self.call
-
-
 class _Loads:
     """Has every worker load the job, whenever it joins."""
 
@@ -75,7 +64,7 @@ class _Loads:
         self.client = client
         self.name = uuid.uuid4().hex
         self.n_threads = 0
-        self._content = pickle.dumps(_Call(_load, self.name, shipping.pack(job, "a Dask Client")))
+        self._content = pickle.dumps(Call(_load, self.name, shipping.pack(job, "a Dask Client")))
         self._source: Any = None
         self._by_worker: dict[str, Any] = {}
         self._replaced: dict[str, Any] = {}
@@ -158,7 +147,7 @@ class OnCluster(Spread):
         super().evaluate(batch)
 
     def _submit(self, tasks: dict[int, Task]) -> None:
-        calls = [pickle.dumps(_Call(_evaluate, self._loads.name, *task)) for task in tasks.values()]
+        calls = [pickle.dumps(Call(_evaluate, self._loads.name, *task)) for task in tasks.values()]
         fit = self._loads.fit_workers()
         place = {} if fit is None else {"workers": fit, "allow_other_workers": True}
         futures = self.client.map(pickle.loads, calls, key="dptcfa_evaluate", pure=False, **place)
@@ -192,9 +181,7 @@ class OnCluster(Spread):
                     self._loads.note_success()
                 else:
                     misses[index] = answer
-            while n_delivered in outcomes:
-                deliver(batch, outcomes.pop(n_delivered))
-                n_delivered += 1
+            n_delivered = deliver_in_order(batch, outcomes, n_delivered)
             if batch.is_cut_short():
                 break
             self._loads.note_misses(set(misses.values()))

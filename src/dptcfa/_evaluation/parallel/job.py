@@ -21,6 +21,16 @@ class WorkerTraceback(Exception):
     """Shows, as the cause of an objective's exception, where in another process it arose."""
 
 
+class Call:
+    """Is made when it is unpickled."""
+
+    def __init__(self, function: Callable[..., Any], *args: Any) -> None:
+        self.call = function, args
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.call
+
+
 def _dumps(thing: object) -> bytes:
     content: bytes = sys.modules.get("cloudpickle", pickle).dumps(thing)
     return content
@@ -56,16 +66,11 @@ def _assemble(kind: type[BaseException], args: Any, fields: Any) -> BaseExceptio
     return error
 
 
-class _InParts:
-    def __init__(self, error: BaseException) -> None:
-        self.error = error
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        error = self.error
-        args = _built_in_ancestor(type(error)).__reduce__(error)[1]
-        args = tuple(arg if _survives_pickling(arg) else repr(arg) for arg in args)
-        fields = {name: field for name, field in vars(error).items() if _survives_pickling(field)}
-        return _assemble, (type(error), args, fields)
+def _in_parts(error: BaseException) -> Call:
+    args = _built_in_ancestor(type(error)).__reduce__(error)[1]
+    args = tuple(arg if _survives_pickling(arg) else repr(arg) for arg in args)
+    fields = {name: field for name, field in vars(error).items() if _survives_pickling(field)}
+    return Call(_assemble, type(error), args, fields)
 
 
 def _arrive(content: bytes, trace: str, summary: str) -> "Failure":
@@ -91,7 +96,7 @@ class Failure:
     def __reduce__(self) -> tuple[Any, ...]:
         error, content = self.error, b""
         with contextlib.suppress(Exception):
-            content = _dumps(error if pickles_truly(error, _dumps) else _InParts(error))
+            content = _dumps(error if pickles_truly(error, _dumps) else _in_parts(error))
         summary = "".join(traceback.format_exception_only(error)).strip()
         return _arrive, (content, "".join(traceback.format_exception(error)), summary)
 

@@ -6,6 +6,7 @@ threads: a round trip is several times quicker, and a worker ends when its paren
 """
 
 import contextlib
+import math
 import os
 import pickle
 import select
@@ -23,7 +24,7 @@ from ..batch import Batch
 from . import shipping
 from .job import Failure, Job, Outcome
 from .killing import kill_with_descendants
-from .spread import Spread, Task, deliver
+from .spread import Spread, Task, deliver_in_order
 
 _MAX_ON_WINDOWS = 61  # the most pipes on which it can wait at once
 _SECONDS_TO_LINGER = 0.002
@@ -57,6 +58,15 @@ def _serve(pipe: Any, has_own_core: bool) -> None:
             pipe.send((values.tobytes(), failure))
             if has_own_core:
                 _linger(pipe)
+
+
+def _end(processes: list[Any], deadline: float) -> None:
+    """Kill those that have not exited by the deadline."""
+    for process in processes:
+        process.join(max(deadline - time.monotonic(), 0))
+    kill_with_descendants({process.pid for process in processes if process.is_alive()})
+    for process in processes:
+        process.join()
 
 
 class _Worker:
@@ -136,9 +146,7 @@ class Processes(Spread):
                     points, noise_seed = tasks[n_sent]
                     worker.task, n_sent = n_sent, n_sent + 1
                     worker.send(pickle.dumps((points.tobytes(), noise_seed)))
-            while n_delivered in outcomes:
-                deliver(batch, outcomes.pop(n_delivered))
-                n_delivered += 1
+            n_delivered = deliver_in_order(batch, outcomes, n_delivered)
             if n_delivered == n_sent:
                 return
             self._collect(outcomes)
@@ -149,11 +157,6 @@ class Processes(Spread):
         for worker in self._workers:
             worker.pipe.close()
         started = [worker for worker in self._workers if worker.process.pid is not None]
-        for are_busy in (True, False):
-            group = [one.process for one in started if (one.task is not None) == are_busy]
-            for process in [] if are_busy else group:
-                process.join(max(deadline - time.monotonic(), 0))
-            kill_with_descendants({process.pid for process in group if process.is_alive()})
-            for process in group:
-                process.join()
+        _end([worker.process for worker in started if worker.task is not None], -math.inf)
+        _end([worker.process for worker in started if worker.task is None], deadline)
         self._workers.clear()

@@ -26,6 +26,14 @@ def deliver(batch: Batch, outcome: Outcome) -> None:
         failure.throw()
 
 
+def deliver_in_order(batch: Batch, outcomes: dict[int, Outcome], n_delivered: int) -> int:
+    """Take out and deliver those that are next, by their tasks' indices. Return the new count."""
+    while n_delivered in outcomes:
+        deliver(batch, outcomes.pop(n_delivered))
+        n_delivered += 1
+    return n_delivered
+
+
 class Spread(Evaluator):
     """Short tasks even out unequal evaluations, and long ones save on messages."""
 

@@ -14,7 +14,7 @@ import numpy as np
 from ..._warn import warn
 from ..batch import Batch
 from .job import Failure, Job, Outcome
-from .spread import SECONDS_PER_WAIT, Spread, Task, deliver
+from .spread import SECONDS_PER_WAIT, Spread, Task, deliver, deliver_in_order
 
 
 class Threads(Spread):
@@ -74,9 +74,7 @@ class Threads(Spread):
                 outcomes[index] = outcome
                 if outcome[1] is not None:
                     n_due -= self._withdraw()
-            while n_delivered in outcomes:
-                deliver(batch, outcomes.pop(n_delivered))
-                n_delivered += 1
+            n_delivered = deliver_in_order(batch, outcomes, n_delivered)
             if batch.is_cut_short():
                 n_due -= self._withdraw()
 

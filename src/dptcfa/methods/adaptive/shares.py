@@ -1,6 +1,5 @@
 """Whose turn it is. Each part gets a share of the evaluations, and a larger one while it leads."""
 
-import math
 from collections.abc import Sequence
 
 from .table import Row
@@ -16,9 +15,6 @@ class Shares:
         self.debts = [1 / row.early_share for row in rows]
         self.leader = len(rows)
         self.led_at = 0
-
-    def exclude(self, part: int) -> None:
-        self.debts[part] = math.inf
 
     def note_record(self, part: int, nfev: int) -> None:
         self.leader, self.led_at = part, nfev
