@@ -30,6 +30,12 @@ typedef struct {
     ptrdiff_t row_step, column_step;
 } dp_matrix;
 
+/* The rows and the numbers of one move of the kernel `fly`. */
+typedef struct {
+    const double *x, *brighter, *c, *d, *chances;
+    double beta, factor, rate;
+} dp_flight;
+
 /* A test function of the first `dim` elements of the row x - shift. */
 typedef double (*dp_function)(const double *x, const double *shift, ptrdiff_t dim);
 
@@ -59,10 +65,8 @@ typedef struct {
     void (*advance)(double *out, const double *x, double length, const double *step,
                     const dp_box *box);
 
-    void (*differences)(double *step, const double *x, const double *brighter, const double *c,
-                        const double *d, double factor, const double *range, ptrdiff_t stride);
-    void (*mask)(double *step, double rate, ptrdiff_t kept, dp_lanes *lanes, ptrdiff_t stride);
-    void (*bounce)(double *out, const double *x, const double *step, const dp_box *box);
+    double (*fly)(double *out, const dp_flight *flight, dp_lanes *lanes, const dp_box *box,
+                  const dp_box *home);
     void (*fold)(double *out, const double *mean, const double *scale, const double *step,
                  double margin, const dp_box *box);
 

@@ -40,7 +40,7 @@ class Rig:
         return swarm
 
     def start(self, local, x):
-        local.start_from(self.fill(self.make(Swarm, 1), [x]), 0)
+        local.start_among(self.fill(self.make(Swarm, 1), [x]), [0])
         return local
 
     def step(self, searcher):

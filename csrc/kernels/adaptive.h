@@ -1,35 +1,36 @@
 /* The adaptive method's moves. */
 
-/* beta (brighter - x) + factor (c - d). With a range, beta = factor exp(-r^2); else factor. */
-KERNEL void differences(double *step, const double *x, const double *brighter, const double *c,
-                        const double *d, double factor, const double *range, ptrdiff_t stride) {
-    for (ptrdiff_t j = 0; j < stride; j += WIDTH) {
-        vec pull = v_sub(v_load(brighter + j), v_load(x + j));
-        if (range) pull = v_mul(pull, closeness(pull, v_load(range + j)));
-        v_store(step + j, v_scale(factor, v_add(pull, v_sub(v_load(c + j), v_load(d + j)))));
-    }
-}
-
-/* Keeps each coordinate with probability `rate`, and coordinate `kept` always. */
-KERNEL void mask(double *step, double rate, ptrdiff_t kept, dp_lanes *lanes, ptrdiff_t stride) {
-    double forced = step[kept];
-    FOR_EACH_RANDOM(lanes, stride, DP_LANES,
-        vmask keep = v_less(draw_unit(&g), v_set(rate));
-        v_store(step + j, v_select(keep, v_load(step + j), v_set(0.0)));
-    )
-    step[kept] = forced;
-}
-
-/* x + step; a coordinate that would leave the box goes halfway to the bound instead. */
-KERNEL void bounce(double *out, const double *x, const double *step, const dp_box *bounds) {
+/* A firefly's move, x + beta (brighter - x) + factor (c - d). Returns how many coordinates moved.
+ *
+ * Coordinate j moves with probability rate chances[j]. If that takes it out of the box, it is drawn
+ * anew in `home`, or without one it goes halfway to the bound.
+ */
+KERNEL double fly(double *out, const dp_flight *flight, dp_lanes *lanes, const dp_box *bounds,
+                  const dp_box *home) {
     const dp_box box = *bounds;
-    for (ptrdiff_t j = 0; j < box.stride; j += WIDTH) {
-        vec here = v_load(x + j), low = v_load(box.low + j), high = v_load(box.high + j);
-        vec moved = v_add(here, v_load(step + j));
-        moved = v_select(v_less(moved, low), v_line(here, v_set(0.5), v_sub(low, here)), moved);
-        moved = v_select(v_less(high, moved), v_line(here, v_set(0.5), v_sub(high, here)), moved);
-        store_clipped(out, j, moved, &box);
-    }
+    const dp_flight f = *flight;
+    vec n_moved = v_set(0.0);
+    FOR_EACH_RANDOM(lanes, box.stride, DP_LANES,
+        vec here = v_load(f.x + j), low = v_load(box.low + j), high = v_load(box.high + j);
+        vec unit = draw_unit(&g);
+        vmask moves = v_less(unit, v_scale(f.rate, v_load(f.chances + j)));
+        vec x = v_line(here, v_set(f.beta), v_sub(v_load(f.brighter + j), here));
+        x = v_line(x, v_set(f.factor), v_sub(v_load(f.c + j), v_load(f.d + j)));
+        x = v_select(moves, x, here);
+        n_moved = v_add(n_moved, v_select(moves, v_set(1.0), v_set(0.0)));
+        vec inside = v_min(v_max(x, low), high);
+        vmask is_out = v_less(v_set(0.0), v_abs(v_sub(x, inside)));
+        if (v_any(is_out)) {
+            /* The lower bits of the same draw, since every path must draw equally often. */
+            unit = v_scale(0x1p16, unit);
+            x = home ? v_line(v_load(home->low + j), v_sub(unit, v_floor(unit)),
+                              v_load(home->width + j))
+                     : v_line(here, v_set(0.5), v_sub(inside, here));
+            inside = v_select(is_out, v_min(v_max(x, low), high), inside);
+        }
+        v_store(out + j, inside);
+    )
+    return v_across(n_moved);
 }
 
 /* Maps mean + scale step smoothly into the box, after Hansen's linear-quadratic transform.

@@ -154,17 +154,21 @@ def test_a_worker_that_dies_at_any_step_changes_nothing(cluster, step):
 
 def test_a_run_outlasts_all_its_first_workers_and_a_death_at_its_end(cluster):
     (first,) = cluster.client.nthreads()
-    hired = []
+    hired, seen = [], []
+    dptcfa.minimize(make_objective(), BOX, callback=seen.append, **WIDE)
+    whole = {**WIDE, "max_evals": seen[-1].nfev}  # so that the last batch ends an iteration
 
     def replace(result):
         if not hired:
             hired.append(cluster.hire())
             cluster.client.retire_workers([first], close_workers=True)
-        elif result.nfev == WIDE["max_evals"]:
+        elif result.nfev == whole["max_evals"]:
             hired[0].kill()
 
-    options = {"workers": cluster.client, "callback": replace, **WIDE}
-    assert bits(dptcfa.minimize(make_objective(), BOX, **options)) == EXPECTED
+    result = dptcfa.minimize(
+        make_objective(), BOX, workers=cluster.client, callback=replace, **whole
+    )
+    assert bits(result) == bits(dptcfa.minimize(make_objective(), BOX, **whole))
     assert hired[0].wait(timeout=60)
     cluster.hire()
 

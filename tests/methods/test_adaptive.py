@@ -173,10 +173,10 @@ def test_kinks_in_many_variables_pass_to_the_diagonal_covariance():
     assert result.history.covariance[-1] < 1e-3
 
 
-def test_a_longer_run_continues_a_shorter_one():
+def test_the_budget_changes_nothing_before_the_first_campaign():
     f = shifted("griewank", 6, 0)
     short = dptcfa.minimize(f, f.bounds, max_evals=3000, rng=2, history=True).history
-    long = dptcfa.minimize(f, f.bounds, max_evals=9000, rng=2, history=True).history
+    long = dptcfa.minimize(f, f.bounds, max_evals=90_000, rng=2, history=True).history
     assert long.fun[: len(short) - 1].tolist() == short.fun[:-1].tolist()
 
 

@@ -59,7 +59,8 @@ def test_a_valley_costs_little_more_than_with_exact_values(blur):
 @each("blur", BLURS)
 def test_ripples_along_the_axes_still_go_to_the_scan(blur):
     f = dptcfa.functions.get("rastrigin", 10, np.linspace(-3, 2, 10))
-    assert median_cost(blur(f), f.bounds, 1.01) < 1500
+    runs = [dptcfa.minimize(blur(f), f.bounds, target=1.01, rng=seed) for seed in range(10)]
+    assert sorted(run.nfev for run in runs)[-3] < 1500
 
 
 @each("blur", BLURS)

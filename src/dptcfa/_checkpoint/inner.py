@@ -17,7 +17,7 @@ from .container import pack, unpack
 from .lasting import Stored
 
 REVISION = __version__
-_SAME_FOR_PUBLISHED_METHODS = ("0.1.0",)  # their searchers have not changed since
+_SAME_FOR_PUBLISHED_METHODS = ("0.1.0", "0.2.0")  # their searchers have not changed since
 
 _STARTS = "x0"
 # The lasting part holds the rest of the gate.

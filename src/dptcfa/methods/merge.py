@@ -48,13 +48,16 @@ def merge_by_fitness(merged: Swarm, populations: Sequence[Swarm], stream: Stream
     merged.adopt(pooled, [spin(cumulative, stream) for _ in range(merged.size)])
 
 
-def draw_by_rank(populations: Sequence[Swarm], stream: Stream) -> tuple[Swarm, int] | None:
-    """Draw one firefly of all the populations, with a weight of about (N - rank)^4.
+def draw_by_rank(
+    populations: Sequence[Swarm], stream: Stream, count: int
+) -> tuple[Swarm, list[int]] | None:
+    """Draw fireflies of all the populations, each with a weight of about (N - rank)^4.
 
     That is the law of the brightest of five drawn at random. None if there are no fireflies yet.
     """
     if not any(population.n_known for population in populations):
         return None
     pooled = pool(populations, stream)
-    rank = int(pooled.n_known * min(stream.uniform() for _ in range(5)))
-    return pooled, pooled.ranking()[rank]
+    ranking = pooled.ranking()
+    shares = [min([stream.uniform() for _ in range(5)]) for _ in range(count)]
+    return pooled, [ranking[int(share * len(ranking))] for share in shares]

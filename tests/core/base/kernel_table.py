@@ -19,6 +19,13 @@ class Box(ctypes.Structure):
     )
 
 
+class Flight(ctypes.Structure):
+    _fields_ = (
+        *((name, ctypes.c_void_p) for name in ("x", "brighter", "c", "d", "chances")),
+        *((name, ctypes.c_double) for name in ("beta", "factor", "rate")),
+    )
+
+
 class Matrix(ctypes.Structure):
     _fields_ = (
         ("data", ctypes.c_void_p),
@@ -56,7 +63,7 @@ def as_argument(value):
     if isinstance(value, np.ndarray):
         assert value.flags.c_contiguous
         return value.ctypes.data
-    return ctypes.byref(value) if isinstance(value, Box) else value
+    return ctypes.byref(value) if isinstance(value, (Box, Flight)) else value
 
 
 def as_matrix(array):

@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 import pytest
-from kernel_table import LANES, SIGNATURES, Box, as_matrix, kernel
+from kernel_table import LANES, SIGNATURES, Box, Flight, as_matrix, kernel
 from numpy.testing import assert_allclose, assert_array_equal
 
 from dptcfa._core.base.kernels import available_paths
@@ -151,26 +151,20 @@ def advance(call, b):
 
 
 @case
-def differences(call, b):
-    plain = b.out.copy()
-    call(plain, b.x, b.y, b.c, b.d, 0.6, None, b.stride)
-    call(b.out, b.x, b.y, b.c, b.d, 0.6, b.range, b.stride)
-    return [plain, b.out], [0.6 * (beta * (b.y - b.x) + b.c - b.d) for beta in (1, b.closeness())]
-
-
-@case
-def mask(call, b):
-    step, kept = b.x.copy(), int(b.rng.integers(b.dim))
-    call(step, 0.4, kept, b.lanes, b.stride)
-    return step, np.where((b.units() < 0.4) | (np.arange(b.stride) == kept), b.x, 0)
-
-
-@case
-def bounce(call, b):
-    step = b.row(-4, 4)
-    call(b.out, b.x, step, b.box)
-    moved = b.x + step
-    return b.out, np.where(b.clip(moved) == moved, moved, (b.x + b.clip(moved)) / 2)
+def fly(call, b):
+    chances = b.row(0, 2)
+    rows = (row.ctypes.data for row in (b.x, b.y, b.c, b.d, chances))
+    flight, outs, expected = Flight(*rows, 0.4, 0.9, 0.7), [], []
+    for home in (None, b.box):
+        n_moved = call(b.out, flight, b.lanes, b.box, home)
+        outs.append(b.out.copy())
+        units = b.units()
+        moves = units < 0.7 * chances
+        moved = np.where(moves, b.x + 0.4 * (b.y - b.x) + 0.9 * (b.c - b.d), b.x)
+        halfway, anew = (b.x + b.clip(moved)) / 2, b.low + units * 2**16 % 1 * b.width
+        expected.append(np.where(b.clip(moved) == moved, moved, anew if home else halfway))
+        assert n_moved == moves.sum()
+    return np.array(outs), expected
 
 
 def folded(x, low, high, margin):
@@ -289,7 +283,7 @@ def test_equation_and_bits(name, path):
         "fine_tune",
         "oppose",
         "advance",
-        "bounce",
+        "fly",
         "fold",
     ],
 )
@@ -301,8 +295,9 @@ def test_any_input_ends_in_the_box_with_the_same_bits(name):
         def call(*arguments, b=bench, path=path):
             usual = b.x.copy()
             b.x[:] = b.rng.choice([np.nan, np.inf, -np.inf, 1e308, -1e308, -0.0, 5e-324], b.stride)
-            kernel(path, name)(*arguments)
+            result = kernel(path, name)(*arguments)
             b.x[:] = usual
+            return result
 
         out, _ = CASES[name](call, bench)
         assert ((bench.low <= out) & (out <= bench.high)).all()
@@ -341,7 +336,7 @@ def test_the_extreme_draws_are_finite(name, path):
 def test_exp_keeps_its_digits_down_to_underflow(path):
     r = np.linspace(0, 28, 4000)
     zeros, out = np.zeros_like(r), np.empty_like(r)
-    kernel(path, "differences")(out, zeros, r, zeros, zeros, 1.0, zeros + 1, len(r))
+    kernel(path, "fade")(out, zeros, r, 1.0, zeros + 1, len(r))
     assert_allclose(out, r * np.exp(-(r**2)), rtol=1.5e-15, atol=1e-305)
 
 

@@ -1,14 +1,14 @@
-"""CMA-ES, the scan, the test for additive terms and the populations, each alone."""
+"""CMA-ES, the scan, and the tests for additive terms, each alone."""
 
 import numpy as np
 import pytest
 from alone import Rig, ellipsoid, field
+from hypothesis import given
+from hypothesis import strategies as st
 
-from dptcfa._core.search.additivity import AdditivityTest
+from dptcfa._core.search.additivity import AdditivityTest, Grouping
 from dptcfa._core.search.cma import Cma
-from dptcfa._core.search.population import Population
 from dptcfa._core.search.scan import Scan
-from dptcfa.methods import topologies
 
 each_seed = pytest.mark.parametrize("seed", range(3))
 
@@ -52,23 +52,39 @@ def test_the_scan_solves_a_separable_sum_of_many_minima(seed):
 @pytest.mark.parametrize(("fun", "truth"), [(rastrigin, True), (ellipsoid(6, 100, 0)[0], False)])
 def test_four_points_tell_whether_the_variables_interact(fun, truth, seed):
     rig = Rig(fun, [(-5, 5)] * 6, seed)
-    test = rig.make(AdditivityTest, 4)
+    test = rig.make(AdditivityTest, 4, 1)
     rig.step(test)
     assert test.is_additive is truth
 
 
+@given(st.lists(st.integers(0, 5), min_size=2, max_size=14), st.integers(0, 99))
+def test_grouping_finds_any_partition_of_the_variables(labels, seed):
+    labels, dim = np.array(labels), len(labels)
+    shift = np.random.default_rng(seed).uniform(-3, 3, dim)
+    rig = Rig(lambda x: (np.bincount(labels, x - shift) ** 2).sum(), [(-5, 5)] * dim, seed)
+    grouping = rig.start(rig.make(Grouping, 3, rig.gate), -shift)
+    rig.run(grouping, 20 * dim)
+    assert grouping.is_finished
+    assert grouping.labels == [np.flatnonzero(labels == label)[-1] for label in labels]
+
+
+def test_grouping_joins_variables_that_interact_only_through_others():
+    rig = Rig(lambda x: x[0] * x[4] + x[4] * x[2] + x[1] * x[3] + x[5] ** 2, [(-5, 5)] * 6)
+    grouping = rig.start(rig.make(Grouping, 3, rig.gate), np.ones(6))
+    rig.run(grouping, 100)
+    assert grouping.labels == [4, 3, 4, 3, 4, 5]
+
+
 @each_seed
-@pytest.mark.parametrize("is_ring", [True, False])
-def test_a_population_keeps_no_worse_move_and_gathers_at_a_shifted_minimum(is_ring, seed):
-    rig = Rig(lambda x: ((x - 3) ** 2).sum(), [(-5, 5)] * 5, seed)
-    links = np.ravel(topologies.ring(20, 3, 3)).tolist()
-    population = rig.make(Population, 20, links, is_ring, is_ring, 0.05 * is_ring)
-    rig.step(population)
-    while not population.is_finished and rig.gate.nfev < 3500:
-        before = population.members()[1][:, 1]
-        rig.step(population)
-        assert (population.members()[1][:, 1] <= before).all()
-    np.testing.assert_allclose(population.members()[0], 3, atol=2e-3)
+def test_cma_narrows_among_ripples_that_hide_every_slope(seed):
+    def ripples(x):  # like Katsuura's function: a minimum at every integer point
+        scales = 2.0 ** np.arange(20)[:, None]
+        return (abs(scales * x - np.round(scales * x)) / scales).sum()
+
+    rig = Rig(ripples, [(-50, 50)] * 8, seed)
+    cma = rig.make(Cma, 40, rig.gate, False)
+    cma.sigma = 0.1
+    assert rig.run(rig.start(cma, np.full(8, 0.3)), 14_000, 0.01) <= 0.01  # of 4 on average
 
 
 def test_the_scan_ends_a_separable_parabola_in_a_few_passes():

@@ -22,6 +22,14 @@ cdef extern from "dptcfa.h" nogil:
     ctypedef const double* row "const double*"
     ctypedef double (*dp_function)(const double*, const double*, ptrdiff_t) noexcept nogil
 
+    ctypedef struct dp_flight:
+        const double* x
+        const double* brighter
+        const double* c
+        const double* d
+        const double* chances
+        double beta, factor, rate
+
     ctypedef struct dp_kernels:
         const char* name
 
@@ -43,12 +51,7 @@ cdef extern from "dptcfa.h" nogil:
         void oppose(double* out, row x, row low, row high, const dp_box*) nogil
         void advance(double* out, row x, double length, row step, const dp_box*) nogil
 
-        void differences(
-            double* step, row x, row brighter, row c, row d, double factor, row range,
-            Py_ssize_t stride
-        ) nogil
-        void mask(double* step, double rate, Py_ssize_t kept, dp_lanes*, Py_ssize_t stride) nogil
-        void bounce(double* out, row x, row step, const dp_box*) nogil
+        double fly(double* out, const dp_flight*, dp_lanes*, const dp_box*, const dp_box*) nogil
         void fold(double* out, row mean, row scale, row step, double margin, const dp_box*) nogil
 
         void copy(double* out, row x, Py_ssize_t stride) nogil

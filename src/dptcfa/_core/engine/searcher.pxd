@@ -36,6 +36,8 @@ cdef class Searcher(Component):
     cdef Py_ssize_t propose(self, Py_ssize_t wanted) noexcept nogil
     # Reads `trial_scores`. Returning True ends an iteration.
     cdef bint take(self) noexcept nogil
+    # The mean of some uniform points, which on average is nearer than one is to any point at all.
+    cdef void scatter_inside(self, double* out, double* spare, Py_ssize_t n_points) noexcept nogil
 
     cdef inline double* trial(self, Py_ssize_t i) noexcept nogil:
         return self.trials + i * self.stride

@@ -42,3 +42,11 @@ cdef class Searcher(Component):
 
     cdef bint take(self) noexcept nogil:
         return True
+
+    cdef void scatter_inside(self, double* out, double* spare, Py_ssize_t n_points) noexcept nogil:
+        cdef Py_ssize_t n
+        self.kernels.scatter(out, &self.stream.lanes, &self.box.home)
+        for n in range(2, n_points + 1):
+            self.kernels.scatter(spare, &self.stream.lanes, &self.box.home)
+            self.kernels.combine(out, 1 - 1.0 / n, out, 1.0 / n, spare, self.stride)
+        self.box.clip(out, 1)

@@ -1,1 +1,1 @@
-"""The default method's searchers."""
+"""The default method's searchers, other than its populations."""

@@ -1,4 +1,14 @@
+from ..base.box import Box
+from ..base.stream import Stream
 from ..engine.swarm import Swarm
+from .local import Local
 
 class AdditivityTest(Swarm):
     is_additive: bool
+    def __init__(
+        self, box: Box, parent: Stream, track: int, size: int, n_averaged: int
+    ) -> None: ...
+
+class Grouping(Local):
+    noise: float
+    labels: list[int]

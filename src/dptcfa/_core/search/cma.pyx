@@ -21,6 +21,8 @@ cdef double DAMPING = 1.4          # this and the next two are factors on the tu
 cdef double RANK_ONE = 1.5
 cdef double RANK_MU = 1.2
 cdef double DRIFT = 0.03           # how much of C may change before it is factored again
+cdef double MARK = 0.465           # the rank, as a share, that half the next generation should beat
+cdef double SMOOTHING = 0.3
 
 cdef double BLOCK = 12             # generations, at least
 cdef double IDLE_BLOCKS = 10
@@ -47,6 +49,9 @@ cdef class Cma(Local):
     cdef double* steps            # y = z A, and as a last row the evolution path
     cdef double path_memory       # the expected share of its full square that `step_path` has
     cdef Py_ssize_t generation
+    cdef bint follows_success     # sigma does, and not the length of `step_path`
+    cdef Score mark               # a good score of the last generation
+    cdef double success           # the smoothed excess of trials that beat it
 
     # Progress is judged a block of generations at a time.
     cdef Score highest            # of the block's generations' best scores
@@ -131,6 +136,9 @@ cdef class Cma(Local):
         state.reals("steps", self.steps, self.n_trials * self.stride)
         state.reals("path_memory", &self.path_memory)
         state.count("generation", &self.generation)
+        state.flag("follows_success", &self.follows_success)
+        describe_scores(state, "mark", &self.mark, 1)
+        state.reals("success", &self.success)
         describe_scores(state, "highest", &self.highest, 1)
         describe_scores(state, "lowest", &self.lowest, 1)
         state.reals("median_sum", &self.median_sum)
@@ -159,7 +167,8 @@ cdef class Cma(Local):
         self.kernels.copy(self.units, self.window.width, self.stride)
         self.best = darkest()  # its own samples' best: it soon leaves its starting point
         self.generation = self.improved_at = self.n_flat = 0
-        self.path_memory = 0
+        self.path_memory = self.success = 0
+        self.follows_success = False
         self.earlier_median_sum = self.rival = INFINITY
         self.open_block()
 
@@ -233,9 +242,25 @@ cdef class Cma(Local):
         self.kernels.multiply(mean, self.sigma, mean, self.units, stride)
         self.kernels.combine(self.x, 1, self.x, 1, mean, stride)
 
+        if self.follows_success:
+            self.follow_success()
+            return False
         cdef double expected = sqrt(dim) * (1 - 1 / (4 * dim) + 1 / (21 * dim * dim))
         self.sigma *= dp_exp(min(self.step_rate / self.damping * (sqrt(square) / expected - 1), 1))
         return is_racing
+
+    cdef void follow_success(self) noexcept nogil:
+        """Ait ElHara, Auger and Hansen's median success rule.
+
+        Among many minima the ranks are nearly random, so the path keeps its expected length and
+        sigma never falls. This rule shrinks it until the values improve again.
+        """
+        cdef Py_ssize_t i, n_better = 0
+        for i in range(self.size):
+            n_better += is_brighter(self.trial_scores[i], self.mark)
+        self.success += SMOOTHING * ((2.0 * n_better - self.size - 1) / self.size - self.success)
+        self.sigma *= dp_exp(self.success / max(2 - 2.0 / self.box.dim, 1))
+        self.mark = self.trial_scores[self.order[<Py_ssize_t> (MARK * self.size)]]
 
     cdef void adapt_matrix(self, bint is_racing) noexcept nogil:
         """Eq 46 and 47."""
@@ -319,6 +344,9 @@ cdef class Cma(Local):
         if self.median_sum < self.earlier_median_sum:
             self.improved_at = self.generation
             self.earlier_median_sum = self.median_sum
+        else:  # the values are rugged at this scale, or noisy
+            self.follows_success = True
+            self.mark = median
         self.open_block()
         cdef double gap = self.gap(self.best)
         if self.rival != self.gate.best_score.value or not gap > 0:

@@ -103,12 +103,25 @@ cdef class Local(Searcher):
             farthest = max(farthest, fabs(self.x[j]) * self.inverse_width[j])
         return DBL_EPSILON * farthest
 
-    def start_from(self, Swarm swarm not None, Py_ssize_t member):
+    def start_among(self, Swarm swarm not None, members):
+        """Start at the mean of these members."""
+        cdef double n = 0
         if swarm.box is not self.box:
             raise ValueError("the swarm is in another box")
-        swarm.check_member(member)
-        self.kernels.copy(self.x, swarm.position(member), self.stride)
-        self.best = swarm.scores[member]
+        for member in members:
+            swarm.check_member(member)
+            n += 1
+            self.kernels.combine(
+                self.x, 1 - 1 / n, self.x, 1 / n, swarm.position(member), self.stride
+            )
+        self.box.clip(self.x, 1)
+        self.best = swarm.scores[<Py_ssize_t> member] if n == 1 else darkest()
+        self.n_draws = 1
+        self.reset()
+
+    def start_at_random(self, Py_ssize_t n_averaged):
+        self.scatter_inside(self.x, self.spare_point, n_averaged)
+        self.best = darkest()
         self.n_draws = 1
         self.reset()
 

@@ -31,5 +31,8 @@ class Notes:
         self.surveyed_at = 0
         self.is_surveying = False
         self.has_loose_sign = False  # the values have suggested that the bounds are too wide
-        self.narrow_size = 0
+        self.ring_size = 0
+        self.is_campaigning = False
+        self.campaign_end = 0  # in evaluations: as planned, and afterwards as it came
+        self.n_groups_begun = 0  # in that campaign
         self.n_residuals = 0

@@ -11,12 +11,14 @@ from ..._core.engine.swarm import Swarm
 from ..._core.search.local import Local
 from ..._problem.constraints import Constraints
 from ..merge import draw_by_rank
-from ..schedule import check_room
+from ..schedule import MAX_POPULATION, check_room
 from .notes import SUSPECT, Notes
 from .stopping import StopRule
 
 MOST_FOR_MATRIX = 100  # variables; above it, forms whose time and memory are linear in D take over
 MOST_GROWN_NUMBERS = 1_000_000
+GUESSED_BOUND = 1000  # one this large is seldom a known limit
+N_AVERAGED = 4
 _MOST_GROWN_POINTS = 1024
 _MOST_PROBES = 64
 _VAST = 1e6
@@ -39,6 +41,7 @@ class Context:
         self.stream = stream
         self.constraints = constraints
         self.min_batch = min_batch
+        self.most_points = min(MOST_GROWN_NUMBERS // self.dim, MAX_POPULATION)
         self.names = names
         self.keeps_sign, self.reach = read_ranges(self.box)
         self.notes = Notes(len(names))
@@ -62,7 +65,7 @@ class Context:
         return -(-int(size) // self.min_batch) * self.min_batch
 
     def grown(self, first: float, growth: float, n_restarts: int) -> int:
-        most = max(min(_MOST_GROWN_POINTS, MOST_GROWN_NUMBERS // self.dim), first)
+        most = max(min(_MOST_GROWN_POINTS, self.most_points), first)
         return self.batched(min(first * growth ** min(max(n_restarts, 0), 16), most))
 
     def n_probes(self, wanted: int) -> int:
@@ -74,13 +77,22 @@ class Context:
         share = self.stream.uniform()
         return share * share * share
 
-    def start_from_merge(self, local: Local) -> None:
+    def n_averaged(self) -> int:
+        """Return how many uniform points to average for a first start.
+
+        Their mean is likely to be nearer the minimum than one of them is. That fails if the bounds
+        may be loose, since the minimum then tends to lie near an end.
+        """
+        return 1 if self.keeps_sign or self.reach >= GUESSED_BOUND else N_AVERAGED
+
+    def start_from_merge(self, local: Local, n_fireflies: int) -> None:
+        """Start at the centre of some fireflies that the roulette draws, once there are any."""
         populations = [one for one in self.searchers.values() if isinstance(one, Swarm)]
-        drawn = draw_by_rank(populations, self.stream)
+        drawn = draw_by_rank(populations, self.stream, n_fireflies)
         if drawn is None:
-            local.start_near_best(self.dim, 1, 1)
+            local.start_at_random(self.n_averaged())
         else:
-            local.start_from(*drawn)
+            local.start_among(*drawn)
 
 
 class Part:

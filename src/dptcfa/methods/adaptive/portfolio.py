@@ -1,8 +1,8 @@
 """The adaptive method's schedule.
 
 It opens with what solves easy problems soonest: a descent, and a scan if the variables do not
-interact. Then all parts take turns, and each starts again when it finishes. No choice depends on
-the budget, so a longer run is a shorter one continued.
+interact. Then the parts take turns, and each starts again when it finishes. Only the populations'
+campaigns, which hold up those turns, are planned by the budget.
 """
 
 from typing import Any
@@ -16,6 +16,7 @@ from ..._core.search.additivity import AdditivityTest
 from ..._problem.constraints import Constraints
 from ..._problem.limits import Limits, Status
 from ..schedule import START_TRACK, Finding, Schedule, Slice
+from .campaigns import GROUPING, Campaigns
 from .notes import BEST, LOOSE
 from .part import Context, Part
 from .parts.decades import grade_looseness, have_exploded
@@ -51,6 +52,7 @@ class Portfolio(Schedule):
         self.shares = Shares(PARTS)
         self._parts: dict[str, Part] = {}
         self.verdict = Verdict(context)
+        self.campaigns = Campaigns(context)
         self.state = {
             "notes": vars(self.notes),
             "shares": vars(self.shares),
@@ -78,7 +80,9 @@ class Portfolio(Schedule):
 
     def build(self, name: str) -> Searcher:
         if name == _ADDITIVITY_TEST:
-            return AdditivityTest(self.box, self.stream, START_TRACK, 4)
+            return AdditivityTest(self.box, self.stream, START_TRACK, 4, self.context.n_averaged())
+        if name == GROUPING:
+            return self.campaigns.build_grouping()
         if name == SURVEY:
             return self.verdict.build_survey()
         return self._part(name).build()
@@ -86,9 +90,8 @@ class Portfolio(Schedule):
     def start(self, known: Swarm | None) -> None:
         self.renew(_ADDITIVITY_TEST)
         if known is not None:
-            for name in ("ring", "scale_free"):
-                population = self._ready(name)
-                population.adopt(known, known.ranking()[: population.size])
+            population = self._ready("scale_free")
+            population.adopt(known, known.ranking()[: population.size])
 
     def next_slice(self, limits: Limits) -> Slice | Status:
         notes, n_tried = self.notes, self.gate.n_tried
@@ -110,7 +113,12 @@ class Portfolio(Schedule):
                 survey = self.searchers.get(SURVEY) or self.renew(SURVEY)
                 self.verdict.start_survey(survey)
                 return self._slice(survey, 1, 0)
-            name = step
+            name = step or self.campaigns.next_step(limits)
+        if name == GROUPING:
+            if GROUPING not in self.searchers:
+                self.renew(GROUPING).noise = notes.relative_noise
+                self.searchers[GROUPING].start_from_best()
+            return self._slice(self.searchers[GROUPING], LARGEST_COUNT, evals)
         name = name or self._next_by_share()
         notes.part, notes.began_at, notes.nfev_before = (
             self.names.index(name),

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from .part import Part
-from .parts.cma import NarrowCma, WideCma
+from .parts.cma import Covariance
 from .parts.decades import DescentByDecades
 from .parts.descent import Descent
-from .parts.populations import Ring, ScaleFree
+from .parts.populations import RingInCampaign, ScaleFreeAlone
 from .parts.scan import CoordinateScan
 from .parts.sweep import IntegerSweep
 
@@ -26,10 +26,9 @@ class Row(NamedTuple):
 
 PARTS = (
     Row("descent", Descent, "quasi_newton", 2.5, 2.0),
-    Row("wide", WideCma, "covariance", 6.0, 2.5),
-    Row("narrow", NarrowCma, "covariance", 0.5, 0.5),
-    Row("ring", Ring, "ring", 0.5, 1.5),
-    Row("scale_free", ScaleFree, "scale_free", 0.4, 2.0),
+    Row("covariance", Covariance, "covariance", 4.5, 3.5),
+    Row("scale_free", ScaleFreeAlone, "scale_free", 1.0, 3.5),
+    Row("ring", RingInCampaign, "ring", 0, 0),  # it takes no turns, but works in campaigns
     Row("scan", CoordinateScan, "scan", 0.2, 0.2),
     Row("decades", DescentByDecades, "quasi_newton", 2.5, 2.0),
     Row("sweep", IntegerSweep, "scan", 2.0, 2.0),

@@ -11,7 +11,7 @@ from ...._core.engine.swarm import Swarm
 from ...._core.search.local import Local
 from ...merge import spin
 from ..notes import DOUBTFUL, HOP, LOOSE, NEAR, RANDOM, SUSPECT, TIGHT
-from ..part import Context
+from ..part import GUESSED_BOUND, Context
 from .descent import Descent
 
 # For each grade of looseness.
@@ -21,7 +21,6 @@ STARTS_BEFORE_STOPPING = (0, 2, 10, 20)
 DEPTHS = (1e-8, 1e-11, 1e-6)  # of the knee, from one start to the next
 CUMULATIVE_CHANCES = (0.5, 0.9, 1.0)  # of RANDOM, HOP and NEAR
 _EXPLOSION = 1e20
-_GUESSED_BOUND = 1000  # one this large is seldom a known limit
 
 
 def have_exploded(sample: Swarm) -> bool:
@@ -33,7 +32,7 @@ def have_exploded(sample: Swarm) -> bool:
 def grade_looseness(context: Context) -> int:
     if context.reach == 0:
         return TIGHT
-    is_large = context.reach >= _GUESSED_BOUND
+    is_large = context.reach >= GUESSED_BOUND
     may_be_loose = is_large or context.keeps_sign
     if may_be_loose and (context.stop_rule.is_on_plateau or context.gate.is_loose):
         return LOOSE

@@ -74,7 +74,7 @@ class Descent(Part):
         elif start == NEAR:
             searcher.start_near_best(dim, 0.25 * (0.02 + context.small_share()), n_draws)
         elif start == MERGE:
-            context.start_from_merge(searcher)
+            context.start_from_merge(searcher, 1)
         else:
             searcher.start_from_best()
         return start == RANDOM or context.notes.n_starts[self.number] == 1

@@ -2,9 +2,13 @@ from collections.abc import Sequence
 
 from ..base.box import Box
 from ..base.stream import Stream
+from ..engine.gate import Gate
 from ..engine.swarm import Swarm
+from .scale_free import ScaleFree
 
-class Population(Swarm):
+class Ring(Swarm):
+    best_ones: ScaleFree
+    n_left: int
     def __init__(
         self,
         box: Box,
@@ -12,7 +16,7 @@ class Population(Swarm):
         track: int,
         size: int,
         links: Sequence[int],
-        is_ring: bool,
-        is_by_dimension: bool,
-        jump_probability: float,
+        gate: Gate,
+        least_batch: int,
     ) -> None: ...
+    def start(self, variables: Sequence[int], horizon: int) -> None: ...

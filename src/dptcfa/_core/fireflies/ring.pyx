@@ -1,0 +1,236 @@
+"""The population on a ring, which holds the newest successes, beside a scale-free one of the best.
+
+A firefly moves by F (hub - x) + F (neighbour - other): the hub and the other are of the scale-free
+population, and the neighbour is a bright one on the ring. A move that is no worse than its start
+takes the next place around the ring, even from a brighter firefly, and is merged into the
+scale-free population. Both shrink to a few fireflies over a horizon that is set at the start.
+
+That pairing, and how F, CR and the number of hubs follow success, are from Stanovov and Semenkin's
+L-SRTDE.
+"""
+
+cimport cython
+from libc.math cimport INFINITY
+
+from ..base.component cimport State
+from ..base.kernels cimport clamp, dp_exp, dp_flight, padded
+from ..base.score cimport Score, is_brighter, sort_by_score
+from ..engine.gate cimport Gate
+from ..engine.swarm cimport Swarm
+from .scale_free cimport N_LINKS, N_MEMORIES, ScaleFree
+
+
+cdef double REACH = 0.25      # of a neighbourhood to each side, as a share of the ring
+cdef double COLLAPSED = 1e-5  # the extent below which a local search is quicker
+cdef double HOPELESS = 1e-3   # the spread of the values, as a share of the gap to the best so far
+
+cdef enum:
+    FEWEST = N_LINKS + 1
+
+
+@cython.final
+cdef class Ring(Swarm):
+    cdef readonly ScaleFree best_ones
+    cdef Gate gate                # read only, for the best point so far
+    cdef Py_ssize_t least_batch   # a generation has a multiple of this many trials
+    cdef double* chances          # 1 for each variable that moves, else 0
+    cdef Py_ssize_t* variables    # those that move
+    cdef Py_ssize_t n_variables
+    cdef Py_ssize_t horizon       # in trials
+    cdef public Py_ssize_t n_left
+
+    cdef Py_ssize_t oldest
+    cdef Py_ssize_t generation
+    cdef Py_ssize_t n_tied        # generations in a row
+    cdef double success_rate      # of the last generation
+    cdef double[N_MEMORIES] rate_memory
+    cdef Py_ssize_t next_memory
+
+    cdef Py_ssize_t* movers       # for each trial
+    cdef double* rates            # the share of the variables that it moved
+    cdef double* factors
+    cdef Py_ssize_t* successes
+
+    def __cinit__(
+        self, box, parent, track, Py_ssize_t size, links, Gate gate not None, Py_ssize_t least_batch
+    ):
+        cdef Py_ssize_t k
+        if gate.space.box is not box:
+            raise ValueError("the gate is for another box")
+        if least_batch < 1 or size % least_batch:
+            raise ValueError(f"{size} fireflies make no batches of {least_batch}")
+        self.best_ones = ScaleFree(box, parent, track, size, links)
+        self.gate = gate
+        self.least_batch = least_batch
+        self.chances = self.new_reals(self.stride)
+        self.variables = self.new_indices(self.box.dim)
+        self.movers = self.new_indices(size)
+        self.rates = self.new_reals(padded(size))
+        self.factors = self.new_reals(padded(size))
+        self.successes = self.new_indices(2 * size)
+        self.success_rate = 0.5
+        for k in range(N_MEMORIES):
+            self.rate_memory[k] = 1
+        self.is_finished = True
+
+    cdef int describe(self, State state) except -1:
+        Swarm.describe(self, state)
+        state.part("best_ones", self.best_ones)
+        state.require(self.best_ones.n_known == self.n_known, "n_known")
+        state.require(self.n_known == 0 or self.n_known >= FEWEST, "n_known")
+        state.reals("chances", self.chances, self.box.dim)
+        state.count("n_variables", &self.n_variables, self.box.dim)
+        state.indices("variables", self.variables, self.n_variables, self.box.dim)
+        state.count("horizon", &self.horizon)
+        state.count("n_left", &self.n_left, self.horizon)
+        state.count("oldest", &self.oldest, self.size - 1)
+        state.count("generation", &self.generation)
+        state.count("n_tied", &self.n_tied)
+        state.reals("success_rate", &self.success_rate)
+        state.reals("rate_memory", self.rate_memory, N_MEMORIES)
+        state.count("next_memory", &self.next_memory, N_MEMORIES - 1)
+        state.indices("movers", self.movers, self.n_trials, self.size)
+        return state.reals("rates", self.rates, self.n_trials)
+
+    def start(self, variables, Py_ssize_t horizon):
+        """Search these variables, with the others as they are at the best point."""
+        if self.horizon or horizon < 1 or not 0 < len(variables) <= self.box.dim:
+            raise ValueError("a ring starts once, with some variables and a horizon")
+        for k, j in enumerate(variables):
+            if not 0 <= j < self.box.dim:
+                raise IndexError(f"there is no variable {j}")
+            self.variables[<Py_ssize_t> k] = j
+            self.chances[<Py_ssize_t> j] = 1
+        self.n_variables = len(variables)
+        self.horizon = self.n_left = horizon
+        self.is_finished = False
+
+    cdef Py_ssize_t propose(self, Py_ssize_t wanted) noexcept nogil:
+        if self.is_finished:
+            return 0
+        if self.n_known == 0:
+            return self.scatter()
+        cdef Py_ssize_t row, count = self.n_known + self.least_batch - 1
+        count -= count % self.least_batch
+        # Where few moves succeed, steps are short and many hubs attract.
+        cdef double fall = dp_exp(-10 * self.success_rate)
+        cdef double factor = 0.43 + 0.27 * (1 - fall) / (1 + fall)  # tanh(5 success_rate)
+        cdef double share = min(1.75 * dp_exp(-7 * self.success_rate), 1)
+        cdef Py_ssize_t n_hubs = max(<Py_ssize_t> (share * self.n_known), 2)
+        self.kernels.normal(self.factors, &self.stream.lanes, padded(count))
+        self.kernels.normal(self.rates, &self.stream.lanes, padded(count))
+        for row in range(count):
+            self.attract(row, factor + 0.02 * self.factors[row], n_hubs)
+        return count
+
+    cdef Py_ssize_t scatter(self) noexcept nogil:
+        cdef Py_ssize_t row, j
+        self.propose_newcomers(0)
+        if self.n_variables < self.box.dim:
+            for row in range(self.size):
+                for j in range(self.box.dim):
+                    if self.chances[j] == 0:
+                        self.box.set(self.trial(row), j, self.gate.best_point[j])
+        return self.size
+
+    cdef inline Py_ssize_t neighbour(self, Py_ssize_t i) noexcept nogil:
+        cdef Py_ssize_t n = self.n_known, reach = max(<Py_ssize_t> (REACH * n), 2)
+        cdef Py_ssize_t k = i - reach + self.stream.other_than(reach, 2 * reach + 1)
+        return k + n if k < 0 else k - n if k >= n else k
+
+    cdef inline Py_ssize_t brighter_of(self, Py_ssize_t i, Py_ssize_t k) noexcept nogil:
+        return k if is_brighter(self.scores[k], self.scores[i]) else i
+
+    cdef inline void attract(self, Py_ssize_t row, double factor, Py_ssize_t n_hubs) noexcept nogil:
+        cdef dp_flight flight
+        cdef Py_ssize_t i = self.stream.below(self.n_known)
+        cdef Py_ssize_t c = self.brighter_of(self.neighbour(i), self.neighbour(i))
+        if self.stream.unit() < 0.5:
+            c = self.brighter_of(c, self.neighbour(i))
+        # Either end of a link among the brightest nodes, so each counts by its degree.
+        cdef Py_ssize_t end = self.stream.below(2 * N_LINKS * n_hubs), link = end // 2
+        cdef Py_ssize_t hub = self.best_ones.links[link] if end % 2 else link // N_LINKS
+        flight.x, flight.c = self.position(i), self.position(c)
+        flight.brighter = self.best_ones.ranked(hub)
+        flight.d = self.best_ones.position(self.stream.below(self.n_known))
+        flight.beta = flight.factor = factor
+        flight.chances = self.chances
+        flight.rate = clamp(
+            self.rate_memory[self.stream.below(N_MEMORIES)] + 0.05 * self.rates[row], 1e-3, 1
+        )
+        cdef Py_ssize_t surely = self.variables[self.stream.below(self.n_variables)]
+        self.chances[surely] = INFINITY
+        self.rates[row] = self.kernels.fly(
+            self.trial(row), &flight, &self.stream.lanes, &self.box.bounds, &self.box.home
+        ) / self.n_variables
+        self.chances[surely] = 1
+        self.movers[row] = i
+
+    cdef bint take(self) noexcept nogil:
+        cdef Py_ssize_t row
+        self.n_left = max(self.n_left - self.n_trials, 0)
+        if self.n_known == 0:
+            for row in range(self.size):
+                self.welcome(self.trial(row), self.trial_scores[row])
+                self.best_ones.welcome(self.trial(row), self.trial_scores[row])
+            self.best_ones.rank()
+            return True
+        cdef Py_ssize_t n_successes = self.learn()
+        for row in range(n_successes):
+            self.oldest = self.oldest + 1 if self.oldest + 1 < self.n_known else 0
+            self.place(
+                self.oldest, self.trial(self.successes[row]), self.trial_scores[self.successes[row]]
+            )
+        sort_by_score(self.successes, self.successes + self.size, self.trial_scores, n_successes)
+        self.best_ones.merge(self, self.successes, n_successes)
+        self.shrink()
+        self.judge()
+        return True
+
+    cdef Py_ssize_t learn(self) noexcept nogil:
+        """List the trials that are no worse than their starts, and return their number."""
+        cdef Py_ssize_t row, n_successes = 0
+        cdef double gain, rates = 0, squares = 0
+        cdef Score old, new
+        for row in range(self.n_trials):
+            old, new = self.scores[self.movers[row]], self.trial_scores[row]
+            if not is_brighter(old, new):
+                self.successes[n_successes] = row
+                n_successes += 1
+                gain = old.violation - new.violation if old.violation else old.value - new.value
+                if gain < INFINITY:
+                    rates += gain * self.rates[row]
+                    squares += gain * self.rates[row] * self.rates[row]
+        if 0 < rates < INFINITY:
+            self.rate_memory[self.next_memory] += squares / rates
+            self.rate_memory[self.next_memory] *= 0.5
+            self.next_memory = (self.next_memory + 1) % N_MEMORIES
+        self.success_rate = <double> n_successes / self.n_trials
+        return n_successes
+
+    cdef void shrink(self) noexcept nogil:
+        cdef double share_left = clamp(<double> self.n_left / self.horizon, 0, 1)
+        cdef Py_ssize_t i, dimmest
+        cdef Py_ssize_t n_kept = FEWEST + <Py_ssize_t> (share_left * (self.size - FEWEST))
+        n_kept = max(n_kept, min(self.least_batch // 2, self.size))
+        self.best_ones.shrink(n_kept)
+        while self.n_known > n_kept:
+            dimmest = 0
+            for i in range(1, self.n_known):
+                if is_brighter(self.scores[dimmest], self.scores[i]):
+                    dimmest = i
+            self.n_known -= 1
+            self.place(dimmest, self.position(self.n_known), self.scores[self.n_known])
+
+    cdef void judge(self) noexcept nogil:
+        """Finish at the horizon, or once both have gathered where there is no more to gain."""
+        cdef Score first = self.best_ones.scores[self.best_ones.best]
+        cdef Score last = self.best_ones.scores[self.best_ones.order[self.n_known - 1]]
+        cdef bint is_hopeless = last.violation == 0 and (
+            last.value - first.value < HOPELESS * (first.value - self.gate.best_score.value)
+        )
+        self.generation += 1
+        self.n_tied = self.n_tied + 1 if self.best_ones.has_tied() else 0
+        self.is_finished = self.n_left == 0 or is_hopeless or self.n_tied > 10 or (
+            self.generation % 8 == 0 and self.best_ones.extent() < COLLAPSED
+        )

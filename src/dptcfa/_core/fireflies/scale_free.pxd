@@ -1,0 +1,50 @@
+cimport cython
+
+from ..base.kernels cimport dp_flight
+from ..base.score cimport Score
+from ..engine.searcher cimport Searcher
+from ..engine.swarm cimport Swarm
+
+
+cdef enum:
+    N_LINKS = 4
+    N_MEMORIES = 5
+
+
+@cython.final
+cdef class ScaleFree(Swarm):
+    cdef Py_ssize_t* links        # for each node, N_LINKS that are earlier or in the core
+    cdef Py_ssize_t* order        # the firefly on each node, which is its rank
+    cdef Py_ssize_t* ranks
+    cdef double* low              # the population's extent
+    cdef double* high
+
+    # The rest serves its own moves.
+    cdef double* archive          # positions that were replaced
+    cdef Py_ssize_t n_archived
+    cdef double[N_MEMORIES] factor_memory, rate_memory
+    cdef Py_ssize_t next_memory
+    cdef double[4] successes      # the generation's sums of gain F, gain F^2, gain and gain CR
+    cdef Py_ssize_t mover         # the firefly that trial 0 is for
+    cdef Py_ssize_t n_moved       # in this generation
+    cdef Py_ssize_t n_idle        # generations since the best improved
+    cdef Score record
+    cdef double* factors          # for each trial
+    cdef double* rates            # -1 where adjacent variables moved
+    cdef double* chances          # of each coordinate to move
+
+    cdef void rank(self) noexcept nogil
+    # Takes those of the source's trials in `rows`, brightest first, that outshine its dimmest.
+    cdef void merge(self, Searcher source, const Py_ssize_t* rows, Py_ssize_t n_rows) noexcept nogil
+    cdef void shrink(self, Py_ssize_t n_kept) noexcept nogil
+    # The largest range of a variable, in widths, that is more than the grain of its values.
+    cdef double extent(self) noexcept nogil
+    # Whether most fireflies have the best one's score, but for rounding.
+    cdef bint has_tied(self) noexcept nogil
+    cdef void attract(self, Py_ssize_t row, Py_ssize_t i) noexcept nogil
+    cdef void fly_adjacent(self, Py_ssize_t row, dp_flight* flight) noexcept nogil
+    cdef void note_success(self, Py_ssize_t row, Py_ssize_t i) noexcept nogil
+    cdef void close_generation(self) noexcept nogil
+
+    cdef inline const double* ranked(self, Py_ssize_t rank) noexcept nogil:
+        return self.positions + self.order[rank] * self.stride
