@@ -4,6 +4,7 @@ Each makes one run, set up as its own documentation advises for global search. C
 budget spent call it again.
 """
 
+import functools
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -105,13 +106,13 @@ def pygmo_de1220(fun, bounds, budget, seed):
     pygmo.algorithm(algorithm).evolve(pygmo.population(Problem(), size, seed=seed))
 
 
-def minion_lshade(fun, bounds, budget, seed):
+def minion(algorithm, fun, bounds, budget, seed):
     import minionpy
 
     def batch(points):
         return [fun(x) for x in points]
 
-    minionpy.Minimizer(batch, bounds, algo="LSHADE", maxevals=budget, seed=seed).optimize()
+    minionpy.Minimizer(batch, bounds, algo=algorithm, maxevals=budget, seed=seed).optimize()
 
 
 SOLVERS = {
@@ -124,7 +125,7 @@ SOLVERS = {
     "fcmaes cmaescpp": fcmaes_cma,
     "fcmaes crfmnescpp": fcmaes_crfmnes,
     "pygmo de1220": pygmo_de1220,
-    "minionpy L-SHADE": minion_lshade,
+    "minionpy L-SHADE": functools.partial(minion, "LSHADE"),
 }
 
 
