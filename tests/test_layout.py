@@ -4,7 +4,8 @@ import re
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1] / "src" / "dptcfa"
-CORE_LAYERS = ["base", "objectives", "engine", "paper", "fireflies", "search"]  # the lowest first
+# The lowest first.
+CORE_LAYERS = ["base", "objectives", "engine", "paper", "fireflies", "search", "model"]
 SOURCES = [path for path in PACKAGE.rglob("*") if path.suffix in (".py", ".pyx", ".pxd")]
 
 

@@ -181,6 +181,7 @@ def each_pair(ways):
     return each("solve", pairs)
 
 
+luckiest_value = pytest.mark.filterwarnings("ignore:the objective gave two values")
 each_method = each("method", METHODS)
 each_main_method = each("method", MAIN_METHODS)
 each_named_method = each("method", NAMED_METHODS)

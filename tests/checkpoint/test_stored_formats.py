@@ -1,4 +1,4 @@
-"""What format 2 added, and what format 1 files meet in today's method.
+"""What formats 2 and 3 added, and what format 1 files meet in today's method.
 
 The files in tests/data are never made anew: they stand for those that users hold.
 """
@@ -79,3 +79,17 @@ def test_a_points_key_is_as_documented():
     assert arrays["memory/scores"][arrays["memory/keys"] == key].tolist() == [
         [0, bowl(arrays["x"])]
     ]
+
+
+def test_a_noisy_answer(load):
+    optimizer, random = load("version-3-noisy"), np.random.default_rng(0)
+    stored = optimizer.result
+    assert (stored.nfev, stored.fun, stored.fun_error) == (
+        1000,
+        0.1826755653036,
+        0.31204985545368646,
+    )
+    assert bowl(stored.x) < 0.2
+    result = optimizer.run(lambda x: bowl(x) + random.normal())
+    assert (result.nfev, bowl(result.x) < 0.1) == (3000, True)
+    assert abs(result.fun - bowl(result.x)) < 3 * result.fun_error < 0.5

@@ -10,6 +10,7 @@ import sys
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from ways import luckiest_value
 
 import dptcfa
 from dptcfa._cli import main
@@ -108,6 +109,7 @@ def test_a_test_function_gives_what_minimize_gives(command):
     assert parse(out) == {
         "x": wanted.x.tolist(),
         "fun": wanted.fun,
+        "fun_error": 0,
         "nfev": 500,
         "nit": wanted.nit,
         "success": True,
@@ -219,10 +221,19 @@ def test_a_mistake_gets_one_line(command, line, cause):
     assert cause in err
 
 
+@luckiest_value
 def test_an_exception_keeps_the_best_point(command):
     status, out, err = command("run model.py:fragile --bounds 0:1 --json")
     assert (status, parse(out)["fun"], parse(out)["nfev"]) == (1, 0.2, 5)
     assert err == "dptcfa: my model.py:19: ZeroDivisionError: division by zero\n"
+
+
+def test_noisy(command):
+    line = "run quartic --dim 2 --noisy --max-evals 2000 --seed 1"
+    result = parse(command(f"{line} --json")[1])
+    assert 0 < result["fun_error"] < 0.1
+    assert result["fun"] == pytest.approx(0.5, abs=3 * result["fun_error"])  # the noise's mean
+    assert f"{result['fun']} +- {result['fun_error']:.2g}" in command(line)[1]
 
 
 def test_an_exit_is_no_success(command):
@@ -231,6 +242,7 @@ def test_an_exit_is_no_success(command):
     assert command("run model.py:quitting --bounds 0:1 --x0 1")[0] == 2
 
 
+@luckiest_value
 def test_traceback_on_request(command):
     with pytest.raises(ZeroDivisionError):
         command("run model.py:fragile --bounds 0:1 --traceback")

@@ -2,7 +2,7 @@ import sys
 
 import numpy as np
 import pytest
-from ways import BOX, CONSTRAINTS, bits, bowl
+from ways import BOX, CONSTRAINTS, bits, bowl, luckiest_value
 
 import dptcfa
 
@@ -78,6 +78,7 @@ def test_an_end_may_be_open():
     np.testing.assert_allclose(result.x, 0.3, atol=1e-7)
 
 
+@luckiest_value
 def test_a_compiled_objective_passes_through():
     fun = dptcfa.functions.get("quartic", dim=3)
     expected = dptcfa.minimize(fun, BOX, x0=np.zeros(3), max_evals=2000, rng=1)

@@ -27,6 +27,7 @@ from ways import (
     each_python_solver,
     each_solver,
     failing_after,
+    luckiest_value,
     ripples,
 )
 
@@ -60,6 +61,7 @@ def test_the_cap_holds_on_every_kind_of_problem(method, problem):
         assert ripples(result.x) == result.fun
 
 
+@luckiest_value
 def test_the_default_method_stops_by_itself():
     result = dptcfa.minimize(bowl, BOX, rng=1)
     assert (result.status, result.success) == (Status.CONVERGED, True)

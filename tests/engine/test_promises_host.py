@@ -25,6 +25,7 @@ from ways import (
     each_named_method,
     each_solver,
     failing_after,
+    luckiest_value,
     output_of,
     ripples,
 )
@@ -118,6 +119,7 @@ def test_nothing_leaks_after_an_exception(method, constraints):
 
 
 @each_method
+@luckiest_value
 def test_history_is_bounded_and_ends_at_the_result(method):
     sphere = dptcfa.functions.get("quartic", dim=2)
     result = dptcfa.minimize(
@@ -132,6 +134,7 @@ def test_history_is_bounded_and_ends_at_the_result(method):
 
 
 @each_main_method
+@luckiest_value
 def test_memory_does_not_grow_with_evaluations(method):
     """The compiled parts allocate through Python, so tracemalloc sees them too."""
     noisy = dptcfa.functions.get("quartic", dim=2)

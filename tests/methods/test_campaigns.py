@@ -46,7 +46,7 @@ def test_campaigns_lower_the_error_on_a_mixture_of_landscapes(axes, monkeypatch)
 
     def typical_error():
         options = {"max_evals": 5000 * DIM, "target": 0.01, "vectorized": True}
-        runs = [dptcfa.minimize(lambda x: fun(x.T), BOX, rng=seed, **options) for seed in range(3)]
+        runs = [dptcfa.minimize(lambda x: fun(x.T), BOX, rng=seed, **options) for seed in range(8)]
         return np.exp(np.mean([np.log(max(run.fun, 0.01)) for run in runs]))
 
     with_them = typical_error()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from ways import BOX, Recorded, bits, bowl, each_method, each_solver
+from ways import BOX, Recorded, bits, bowl, each_method, each_solver, luckiest_value
 
 import dptcfa
 from dptcfa._problem.constraints import EQUALITY_TOLERANCE
@@ -114,6 +114,7 @@ _value = st.sampled_from([0, 1, 2, math.inf, math.nan])
 
 @settings(max_examples=60, derandomize=True, deadline=None, database=None)
 @given(st.lists(st.tuples(_coordinate, _coordinate, _value), max_size=8))
+@luckiest_value
 def test_the_result_has_the_least_violation_and_then_the_least_value(rows):
     rows = [*rows, (-1, -1, 3)]
     points, values = [[a, b, 0] for a, b, _ in rows], [value for *_, value in rows]

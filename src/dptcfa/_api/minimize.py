@@ -24,6 +24,7 @@ def minimize(
     max_time: float | None = None,
     target: float | None = None,
     rng: Seed = None,
+    noisy: bool = False,
     vectorized: bool = False,
     workers: Any = 1,
     constraints: Any = (),
@@ -50,6 +51,8 @@ def minimize(
         max_time: The most seconds to take.
         target: A value that is low enough to end the run.
         rng: An int, `SeedSequence` or `Generator`. The same seed gives the same result.
+        noisy: Whether `fun` is random. If so its mean is minimized, and the result has a standard
+            error, `fun_error`.
         vectorized: Whether `fun` takes a (D, S) array, a point per column, and returns S values.
         workers: A number of workers (-1 for all cores), an `Executor`, a Dask `Client` or a
             map-like callable.
@@ -73,6 +76,7 @@ def minimize(
         max_time=max_time,
         target=target,
         rng=rng,
+        noisy=noisy,
         constraints=constraints,
         integrality=integrality,
         log_scale=log_scale,

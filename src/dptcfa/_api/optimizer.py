@@ -20,6 +20,7 @@ from .._problem.limits import Status, read_limits
 from .._problem.seed import read_seed
 from .._problem.variables import Problem
 from .._types import ArrayLike, FilePath, Floats, Seed
+from .._warn import warn
 from ..methods import read_method
 from ..methods.adaptive.settings import DEFAULT_METHOD
 from ..methods.schedule import Settings
@@ -47,6 +48,7 @@ class Optimizer:
         max_time: float | None = None,
         target: float | None = None,
         rng: Seed = None,
+        noisy: bool = False,
         constraints: Any = (),
         integrality: ArrayLike | None = None,
         log_scale: ArrayLike | None = None,
@@ -67,6 +69,7 @@ class Optimizer:
             None if x0 is None else problem.read_starts(x0),
             read_limits(max_evals, max_time, target),
             _checks.flag("history", history),
+            _checks.flag("noisy", noisy),
         )
         if checkpoint is not None:
             from .. import _checkpoint
@@ -113,6 +116,12 @@ class Optimizer:
         """Publish the best so far, and call back if an iteration has ended."""
         run = self._run
         run.publish()
+        if not run.has_warned and run.has_unexpected_noise:
+            run.has_warned = True
+            warn(
+                "the objective gave two values for one point. If it is random, pass noisy=True: "
+                "without that, the result is the luckiest value and not the best point"
+            )
         if self._callback is not None and run.gate.nit > run.called_at[0]:
             has_news = run.gate.nfev > run.called_at[1]
             run.called_at = run.gate.nit, run.gate.nfev

@@ -29,8 +29,10 @@ class ProgressBar(Watcher):
                 dynamic_ncols=True,
             )
         if gate.nfev:
-            violation = f", maxcv={gate.best_maxcv:.3g}" if gate.best_maxcv else ""
-            self._bar.set_postfix_str(f"best={gate.best_value:.8g}{violation}", refresh=False)
+            _, value, error, maxcv, *_ = gate.summary()
+            doubt = f" +- {error:.2g}" if error else ""
+            violation = f", maxcv={maxcv:.3g}" if maxcv else ""
+            self._bar.set_postfix_str(f"best={value:.8g}{doubt}{violation}", refresh=False)
         self._bar.update(gate.nfev - self._bar.n)
         self._due = time.monotonic() + _SECONDS_PER_REFRESH
 

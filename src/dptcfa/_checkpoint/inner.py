@@ -17,11 +17,14 @@ from .container import pack, unpack
 from .lasting import Stored
 
 REVISION = __version__
-_SAME_FOR_PUBLISHED_METHODS = ("0.1.0", "0.2.0")  # their searchers have not changed since
+_SAME_FOR_PUBLISHED_METHODS = ("0.1.0", "0.2.0", "0.3.0")  # their searchers have not changed since
 
 _STARTS = "x0"
 # The lasting part holds the rest of the gate.
-_GATE_FIELDS = ("point", "track", "track_scores", "history.due", "n_skipped", "n_withheld")
+_GATE_FIELDS = (
+    *("point", "track", "track_scores", "history.due", "n_skipped", "n_withheld"),
+    *("swing", "declared_point"),
+)
 
 
 def is_readable(revision: Any, stored: Stored) -> bool:
@@ -76,6 +79,7 @@ def restore(run: Run, stored: Stored, content: bytes) -> None:
     kept = _under("gate/", arrays)
     gate = run.gate.save("")
     run.gate.restore(gate | {name: kept[name] for name in _GATE_FIELDS if name in kept}, "")
+    run.has_warned = run.gate.has_seen_noise
     x0 = arrays.get("x0")
     if x0 is not None and (header["schedule"] or not run.problem.contains(x0)):
         raise ValueError("the stored starting points cannot be right")

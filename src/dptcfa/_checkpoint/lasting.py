@@ -22,6 +22,7 @@ from ..methods.schedule import Settings
 from .container import Unreadable
 
 HISTORY_COLUMNS = ["nfev", "nit", "fun"]  # then one for each of the method's parts
+_ANSWER = ("violation", "fun", "fun_error", "maxcv")
 _MAX_CONSTRAINT_VALUES = 1_000_000
 
 
@@ -44,6 +45,7 @@ class Stored(NamedTuple):
     populations: list[tuple[Floats, Floats]]  # points, and their (violation, value)
     waiting: Floats  # points that are owed an evaluation: the rest of x0, or a batch given out
     n_asked: int
+    answer: tuple[Floats | None, list[float]] | None  # as `Gate.save_answer`; None unless noisy
     memory: tuple[Any, Floats] | None  # the keys of the integer points seen, and their scores
 
 
@@ -105,6 +107,9 @@ def describe(run: Run) -> tuple[dict[str, Any], Arrays]:
         points, scores = swarm.members()
         arrays[f"populations/{name}/x"] = problem.space.decode_rows(points)
         arrays[f"populations/{name}/scores"] = scores
+    answer_x, answer = gate.save_answer()
+    if answer_x is not None:
+        arrays["answer/x"] = answer_x
     header = {
         "written_by": __version__,
         "method": _describe_method(run.settings),
@@ -126,6 +131,7 @@ def describe(run: Run) -> tuple[dict[str, Any], Arrays]:
             "excess": repr(float(held["rank"][0])),
             "violation": repr(gate.score[0]),
         },
+        "answer": dict(zip(_ANSWER, map(repr, answer), strict=True)) if gate.is_noisy else None,
         "parts": {name: list(map(repr, gate.track_score(i))) for i, name in enumerate(tracks)},
         "history": columns,
         "populations": list(populations),
@@ -196,6 +202,21 @@ def _read_memory(arrays: Arrays) -> tuple[Any, Floats] | None:
     return keys, scores
 
 
+def _read_answer(
+    answer: Any, arrays: Arrays, problem: Problem
+) -> tuple[Floats | None, list[float]] | None:
+    if answer is None:  # and formats 1 and 2 have none
+        return None
+    violation, value, error, maxcv = numbers = [float(answer[name]) for name in _ANSWER]
+    _require(violation >= 0 and error >= 0, "answer")
+    if violation == math.inf:
+        return None, numbers
+    x = arrays["answer/x"]
+    _require(x.dtype == np.float64 and x.shape == (problem.dim,) and problem.contains(x), "answer")
+    _require(math.isfinite(value) and not maxcv < 0, "answer")
+    return x, numbers
+
+
 def _read_best(best: Any) -> dict[str, float]:
     numbers = {name: float(best[name]) for name in ("fun", "maxcv", "excess", "violation")}
     value = numbers["fun"] if numbers["fun"] < math.inf else math.inf
@@ -247,5 +268,6 @@ def read(header: dict[str, Any], arrays: Arrays) -> Stored:
         populations=_read_populations(header["populations"], arrays, problem),
         waiting=waiting,
         n_asked=_checks.count("asked", header["asked"], most=len(waiting)),
+        answer=_read_answer(header.get("answer"), arrays, problem),
         memory=_read_memory(arrays),
     )

@@ -41,6 +41,10 @@ def _fill_gate(run: Run, stored: Stored) -> None:
     if stored.history is not None:
         arrays.update(_history_rows(stored.history, tracks, len(track_scores)))
     run.gate.restore(arrays, "")
+    if stored.answer is not None:
+        x, numbers = stored.answer
+        point = None if x is None else run.problem.to_box(x[np.newaxis])[0]
+        run.gate.restore_answer(x, point, numbers)
     if stored.memory is not None and run.gate.memory is not None:
         run.gate.memory.learn(*stored.memory)
 
@@ -56,6 +60,7 @@ def without_searchers(stored: Stored, constraints: Constraints | None) -> Run:
         None,
         stored.limits,
         keeps_history,
+        stored.answer is not None,
     )
     _fill_gate(run, stored)
     run.elapsed = stored.elapsed

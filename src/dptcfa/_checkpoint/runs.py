@@ -79,7 +79,8 @@ def _rebuild(
     stored: Stored, state: bytes | str, limits: Any, constraints: Constraints | None, source: object
 ) -> Run:
     _match_constraints(stored, constraints)
-    has_ended = stored.status in _METHODS_OWN_ENDINGS and limits == stored.limits
+    is_judged = stored.answer is not None and stored.status is Status.TARGET  # by the schedule
+    has_ended = (stored.status in _METHODS_OWN_ENDINGS or is_judged) and limits == stored.limits
     with _suspecting_damage():
         stored = stored._replace(limits=limits)
         run = rebuild.without_searchers(stored, constraints)
@@ -144,6 +145,8 @@ def resume(path: Path, fresh: Run, rng: Any) -> Run:
             raise Unreadable(
                 f"is for method={lasting.method_name(stored.settings)!r}, not {name!r}"
             )
+        if (stored.answer is not None) != fresh.gate.is_noisy:
+            raise Unreadable(f"is for noisy={stored.answer is not None}, not {fresh.gate.is_noisy}")
         # A generator or a SeedSequence may be unseeded, and so differ each time.
         if isinstance(rng, numbers.Integral) and fresh.seed != stored.seed:
             raise Unreadable(f"is for rng={stored.seed}, not {fresh.seed}")

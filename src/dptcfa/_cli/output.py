@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from .._api.plot import plot_history
-from .._engine.result import Result
+from .._engine.result import Result, with_error
 from .._extras import require
 
 _STDOUT, _STDERR = 1, 2
@@ -39,6 +39,7 @@ def as_json(result: Result, minimum: float | None) -> str:
     fields = {
         "x": [_json_number(value) for value in result.x.tolist()],
         "fun": _json_number(result.fun),
+        "fun_error": _json_number(result.fun_error),
         "nfev": result.nfev,
         "nit": result.nit,
         "success": result.success,
@@ -56,7 +57,7 @@ def as_text(result: Result, minimum: float | None) -> str:
     rows = {
         "message": result.message,
         "success": result.success,
-        "fun": result.fun,
+        "fun": with_error(result.fun, result.fun_error),
         "error": None if minimum is None else f"{result.fun - minimum:.3g}",
         "nfev": result.nfev,
         "nit": result.nit,

@@ -43,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="move a test function: one number or a vector",
     )
     add("--x0", nargs="+", action="append", metavar="X", help="a point to start from")
+    add("--noisy", action="store_true", help="the function is random: minimize its mean")
     add("--vectorized", action="store_true", help="the function takes a point per column")
 
     add = parser.add_argument_group("search").add_argument
@@ -132,6 +133,7 @@ def _optimizer(arguments: argparse.Namespace, bounds: Any) -> Optimizer:
         max_time=arguments.max_time,
         target=arguments.target,
         rng=arguments.seed,
+        noisy=arguments.noisy,
         progress=arguments.progress,
         history=arguments.plot is not None,
         checkpoint=arguments.checkpoint,

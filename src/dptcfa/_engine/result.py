@@ -40,19 +40,24 @@ _REMARKS = {
         "x[{0}] runs off through an open end, so there may be no minimum. Give it a finite bound, "
         "or an x0 of the right size."
     ),
+    Finding.LUCKY: "One point gave two values, so fun may be a lucky one: try noisy=True.",
 }
 _NO_MORE_GAIN = "Further search no longer improves the best value."
 _FAILURES = (Status.RUNNING, Status.CALLBACK, Status.STOPPED, Status.DIVERGED)
 
 
+def with_error(fun: float, error: float) -> str:
+    return f"{fun} +- {error:.2g}" if error else f"{fun}"
+
+
 @public
 @dataclass(slots=True, eq=False, repr=False)
 class Result:
-    """The best point evaluated so far.
+    """The best point evaluated so far, or with `noisy=True` the best estimate.
 
     Attributes:
         x: The point, as the objective got it. All NaN before the first evaluation.
-        fun: The objective's value there.
+        fun: The objective's value there; with `noisy=True`, the mean of fresh values.
         nfev: Points evaluated.
         nit: Iterations completed.
         success: False if the run was cut short, diverged, missed its target, or found no
@@ -63,6 +68,8 @@ class Result:
         seed: The `rng` that repeats the run.
         history: With `history=True`, a record array of `nfev`, `nit`, the best value so far as
             `fun`, and the best value of each of the method's parts under its name. Else None.
+        fun_error: The standard error of `fun`. It is 0 unless the run is noisy, and then infinite
+            until some point has been repeated.
     """
 
     x: Floats
@@ -75,13 +82,18 @@ class Result:
     maxcv: float
     seed: int
     history: Any
+    fun_error: float = 0.0
+
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        for name, value in {"fun_error": 0.0, **state[1]}.items():  # 0.2.0 had no such field
+            setattr(self, name, value)
 
     def __repr__(self) -> str:
         rows = {
             "message": self.message,
             "success": self.success,
             "status": self.status.name,
-            "fun": self.fun,
+            "fun": with_error(self.fun, self.fun_error),
             "x": np.array2string(self.x, threshold=40, prefix=" " * 9),
             "nfev": self.nfev,
             "nit": self.nit,
@@ -100,6 +112,7 @@ def judge(
     status: Status,
     remark: str,
     fun: float,
+    error: float,
     maxcv: float,
     is_feasible: bool,
     target: float | None,
@@ -122,6 +135,10 @@ def judge(
         fault = "No point met the constraints; x is the one that violates them least."
     elif target is not None and fun > target:
         fault = f"The target of {target:g} was not reached."
+    elif error == math.inf and fun > -math.inf:
+        fault = "There were too few evaluations to repeat a point, so fun may be a lucky value."
+    elif target is not None and fun + 2 * error > target:
+        fault = f"The target of {target:g} is within two standard errors, so it may not be reached."
     is_in_doubt = status is Status.CONVERGED and (fault or remark)
     sentences = _NO_MORE_GAIN if is_in_doubt else _MESSAGES[status], fault, remark
     return not fault and status not in _FAILURES, " ".join(filter(None, sentences))

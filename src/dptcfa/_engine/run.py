@@ -48,7 +48,12 @@ class Run:
         x0: Floats | None,
         limits: Limits,
         keeps_history: bool,
+        is_noisy: bool,
     ) -> None:
+        if settings._is_as_published and is_noisy:
+            raise ValueError(
+                "noisy=True needs the default method: the published ones keep the luckiest value"
+            )
         if settings._is_as_published:
             problem.refuse_open_ends("this method needs a finite width; the default one does not")
         self.problem = problem
@@ -57,7 +62,9 @@ class Run:
         self.seed = seed
         self.gate = Gate(problem.space, seed_key(seed), keeps_history)
         self.gate.ranks_undefined = not settings._is_as_published
-        if not settings._is_as_published and (n_points := problem.count_points()):
+        if is_noisy:
+            self.gate.expect_noise()
+        elif not settings._is_as_published and (n_points := problem.count_points()):
             self.gate.memory = Memory(problem.dim, n_points)
         screen = constraints.screen if constraints and constraints.keeps_feasible else None
         self.is_screened = screen is not None
@@ -67,6 +74,7 @@ class Run:
         self.begin_search(x0, 0)
 
         self.called_at = (0, 0)  # nit and nfev when an iteration was last seen to end
+        self.has_warned = False  # of noise
         self.is_planning = False  # if found set, an exception has left the schedule half changed
         self.after_planning: Callable[[], object] | None = None
         self._spent = 0.0
@@ -132,7 +140,8 @@ class Run:
         """Set or change the limits. A run that has ended goes on if they allow it."""
         self.limits = limits
         self.gate.max_evals = limits.max_evals or self.schedule.cap(limits) or LARGEST_COUNT
-        self.gate.target = -math.inf if limits.target is None else limits.target
+        target = None if self.gate.is_noisy else limits.target  # one value proves nothing there
+        self.gate.target = -math.inf if target is None else target
         self.status = Status.RUNNING
         self.remark = ""  # on the ending
         self.stop_request: Status | None = None
@@ -149,6 +158,11 @@ class Run:
     @elapsed.setter
     def elapsed(self, seconds: float) -> None:
         self._spent, self._resumed_at = seconds, None
+
+    @property
+    def has_unexpected_noise(self) -> bool:
+        gate = self.gate
+        return gate.has_seen_noise and not (gate.is_noisy or self.settings._is_as_published)
 
     def start_clock(self) -> None:
         if self._resumed_at is None and self.status is Status.RUNNING:
@@ -192,7 +206,8 @@ class Run:
         self.x0 = self.starts = self.inherited = None
 
     def _begin_slice(self) -> Status | None:
-        if not self.has_started and self.problem.space.box.dim == 0:
+        needs_repeats = self.gate.is_noisy and self.gate.nfev > 0
+        if not self.has_started and self.problem.space.box.dim == 0 and not needs_repeats:
             return Status.ALL_FIXED
         if self.gate.n_withheld >= min(1000 * (self.problem.dim + 2), _MOST_WITHHELD):
             return Status.MAX_ITERATIONS
@@ -221,11 +236,14 @@ class Run:
         return False
 
     def _end(self, status: Status) -> None:
-        if status in _OPEN_TO_DOUBT and self.has_started and self.gate.best_value < math.inf:
+        has_searched = self.has_started and self.problem.space.box.dim > 0
+        if status in _OPEN_TO_DOUBT and has_searched and self.gate.best_value < math.inf:
             finding, variable = self.schedule.finding()
             if finding is Finding.RUNNING_OFF:
                 status = Status.DIVERGED
             self.remark = remark_on(finding, self.problem.column(variable))
+        if self.has_unexpected_noise and status is not Status.DIVERGED:
+            self.remark = remark_on(Finding.LUCKY, 0)
         self.status = status
         self.publish()
 
@@ -258,12 +276,13 @@ class Run:
 
     def result(self) -> Result:
         """Return what was last published. Any thread may call this."""
-        status, remark, x, fun, maxcv, is_feasible, nfev, nit = self._published
+        status, remark, x, fun, error, maxcv, is_feasible, nfev, nit = self._published
         if status is Status.RUNNING:
             status = self.stop_request or status
-        success, message = judge(status, remark, fun, maxcv, is_feasible, self.limits.target, nfev)
+        target = self.limits.target
+        success, message = judge(status, remark, fun, error, maxcv, is_feasible, target, nfev)
         history: Any = self.gate.history_table()
         if history is not None:
             history = as_history(history[history[:, 0] <= nfev], self.schedule.tracks)
-        x = np.array(x)
-        return Result(x, fun, nfev, nit, success, status, message, maxcv, self.seed, history)
+        outcome = success, status, message
+        return Result(np.array(x), fun, nfev, nit, *outcome, maxcv, self.seed, history, error)

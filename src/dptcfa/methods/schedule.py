@@ -29,6 +29,7 @@ class Finding(enum.Enum):
     DESCENDING = enum.auto()
     PLATEAU = enum.auto()
     RUNNING_OFF = enum.auto()
+    LUCKY = enum.auto()
 
 
 def check_room(name: str, size: int, dim: int) -> None:

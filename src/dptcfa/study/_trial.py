@@ -111,6 +111,7 @@ class Trial:
             rng=derive(protocol.seed, *task),
             history=True,
         )
+        self.optimizer._run.has_warned = True  # on its noisy function the paper takes the luckiest
 
     def error(self, values: Any) -> Floats:
         """The height above the minimum. Rounding can take a value below it, which is no worse."""

@@ -47,6 +47,10 @@ cdef class Box(Component):
                 self.kinds[j] = kinds[j]
                 self.n_integers += self.kinds[j] & INTEGER
 
+    def widths(self):
+        """Return those of its home."""
+        return [self.home.width[j] for j in range(self.dim)]
+
     cdef bint is_loose_at(self, const double* point) noexcept nogil:
         cdef Py_ssize_t j
         for j in range(self.dim):

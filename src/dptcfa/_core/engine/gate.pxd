@@ -1,6 +1,6 @@
 cimport cython
 from libc.float cimport DBL_MAX
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport uint64_t
 
 from ..base.component cimport Component
@@ -10,6 +10,16 @@ from .memory cimport Memory
 from .records cimport Record
 from .searcher cimport N_TRACKS
 from ..base.space cimport Space
+
+
+# Whether two values of one point are further apart than sums in another order would be.
+cdef inline bint differ(double one, double other) noexcept nogil:
+    return fabs(one - other) > 1e-12 * fabs(other)
+
+
+cdef struct Answer:
+    double violation  # infinite while none is declared
+    double value, error, maxcv
 
 
 @cython.final
@@ -34,6 +44,17 @@ cdef class Gate(Component):
     cdef Score[N_TRACKS] tracks          # the best score on each track
     cdef readonly Py_ssize_t best_track
 
+    # With random values the best point is only the luckiest, so the answer is declared apart.
+    cdef public bint is_noisy            # the user has said so
+    cdef readonly double swing           # the latest difference between two values of one point
+    cdef Answer answer
+    cdef double* declared_point          # in the searchers' box
+    cdef double* declared_x
+
+    cdef void declare(
+        self, const double* point, double violation, double value, double error, double maxcv
+    ) noexcept nogil
+    cdef void compare(self, const Record* record) noexcept nogil
     cdef void keep(self, const Record* record, Py_ssize_t track) noexcept nogil
     cdef Score rank_undefined(
         self, const Record* record, Py_ssize_t track, bint by_violation
@@ -47,6 +68,8 @@ cdef class Gate(Component):
         cdef double value = record.value
         if value < INFINITY:
             score = Score(min(record.excess.norm, DBL_MAX), value)
+            if record.x[self.space.dim - 1] == self.best_x[self.space.dim - 1]:
+                self.compare(record)
             if is_brighter(score, self.tracks[track]):
                 self.tracks[track] = score
             if is_brighter(Score(min(record.excess.largest, DBL_MAX), value), self.best):
@@ -66,6 +89,12 @@ cdef class Gate(Component):
     cdef inline bint has_seen_all(self) noexcept nogil:
         return self.memory is not None and self.memory.n_known == self.memory.n_points
 
+    cdef inline bint has_answer(self) noexcept nogil:
+        return self.answer.violation < INFINITY and self.best_value != -INFINITY
+
+    cdef inline double reported_value(self) noexcept nogil:
+        return self.answer.value if self.has_answer() else self.best_value
+
     cdef inline void end_batch(self) noexcept nogil:
         if self.history is not None and self.nfev >= self.history.due:
-            self.history.record(self.nfev, self.nit, self.best_value, self.tracks)
+            self.history.record(self.nfev, self.nit, self.reported_value(), self.tracks)

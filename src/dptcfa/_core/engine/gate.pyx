@@ -2,9 +2,9 @@
 
 cimport cython
 from libc.math cimport NAN, fabs
-from libc.string cimport memcpy
+from libc.string cimport memcmp, memcpy
 
-from ..base.arrays cimport row_to_array
+from ..base.arrays cimport array_to_row, row_to_array
 from ..base.box cimport Box
 from ..base.component cimport State
 from ..base.kernels cimport clamp
@@ -24,6 +24,9 @@ cdef class Gate(Component):
         self.best_value = NAN
         self.best_x = self.new_reals(space.stride)
         self.best_point = self.new_reals(space.box.stride)
+        self.answer = Answer(INFINITY, NAN, 0, 0)
+        self.declared_point = self.new_reals(space.box.stride)
+        self.declared_x = self.new_reals(space.stride)
         for j in range(space.dim):
             self.best_x[j] = NAN
         for j in range(N_TRACKS):
@@ -42,6 +45,8 @@ cdef class Gate(Component):
         describe_scores(state, "rank", &self.best, 1)
         describe_scores(state, "score", &self.best_score, 1)
         describe_scores(state, "track_scores", self.tracks, N_TRACKS)
+        state.reals("swing", &self.swing)
+        state.reals("declared_point", self.declared_point, self.space.box.dim)
         state.count("track", &self.best_track, N_TRACKS - 1)
         for j in range(self.space.dim if self.nfev else 0):
             state.require(
@@ -50,6 +55,50 @@ cdef class Gate(Component):
         if self.history is not None:
             state.part("history", self.history)
         return 0
+
+    cdef void compare(self, const Record* record) noexcept nogil:
+        if record.x[0] == self.best_x[0] and differ(record.value, self.best_value):
+            if not memcmp(record.x, self.best_x, self.space.dim * sizeof(double)):
+                self.swing = fabs(record.value - self.best_value)
+
+    @property
+    def has_seen_noise(self):
+        return self.swing > 0
+
+    cdef void declare(
+        self, const double* point, double violation, double value, double error, double maxcv
+    ) noexcept nogil:
+        """Take a new answer, unless it breaks the constraints more, or has lost its error."""
+        cdef bint is_vaguer = error == INFINITY > self.answer.error
+        if violation <= self.answer.violation and not is_vaguer:
+            self.answer = Answer(violation, value, error, maxcv)
+            memcpy(self.declared_point, point, self.space.box.dim * sizeof(double))
+            if self.space.is_plain:
+                memcpy(self.declared_x, point, self.space.dim * sizeof(double))
+            else:
+                self.space.decode(self.declared_x, point)
+
+    def expect_noise(self):
+        """From now on a single value has an unknown error."""
+        self.is_noisy = True
+        self.answer.error = INFINITY
+
+    def trust_values(self):
+        """Let the best point be the answer again, with no error."""
+        self.answer = Answer(INFINITY, NAN, 0, 0)
+
+    def save_answer(self):
+        """Return its x, and its violation, value, error and maxcv."""
+        is_declared = self.answer.violation < INFINITY
+        x = row_to_array(self.declared_x, self.space.dim) if is_declared else None
+        return x, (self.answer.violation, self.answer.value, self.answer.error, self.answer.maxcv)
+
+    def restore_answer(self, x, point, numbers):
+        self.answer = Answer(numbers[0], numbers[1], numbers[2], numbers[3])
+        if x is not None:
+            array_to_row(x, self.declared_x, self.space.dim)
+            array_to_row(point, self.declared_point, self.space.box.dim)
+            self.space.box.clip(self.declared_point, 1)
 
     cdef void keep(self, const Record* record, Py_ssize_t track) noexcept nogil:
         if record.value < INFINITY:
@@ -83,11 +132,28 @@ cdef class Gate(Component):
         return self.rank_undefined(record, track, True)
 
     def summary(self):
-        """Return the best x, its value and maxcv, whether it is feasible, nfev and nit."""
+        """Return the answer's x, value, error and maxcv, whether it is feasible, nfev and nit."""
+        if self.has_answer():
+            return (
+                row_to_array(self.declared_x, self.space.dim), self.answer.value,
+                self.answer.error, self.answer.maxcv, self.answer.violation == 0, self.nfev,
+                self.nit,
+            )
+        cdef double error = INFINITY if self.is_noisy and self.swing > 0 else self.answer.error
         return (
-            row_to_array(self.best_x, self.space.dim), self.best_value, self.best_maxcv,
-            self.best.violation == 0, self.nfev, self.nit,
+            row_to_array(self.best_x, self.space.dim), self.best_value, error,
+            self.best_maxcv, self.best.violation == 0, self.nfev, self.nit,
         )
+
+    @property
+    def point(self):
+        """The best point, in the searchers' box."""
+        return row_to_array(self.best_point, self.space.box.dim)
+
+    @property
+    def answer_point(self):
+        """The declared answer in that box, or None."""
+        return row_to_array(self.declared_point, self.space.box.dim) if self.has_answer() else None
 
     @property
     def score(self):
@@ -153,4 +219,4 @@ cdef class Gate(Component):
         """Return rows of nfev, nit, the best value and each track's best, or None."""
         if self.history is None:
             return None
-        return self.history.table(self.nfev, self.nit, self.best_value, self.tracks)
+        return self.history.table(self.nfev, self.nit, self.reported_value(), self.tracks)

@@ -1,3 +1,4 @@
+from ..._types import Floats
 from ..base.box import Box
 from ..base.component import Component
 from ..base.decades import Decades
@@ -11,3 +12,4 @@ class Searcher(Component):
     is_finished: bool
     is_owed: bool
     def __init__(self, box: Box, parent: Stream, track: int, size: int) -> None: ...
+    def proposed(self) -> Floats: ...

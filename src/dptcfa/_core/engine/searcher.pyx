@@ -3,6 +3,7 @@
 It never calls the objective, so the same one serves `minimize`, ask/tell and workers.
 """
 
+from ..base.arrays cimport rows_to_array
 from ..base.component cimport State
 from ..base.score cimport describe_scores
 
@@ -42,6 +43,10 @@ cdef class Searcher(Component):
 
     cdef bint take(self) noexcept nogil:
         return True
+
+    def proposed(self):
+        """Return the trials that await their scores."""
+        return rows_to_array(self.trials, self.n_trials, self.box.dim, self.stride)
 
     cdef void scatter_inside(self, double* out, double* spare, Py_ssize_t n_points) noexcept nogil:
         cdef Py_ssize_t n

@@ -5,14 +5,12 @@ eigendecomposition (Krause, Arbones and Igel), and for many variables the matrix
 and Hansen). The search is unbounded: a smooth fold maps each sample into the window.
 """
 
-cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memset
 
 from ..base.component cimport State
 from ..base.kernels cimport by_rows, dp_exp, dp_log, transposed
-from .local cimport Local
 from ..base.score cimport Score, darkest, describe_scores, is_brighter, is_usable, sort_by_score
 
 
@@ -31,42 +29,10 @@ cdef double HOPELESS = 0.02        # a block's variation, as a share of the gap 
 cdef double CAUGHT_UP = 0.001      # that gap, as a share of what it was when the best was new
 
 
-@cython.final
 cdef class Cma(Local):
-    cdef bint is_diagonal
-    cdef Py_ssize_t n_parents
-    cdef double* weights          # by rank; the worse half's are negative
-    cdef double mass              # mu_eff
-    cdef double step_rate, damping, path_rate, rank_one_rate, rank_mu_rate, keep
-    cdef Py_ssize_t factoring_period, block
-
-    cdef public double sigma      # in widths of the window
-    cdef double* matrix           # C's upper triangle, or its diagonal
-    cdef double* factor           # A, with A' A = C
-    cdef double* units            # the widths, stretched where an integer variable needs it
-    cdef double* step_path
-    cdef double* normals          # z, a row for each trial
-    cdef double* steps            # y = z A, and as a last row the evolution path
-    cdef double path_memory       # the expected share of its full square that `step_path` has
-    cdef Py_ssize_t generation
-    cdef bint follows_success     # sigma does, and not the length of `step_path`
-    cdef Score mark               # a good score of the last generation
-    cdef double success           # the smoothed excess of trials that beat it
-
-    # Progress is judged a block of generations at a time.
-    cdef Score highest            # of the block's generations' best scores
-    cdef Score lowest
-    cdef double median_sum, earlier_median_sum
-    cdef Py_ssize_t improved_at   # the last generation with a better best or block of medians
-    cdef double rival, chased_gap  # another searcher's best so far, and the gap when it was new
-    cdef Py_ssize_t n_flat        # generations in a row whose better half tied
-
-    cdef double* weighted
-    cdef double* work
-    cdef double* shares
-    cdef Py_ssize_t* order
-
-    def __cinit__(self, _box, _parent, _track, Py_ssize_t size, _gate, bint is_diagonal):
+    def __cinit__(
+        self, _box, _parent, _track, Py_ssize_t size, _gate, bint is_diagonal, *_args, **_options
+    ):
         cdef Py_ssize_t n_rows = 1 if is_diagonal else self.box.dim
         if size < 4:
             raise ValueError(f"covariance adaptation needs 4 points a generation, not {size}")
@@ -82,6 +48,11 @@ cdef class Cma(Local):
         self.work = self.new_reals(self.stride)
         self.shares = self.new_reals(size + 1)
         self.order = self.new_indices(2 * size)
+        self.resize(size)
+
+    cdef void resize(self, Py_ssize_t n_drawn) noexcept nogil:
+        self.kernels.copy(self.steps + n_drawn * self.stride, self.path(), self.stride)
+        self.n_drawn = n_drawn
         self.set_rates()
 
     cdef void set_rates(self) noexcept nogil:
@@ -89,9 +60,9 @@ cdef class Cma(Local):
         cdef double dim = self.box.dim, good = 0, bad = 0, good_squares = 0, bad_squares = 0
         cdef double weight, mass, negative
         cdef Py_ssize_t rank
-        self.n_parents = self.size // 2
-        for rank in range(self.size):
-            weight = self.weights[rank] = dp_log(0.5 * (self.size + 1) / (rank + 1))
+        self.n_parents = self.n_drawn // 2
+        for rank in range(self.n_drawn):
+            weight = self.weights[rank] = dp_log(0.5 * (self.n_drawn + 1) / (rank + 1))
             if rank < self.n_parents:
                 good += weight
                 good_squares += weight * weight
@@ -117,23 +88,25 @@ cdef class Cma(Local):
             1 + 2 * bad * bad / bad_squares / (mass + 2),
             (1 - rate) / (dim * self.rank_mu_rate) if not self.is_diagonal else 1,
         )
-        for rank in range(self.size):
+        for rank in range(self.n_drawn):
             self.weights[rank] *= 1 / good if rank < self.n_parents else negative / bad
         self.keep = 1 - self.rank_one_rate - self.rank_mu_rate * (1 - negative)
-        self.block = <Py_ssize_t> (BLOCK + 10 * dim / self.size)
+        self.block = <Py_ssize_t> (BLOCK + 10 * dim / self.n_drawn)
 
     cdef int describe(self, State state) except -1:
         cdef Py_ssize_t n_rows = 1 if self.is_diagonal else self.box.dim
         Local.describe(self, state)
-        state.require(self.n_trials == 0 or self.n_trials == self.size, "n_trials")
+        state.count("n_drawn", &self.n_drawn, self.size)
+        state.require(self.n_drawn >= 4, "n_drawn")
+        self.set_rates()
         state.reals("sigma", &self.sigma)
         state.reals("matrix", self.matrix, n_rows * self.stride)
         state.reals("factor", self.factor, n_rows * self.stride)
         state.reals("units", self.units, self.box.dim)
         state.reals("step_path", self.step_path, self.box.dim)
         state.reals("path", self.path(), self.box.dim)
-        state.reals("normals", self.normals, self.n_trials * self.stride)
-        state.reals("steps", self.steps, self.n_trials * self.stride)
+        state.reals("normals", self.normals, self.n_drawn * self.stride)
+        state.reals("steps", self.steps, self.n_drawn * self.stride)
         state.reals("path_memory", &self.path_memory)
         state.count("generation", &self.generation)
         state.flag("follows_success", &self.follows_success)
@@ -147,12 +120,6 @@ cdef class Cma(Local):
         state.reals("chased_gap", &self.chased_gap)
         state.count("improved_at", &self.improved_at)
         return state.count("n_flat", &self.n_flat)
-
-    cdef inline double* path(self) noexcept nogil:
-        return self.steps + self.size * self.stride
-
-    cdef inline Py_ssize_t diagonal(self, Py_ssize_t j) noexcept nogil:
-        return j if self.is_diagonal else j * self.stride + j
 
     cdef void reset(self) noexcept nogil:
         cdef Py_ssize_t j
@@ -172,59 +139,81 @@ cdef class Cma(Local):
         self.earlier_median_sum = self.rival = INFINITY
         self.open_block()
 
-    cdef inline void open_block(self) noexcept nogil:
+    cdef void open_block(self) noexcept nogil:
         self.highest = Score(0, -INFINITY)
         self.lowest = darkest()
         self.median_sum = 0
 
     cdef Py_ssize_t propose(self, Py_ssize_t wanted) noexcept nogil:
-        cdef Py_ssize_t i, j, stride = self.stride
         if self.is_finished:
             return 0
-        self.kernels.normal(self.normals, &self.stream.lanes, self.size * stride)
-        for i in range(self.size):
-            for j in range(self.box.dim, stride):
-                self.normals[i * stride + j] = 0
+        self.sample()
+        return self.n_drawn
+
+    cdef void sample(self) noexcept nogil:
+        cdef Py_ssize_t i, j
+        self.kernels.normal(self.normals, &self.stream.lanes, self.n_drawn * self.stride)
+        for i in range(self.n_drawn):
+            for j in range(self.box.dim, self.stride):
+                self.normals[i * self.stride + j] = 0
+        self.shape(0, self.n_drawn)
+
+    cdef void shape(self, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
+        cdef Py_ssize_t i, stride = self.stride
         if self.is_diagonal:
-            for i in range(self.size):
+            for i in range(first, end):
                 self.kernels.multiply(
                     self.steps + i * stride, 1, self.normals + i * stride, self.factor, stride
                 )
         else:
             self.kernels.product_with_upper(
-                self.steps, 0, by_rows(self.normals, stride), self.factor, self.size, self.box.dim,
-                stride,
+                self.steps + first * stride, 0, by_rows(self.normals + first * stride, stride),
+                self.factor, end - first, self.box.dim, stride,
             )
         self.kernels.multiply(self.work, self.sigma, self.units, self.box.ones, stride)
-        for i in range(self.size):
+        for i in range(first, end):
             self.kernels.fold(
                 self.trial(i), self.x, self.work, self.steps + i * stride, FOLD_MARGIN,
                 &self.window,
             )
-        return self.size
+
+    cdef void place_step(self, double* out, const double* centre, const double* z) noexcept nogil:
+        self.kernels.product_with_upper(
+            self.work, 0, by_rows(z, 0), self.factor, 1, self.box.dim, self.stride
+        )
+        self.kernels.multiply(self.work, self.sigma, self.work, self.units, self.stride)
+        self.kernels.combine(out, 1, centre, 1, self.work, self.stride)
+
+    cdef void fold(self, double* out, const double* point) noexcept nogil:
+        self.kernels.fold(out, point, self.box.zeros, self.box.zeros, FOLD_MARGIN, &self.window)
 
     cdef bint take(self) noexcept nogil:
+        self.learn()
+        self.judge()
+        return True
+
+    cdef void learn(self) noexcept nogil:
         cdef Py_ssize_t i
-        for i in range(self.size):
+        for i in range(self.n_drawn):
             self.order[i] = i
-        sort_by_score(self.order, self.order + self.size, self.trial_scores, self.size)
+        sort_by_score(self.order, self.order + self.size, self.trial_scores, self.n_drawn)
         self.generation += 1
         self.adapt_matrix(self.move())
         if self.generation % self.factoring_period == 0:
             self.refactor()
         if self.box.n_integers:
             self.keep_integers_moving()
-        self.judge()
-        return True
 
     cdef bint move(self) noexcept nogil:
         """Eq 41 to 45: the mean, both paths and sigma. Return whether the step size is racing."""
         cdef Py_ssize_t rank, stride = self.stride
         cdef double dim = self.box.dim, rate = self.step_rate
         cdef double* mean = self.work
-        for rank in range(self.size):
+        for rank in range(self.n_drawn):
             self.shares[self.order[rank]] = max(self.weights[rank], 0)
-        self.kernels.product(mean, 0, by_rows(self.shares, 0), self.normals, 1, self.size, stride)
+        self.kernels.product(
+            mean, 0, by_rows(self.shares, 0), self.normals, 1, self.n_drawn, stride
+        )
         self.kernels.combine(
             self.step_path, 1 - rate, self.step_path, sqrt(rate * (2 - rate) * self.mass), mean,
             stride
@@ -234,7 +223,7 @@ cdef class Cma(Local):
         cdef bint is_racing = square > self.path_memory * dim * (2 + 4 / (dim + 1))
 
         rate = self.path_rate
-        self.kernels.product(mean, 0, by_rows(self.shares, 0), self.steps, 1, self.size, stride)
+        self.kernels.product(mean, 0, by_rows(self.shares, 0), self.steps, 1, self.n_drawn, stride)
         self.kernels.combine(
             self.path(), 1 - rate, self.path(),
             0 if is_racing else sqrt(rate * (2 - rate) * self.mass), mean, stride,
@@ -256,11 +245,12 @@ cdef class Cma(Local):
         sigma never falls. This rule shrinks it until the values improve again.
         """
         cdef Py_ssize_t i, n_better = 0
-        for i in range(self.size):
+        for i in range(self.n_drawn):
             n_better += is_brighter(self.trial_scores[i], self.mark)
-        self.success += SMOOTHING * ((2.0 * n_better - self.size - 1) / self.size - self.success)
+        cdef double surplus = (2.0 * n_better - self.n_drawn - 1) / self.n_drawn
+        self.success += SMOOTHING * (surplus - self.success)
         self.sigma *= dp_exp(self.success / max(2 - 2.0 / self.box.dim, 1))
-        self.mark = self.trial_scores[self.order[<Py_ssize_t> (MARK * self.size)]]
+        self.mark = self.trial_scores[self.order[<Py_ssize_t> (MARK * self.n_drawn)]]
 
     cdef void adapt_matrix(self, bint is_racing) noexcept nogil:
         """Eq 46 and 47."""
@@ -268,29 +258,30 @@ cdef class Cma(Local):
         cdef double* z
         cdef double keep = self.keep
         keep += is_racing * self.rank_one_rate * self.path_rate * (2 - self.path_rate)
-        for rank in range(self.size):
+        for rank in range(self.n_drawn):
             i = self.order[rank]
             self.shares[i] = self.rank_mu_rate * self.weights[rank]
             if rank >= self.n_parents:
                 z = self.normals + i * stride
                 self.shares[i] *= self.box.dim / (self.kernels.dot(z, z, stride) + DBL_EPSILON)
-        self.shares[self.size] = self.rank_one_rate
+        self.shares[self.n_drawn] = self.rank_one_rate
         if self.is_diagonal:
             self.kernels.multiply(
-                self.weighted, 1, self.steps, self.steps, (self.size + 1) * stride
+                self.weighted, 1, self.steps, self.steps, (self.n_drawn + 1) * stride
             )
             self.kernels.product(
-                self.matrix, keep, by_rows(self.shares, 0), self.weighted, 1, self.size + 1, stride
+                self.matrix, keep, by_rows(self.shares, 0), self.weighted, 1, self.n_drawn + 1,
+                stride,
             )
             return
-        for i in range(self.size + 1):
+        for i in range(self.n_drawn + 1):
             self.kernels.multiply(
                 self.weighted + i * stride, self.shares[i], self.steps + i * stride, self.box.ones,
                 stride,
             )
         self.kernels.upper_of_product(
             self.matrix, keep, transposed(self.weighted, stride), self.steps, self.box.dim,
-            self.size + 1, stride,
+            self.n_drawn + 1, stride,
         )
 
     cdef void refactor(self) noexcept nogil:
@@ -302,9 +293,6 @@ cdef class Cma(Local):
                 self.factor[j] = sqrt(self.matrix[j])
         elif not self.kernels.cholesky(self.factor, self.matrix, self.box.dim, self.stride):
             self.finish(False)
-
-    cdef inline double spread(self, Py_ssize_t j) noexcept nogil:
-        return self.sigma * sqrt(max(self.matrix[self.diagonal(j)], 0))
 
     cdef void keep_integers_moving(self) noexcept nogil:
         """A spread far below 1 would never reach the next integer."""
@@ -333,11 +321,15 @@ cdef class Cma(Local):
         elif self.generation % self.block == 0:
             self.judge_block(median)
 
-    cdef void judge_block(self, Score median) noexcept nogil:
-        cdef double widest = 0, variation
+    cdef double widest_spread(self) noexcept nogil:
+        cdef double widest = 0
         cdef Py_ssize_t j
         for j in range(self.box.dim):
             widest = max(widest, self.spread(j))
+        return widest
+
+    cdef void judge_block(self, Score median) noexcept nogil:
+        cdef double widest = self.widest_spread(), variation
         if is_brighter(self.highest, median) and not self.box.n_integers:
             self.highest = median
         variation = self.level(self.highest) - self.level(self.lowest)

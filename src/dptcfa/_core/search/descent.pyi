@@ -6,6 +6,7 @@ from .local import Local
 
 class Descent(Local):
     noise_level: float
+    travel: float
     def __init__(
         self,
         box: Box,

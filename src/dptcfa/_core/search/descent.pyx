@@ -58,6 +58,7 @@ cdef class Descent(Local):
 
     cdef int describe(self, State state) except -1:
         Local.describe(self, state)
+        state.reals("travel", &self.travel)
         state.part("line", self.line)
         state.part("gauge", self.gauge)
         state.flag("is_gauged", &self.is_gauged)
@@ -90,6 +91,7 @@ cdef class Descent(Local):
 
     cdef void reset(self) noexcept nogil:
         Local.reset(self)
+        self.travel = 0
         self.phase = OPENING if is_usable(self.best) else STARTING
         self.n_runs += 1
         self.is_gauged = self.has_started_over = False
@@ -393,6 +395,7 @@ cdef class Descent(Local):
         self.best = self.reached_score
         self.has_secant = self.line.best.t < self.line.wall
         self.n_steps += 1
+        self.travel += self.line.best.t * self.length_of(self.direction)
         self.n_failures = 0
         self.phase = OPENING
         # A forward difference cannot guide a step that is no longer than its own spacing.

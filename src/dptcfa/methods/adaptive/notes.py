@@ -20,6 +20,7 @@ class Notes:
         self.n_starts = [0] * n_parts
         self.is_independent = [False] * n_parts  # its start owes nothing to the best point
         self.is_opening = True
+        self.is_first_leg = False  # of the opening descent
         self.is_additive = False
         self.is_polished = False  # a descent has started from the best point, or has found it
         self.start = [BEST] * n_parts  # of each descent's present search
@@ -28,6 +29,8 @@ class Notes:
         self.nfev_before = 0  # that slice
         self.is_repeating = False  # most of the last slice's trials were skipped
         self.relative_noise = 0.0  # as the descent last saw it at the best point
+        self.is_inexact = False  # a descent has met more than rounding
+        self.is_repeated = False  # the best point, once, to tell whether that is random
         self.surveyed_at = 0
         self.is_surveying = False
         self.has_loose_sign = False  # the values have suggested that the bounds are too wide

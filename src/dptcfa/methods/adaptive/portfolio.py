@@ -12,15 +12,17 @@ from ..._core.base.stream import Stream
 from ..._core.engine.gate import Gate
 from ..._core.engine.searcher import Searcher
 from ..._core.engine.swarm import Swarm
+from ..._core.model.repeats import Repeats
 from ..._core.search.additivity import AdditivityTest
 from ..._problem.constraints import Constraints
 from ..._problem.limits import Limits, Status
 from ..schedule import START_TRACK, Finding, Schedule, Slice
 from .campaigns import GROUPING, Campaigns
-from .notes import BEST, LOOSE
+from .notes import BEST, LOOSE, TIGHT
 from .part import Context, Part
 from .parts.decades import grade_looseness, have_exploded
 from .parts.descent import count_residuals
+from .parts.model import Model
 from .parts.sweep import is_repeating
 from .shares import Shares
 from .table import PARTS, tracks_of
@@ -31,11 +33,15 @@ EVALS_PER_VARIABLE = 10_000  # when there is no other limit
 # Evaluations for each variable.
 OPENING_DESCENT = 220
 OPENING_DESCENT_IF_ADDITIVE = 4
+FIRST_LEG = 10  # of that descent
 LEAST_SLICE = 10
 
-_MOST_NOISE = 1e-4  # as a share of the value; near a value of 0, rounding alone is more
+TRAPPED = 0.045  # a first leg that moves each variable less, in widths, is on a ripple
 
-_ADDITIVITY_TEST = "additivity"  # a searcher that belongs to no part
+# Noise, as a share of the value. Near a value of 0, rounding alone is more than either.
+_LEAST_NOISE, _MOST_NOISE = 1e-11, 1e-4
+
+_ADDITIVITY_TEST, _REPEAT = "additivity", "repeat"  # searchers that belong to no part
 
 
 class Portfolio(Schedule):
@@ -81,6 +87,8 @@ class Portfolio(Schedule):
     def build(self, name: str) -> Searcher:
         if name == _ADDITIVITY_TEST:
             return AdditivityTest(self.box, self.stream, START_TRACK, 4, self.context.n_averaged())
+        if name == _REPEAT:
+            return Repeats(self.box, self.stream, START_TRACK, 1, self.gate)
         if name == GROUPING:
             return self.campaigns.build_grouping()
         if name == SURVEY:
@@ -101,6 +109,10 @@ class Portfolio(Schedule):
                 return self._slice(test, 1, 0)
             self._read_additivity(self.searchers.pop(_ADDITIVITY_TEST))
         self._review(n_tried)
+        if notes.is_inexact and not (notes.is_repeated or self.gate.is_noisy):
+            notes.is_repeated = True
+            self.renew(_REPEAT).start_at(self.gate.point, 1)
+            return self._slice(self.searchers[_REPEAT], 1, 0)
         name, evals = None, max(LEAST_SLICE * self.dim, 64, n_tried // 32)
         if notes.is_opening:
             name, evals = self._open(evals)
@@ -147,6 +159,12 @@ class Portfolio(Schedule):
         self.notes.n_residuals = count_residuals(self.context)
         self.notes.looseness = grade_looseness(self.context)
 
+    def _may_be_trapped(self) -> bool:
+        """From a random start, a descent that hardly moves is on a ripple: use the model."""
+        is_from_x0 = "scale_free" in self.searchers
+        is_tight = self.notes.looseness == TIGHT
+        return is_tight and not is_from_x0 and Model.weight(self.context) > 0
+
     def _is_leaving_home(self) -> bool:
         """The scan keeps near its start, so it must not relieve a descent that is going far."""
         is_early = self.gate.n_tried < OPENING_DESCENT * self.dim
@@ -157,8 +175,14 @@ class Portfolio(Schedule):
         notes = self.notes
         if notes.n_starts[self.descent] == 0 and self.box.n_integers < self.dim:
             each = OPENING_DESCENT_IF_ADDITIVE if notes.is_additive else OPENING_DESCENT
+            notes.is_first_leg = each > FIRST_LEG and self._may_be_trapped()
+            each = FIRST_LEG if notes.is_first_leg else each
             return "descent", each * max(self.dim, self.context.min_batch)
         descent, scan = self.searchers.get("descent"), self.searchers.get("scan")
+        if notes.is_first_leg and descent:
+            notes.is_first_leg = False
+            if not descent.is_finished and descent.travel > TRAPPED * self.dim**0.5:
+                return "descent", (OPENING_DESCENT - FIRST_LEG) * self.dim
         if descent and not descent.is_finished and self._is_leaving_home():
             return "descent", evals
         if notes.is_additive and (
@@ -186,6 +210,8 @@ class Portfolio(Schedule):
             self._note_record(part, n_tried)
         if part != self.nobody:
             searcher = self.searchers[self.names[part]]
+            if part == self.descent:
+                notes.is_inexact |= searcher.noise_level > _LEAST_NOISE * abs(searcher.score[1])
             if part == self.descent and self.stop_rule.is_level_with(searcher.score, best):
                 self._note_noise(searcher.noise_level, best)
             if notes.is_independent[part] and searcher.is_finished:

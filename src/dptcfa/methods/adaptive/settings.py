@@ -30,6 +30,10 @@ class Adaptive(Settings):
         self._check("min_batch", _checks.count, 1, MAX_POPULATION)
 
     def _schedule(self, gate: Gate, stream: Stream, constraints: Constraints | None) -> Schedule:
+        if gate.is_noisy:
+            from .noisy.schedule import NoisyPortfolio
+
+            return NoisyPortfolio(gate, stream, constraints, self.min_batch)
         return Portfolio(gate, stream, constraints, self.min_batch)
 
 

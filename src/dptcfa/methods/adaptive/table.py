@@ -10,6 +10,7 @@ from .part import Part
 from .parts.cma import Covariance
 from .parts.decades import DescentByDecades
 from .parts.descent import Descent
+from .parts.model import Model
 from .parts.populations import RingInCampaign, ScaleFreeAlone
 from .parts.scan import CoordinateScan
 from .parts.sweep import IntegerSweep
@@ -26,8 +27,9 @@ class Row(NamedTuple):
 
 PARTS = (
     Row("descent", Descent, "quasi_newton", 2.5, 2.0),
-    Row("covariance", Covariance, "covariance", 4.5, 3.5),
-    Row("scale_free", ScaleFreeAlone, "scale_free", 1.0, 3.5),
+    Row("covariance", Covariance, "covariance", 4.5, 4.5),
+    Row("model", Model, "covariance", 30, 30),
+    Row("scale_free", ScaleFreeAlone, "scale_free", 0.7, 8.0),
     Row("ring", RingInCampaign, "ring", 0, 0),  # it takes no turns, but works in campaigns
     Row("scan", CoordinateScan, "scan", 0.2, 0.2),
     Row("decades", DescentByDecades, "quasi_newton", 2.5, 2.0),

@@ -5,16 +5,20 @@ import math
 from ...._core.search.cma import Cma
 from ..part import MOST_FOR_MATRIX, Part
 
-FIRST_FACTOR = 4  # on the usual size of a generation, 4 + 3 ln D
+FIRST_FACTOR = 4  # on the usual size of a generation
 GROWTH = 2.5
 SIGMA = 0.09  # in widths of the box
 N_MERGED = 8  # fireflies, at whose centre it starts
 
 
+def usual_size(dim: int) -> int:
+    return 4 + int(3 * math.log(dim))
+
+
 class Covariance(Part):
     def build(self) -> Cma:
         context = self.context
-        first = FIRST_FACTOR * (4 + int(3 * math.log(context.dim)))
+        first = FIRST_FACTOR * usual_size(context.dim)
         size = context.grown(first, GROWTH, context.n_restarts("covariance"))
         is_diagonal = context.dim > MOST_FOR_MATRIX
         return Cma(context.box, context.stream, self.track, size, context.gate, is_diagonal)

@@ -1,0 +1,1 @@
+"""Models of the objective, and the searchers that use them."""

@@ -1,0 +1,18 @@
+from ..base.box import Box
+from ..base.stream import Stream
+from ..engine.gate import Gate
+from ..search.cma import Cma
+
+class GuidedCma(Cma):
+    n_fits_left: int
+    most_terms: int
+    def __init__(
+        self,
+        box: Box,
+        parent: Stream,
+        track: int,
+        size: int,
+        gate: Gate,
+        is_diagonal: bool,
+        has_cross_terms: bool,
+    ) -> None: ...

@@ -1,0 +1,365 @@
+"""CMA-ES for random values. It stays wide enough to see through the noise, and averages.
+
+Some points of each generation have a twin. How well twins agree in rank tells the signal's share of
+the variation, much as in Hansen and others' UH-CMA-ES. Once that share is low the search is *at the
+floor*: the distribution stops shrinking, generations grow, and their means are averaged (Polyak and
+Juditsky). The estimate is the minimizer of a quadratic, fitted to the points since then.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, sqrt
+
+from ..base.arrays cimport array_to_row, row_to_array
+from ..base.component cimport Component, State
+from ..base.kernels cimport clamp, dp_exp, dp_log
+from ..base.score cimport Score, darkest, describe_scores, sort_by_score
+from ..search.cma cimport Cma
+from .archive cimport Archive
+from .quadratic cimport Quadratic
+
+
+cdef double TWINS = 0.25            # of a generation at the floor; half as many before
+cdef double FLOOR = 0.7             # the twins' rank correlation below which generations grow
+cdef double HOLD = 0.3              # and that below which the distribution widens
+cdef double WIDENING = 0.15
+cdef double GROWTH = 1.08
+cdef double LEAST_GENERATIONS = 40  # of the present size, that its age must allow
+cdef double WIDEST = 0.3            # spread, in widths of the window
+cdef double HELD = 0.067            # the mean spread beyond which widening shows no more, likewise
+cdef double EDGE = 0.03             # of a window, likewise
+cdef double RECENCY = 3             # of the average: 1 would weigh all means alike
+cdef double MOST_LAG = 2            # of that average behind the mean, in spreads
+cdef double REACH = 0.8             # of the model's minimizer from it, likewise
+
+
+@cython.final
+cdef class NoisyCma(Cma):
+    cdef readonly Quadratic model  # or None
+    cdef Archive archive           # of the points before they are folded into the window
+    cdef Py_ssize_t least_batch
+    cdef double wanted_size        # of a generation
+    cdef readonly Py_ssize_t age   # in trials
+    cdef readonly Py_ssize_t time_at_floor
+    cdef double* average           # of the means at the floor
+    cdef Py_ssize_t n_averaged     # the points behind it
+    cdef double discord, variation  # fading sums over twins, of their ranks
+
+    # Late in a run a generation is evaluated several times, since the archive is full.
+    cdef Py_ssize_t n_rounds
+    cdef double* sums
+    cdef double* counts            # of finite values
+
+    cdef double* fallback          # a recent point that had a value and the least violation
+    cdef Score fallback_score
+    cdef double* keys
+
+    def __cinit__(
+        self, box, _parent, _track, Py_ssize_t size, _gate, bint is_diagonal,
+        Py_ssize_t least_batch, Quadratic model, Py_ssize_t capacity, **_options
+    ):
+        if least_batch < 1 or size % least_batch or size < 5:
+            raise ValueError(f"{size} points make no generations in batches of {least_batch}")
+        if model is not None and (is_diagonal or model.box is not box):
+            raise ValueError("the model needs the same box, and a full covariance matrix")
+        self.model, self.least_batch = model, least_batch
+        self.archive = Archive(box, capacity)
+        self.average = self.new_reals(self.stride)
+        self.fallback = self.new_reals(self.stride)
+        self.fallback_score = darkest()
+        self.sums = self.new_reals(size)
+        self.counts = self.new_reals(size)
+        self.keys = self.new_reals(size)
+
+    cdef int describe(self, State state) except -1:
+        Cma.describe(self, state)
+        state.part("archive", self.archive)
+        state.reals("wanted_size", &self.wanted_size)
+        state.count("age", &self.age)
+        state.count("time_at_floor", &self.time_at_floor)
+        state.count("n_averaged", &self.n_averaged)
+        state.reals("average", self.average, self.box.dim)
+        state.reals("discord", &self.discord)
+        state.reals("variation", &self.variation)
+        state.count("n_rounds", &self.n_rounds)
+        state.reals("sums", self.sums, self.size)
+        state.reals("counts", self.counts, self.size)
+        state.reals("fallback", self.fallback, self.box.dim)
+        return describe_scores(state, "fallback_score", &self.fallback_score, 1)
+
+    def start_at(self, point, double sigma, Py_ssize_t n_drawn):
+        """Start at a point of its own box, or for None at a random one."""
+        if point is None:
+            self.scatter_inside(self.x, self.spare_point, 1)
+        else:
+            array_to_row(point, self.x, self.box.dim)
+            self.box.clip(self.x, 1)
+        self.sigma, self.wanted_size = sigma, n_drawn
+        self.reset()
+
+    cdef void reset(self) noexcept nogil:
+        Cma.reset(self)
+        self.time_at_floor = self.n_averaged = self.n_rounds = 0
+        self.discord = self.variation = 0
+        self.plan_generation()
+
+    cdef void plan_generation(self) noexcept nogil:
+        cdef Py_ssize_t n = <Py_ssize_t> clamp(self.wanted_size, 4, self.size)
+        n = max(self.batch_for(n) - self.n_twins_for(self.batch_for(n)), 4)
+        if n != self.n_drawn:
+            self.resize(n)
+
+    cdef inline Py_ssize_t n_twins_for(self, Py_ssize_t n) noexcept nogil:
+        return max(<Py_ssize_t> (TWINS * n * (1 if self.time_at_floor else 0.5)), 1)
+
+    cdef inline Py_ssize_t batch_for(self, Py_ssize_t n_drawn) noexcept nogil:
+        cdef Py_ssize_t n = n_drawn + self.n_twins_for(n_drawn) + self.least_batch - 1
+        return min(n - n % self.least_batch, self.size)
+
+    @property
+    def batch(self):
+        """The number of its next trials."""
+        return self.batch_for(self.n_drawn)
+
+    cdef Py_ssize_t propose(self, Py_ssize_t wanted) noexcept nogil:
+        cdef Py_ssize_t i, count = self.batch_for(self.n_drawn)
+        if self.is_finished:
+            return 0
+        if self.n_rounds:
+            self.shape(0, self.n_drawn)
+        else:
+            self.sample()
+            for i in range(count):
+                self.sums[i] = self.counts[i] = 0
+        for i in range(self.n_drawn, count):
+            self.kernels.copy(self.trial(i), self.trial(i - self.n_drawn), self.stride)
+        return count
+
+    cdef bint take(self) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n_trials):
+            if fabs(self.trial_scores[i].value) < INFINITY:
+                self.sums[i] += self.trial_scores[i].value
+                self.counts[i] += 1
+        self.age += self.n_trials
+        self.time_at_floor += self.n_trials if self.time_at_floor else 0
+        self.n_rounds += 1
+        if self.n_rounds > self.time_at_floor // (2 * self.archive.capacity):
+            self.n_rounds = 0
+            self.close_generation()
+        return True
+
+    cdef void close_generation(self) noexcept nogil:
+        cdef Py_ssize_t i
+        self.kernels.multiply(self.work, self.sigma, self.units, self.box.ones, self.stride)
+        for i in range(self.n_trials):
+            self.sums[i] = self.sums[i] / self.counts[i] if self.counts[i] else INFINITY
+            self.kernels.multiply(
+                self.spare_point, 1, self.work, self.steps + i % self.n_drawn * self.stride,
+                self.stride,
+            )
+            self.kernels.combine(self.spare_point, 1, self.x, 1, self.spare_point, self.stride)
+            self.archive.add(self.spare_point, self.sums[i])
+        cdef double signal = self.compare_twins(), volume = self.log_volume()
+        self.rank()
+        self.learn()
+        self.note_fallback()
+        if signal < FLOOR:
+            self.time_at_floor = max(self.time_at_floor, 1)
+            self.wanted_size = clamp(
+                self.age / LEAST_GENERATIONS, self.wanted_size, GROWTH * self.wanted_size
+            )
+        self.wanted_size = max(self.wanted_size, self.age / (200.0 + 30 * self.box.dim))
+        if self.limit_spreads() < self.box.dim and signal < HOLD and volume < dp_log(HELD):
+            self.sigma *= dp_exp(max(volume - self.log_volume(), 0) + WIDENING * (HOLD - signal))
+            self.limit_spreads()
+        self.update_average()
+        if self.widest_spread() < 100 * self.resolution():
+            self.finish(True)
+        elif self.leave_edge():
+            return
+        self.plan_generation()
+
+    cdef double quantile_of(self, double value) noexcept nogil:
+        """From -0.5 to 0.5, among the generation's finite values. Ties count half."""
+        cdef Py_ssize_t i, n = 0, excess = 0
+        for i in range(self.n_trials):
+            if self.sums[i] < INFINITY:
+                n += 1
+                excess += (self.sums[i] < value) - (self.sums[i] > value)
+        return 0.5 * excess / n
+
+    cdef double compare_twins(self) noexcept nogil:
+        """Return their rank correlation of late. Then each pair's first holds its mean."""
+        cdef Py_ssize_t i, n_twins = min(self.n_trials - self.n_drawn, self.n_drawn)
+        cdef double one, other, fading = max(1 - n_twins / 25.0, 0.5) if self.time_at_floor else 0.7
+        self.discord *= fading
+        self.variation *= fading
+        for i in range(n_twins):
+            one, other = self.sums[i], self.sums[self.n_drawn + i]
+            if one < INFINITY and other < INFINITY:
+                one, other = self.quantile_of(one), self.quantile_of(other)
+                self.discord += (one - other) * (one - other)
+                self.variation += self.rank_variance()
+        for i in range(n_twins):
+            one, other = self.sums[i], self.sums[self.n_drawn + i]
+            self.sums[i] = 0.5 * (one + other) if one + other < INFINITY else min(one, other)
+        return max(1 - self.discord / self.variation, -0.5) if self.variation > 0 else 0.5
+
+    cdef double rank_variance(self) noexcept nogil:
+        """An unbiased draw of the squared difference in rank between two unrelated points."""
+        cdef Py_ssize_t _draw
+        cdef double value, squares = 0, n = 0
+        for _draw in range(4):
+            value = self.sums[self.stream.below(self.n_trials)]
+            if value < INFINITY:
+                value = self.quantile_of(value)
+                squares += value * value
+                n += 1
+        return 2 * squares / n if n else 0
+
+    cdef void rank(self) noexcept nogil:
+        """Score by the value's rank plus twice the violation's, so as to straddle a boundary."""
+        cdef Py_ssize_t i, rank, n = self.n_drawn, n_violating = 0
+        cdef Score* scores = self.trial_scores
+        for i in range(n):
+            self.order[i] = i
+            self.counts[i] = scores[i].violation if self.sums[i] == INFINITY else 0
+            self.keys[i] = scores[i].violation if scores[i].violation < INFINITY else 0
+            scores[i] = Score(0, self.sums[i])
+        sort_by_score(self.order, self.order + self.size, scores, n)
+        for rank in range(n):
+            i = self.order[rank]
+            self.shares[i] = rank
+            scores[i] = Score(self.keys[i], 0)
+        sort_by_score(self.order, self.order + self.size, scores, n)
+        for rank in range(n):
+            i = self.order[rank]
+            n_violating += self.keys[i] > 0
+            scores[i] = Score(self.counts[i], self.shares[i] + 2 * n_violating)
+
+    cdef void note_fallback(self) noexcept nogil:
+        cdef Py_ssize_t rank, i
+        for rank in range(self.n_drawn - 1, -1, -1):
+            i = self.order[rank]
+            if self.sums[i] < INFINITY and self.keys[i] <= self.fallback_score.violation:
+                self.fallback_score = Score(self.keys[i], self.sums[i])
+                self.kernels.copy(self.fallback, self.trial(i), self.stride)
+
+    cdef double log_volume(self) noexcept nogil:
+        """For each variable."""
+        cdef Py_ssize_t j
+        cdef double total = 0
+        for j in range(self.box.dim):
+            total += dp_log(
+                self.sigma * self.factor[self.diagonal(j)] * self.units[j] * self.inverse_width[j]
+            )
+        return total / self.box.dim
+
+    cdef Py_ssize_t limit_spreads(self) noexcept nogil:
+        """A variable with no effect would spread without end. Return how many are held back."""
+        cdef Py_ssize_t j, n_held = 0
+        for j in range(self.box.dim):
+            if self.spread(j) > WIDEST:
+                self.units[j] = self.window.width[j] * WIDEST / self.spread(j)
+                n_held += 1
+            else:
+                self.units[j] = max(self.units[j], self.window.width[j])
+        return n_held
+
+    cdef void update_average(self) noexcept nogil:
+        """Later means count for more. It starts anew if the search has left it behind."""
+        cdef Py_ssize_t j
+        cdef double lag, squares = 0
+        for j in range(self.box.dim):
+            lag = self.average[j] - self.x[j]
+            lag /= self.spread(j) * self.units[j]
+            squares += lag * lag
+        if not (self.time_at_floor and squares < MOST_LAG * MOST_LAG * self.box.dim):
+            self.n_averaged = 0
+            self.time_at_floor = min(self.time_at_floor, 1)
+        self.n_averaged += self.n_trials
+        lag = min(RECENCY * self.n_trials / self.n_averaged, 1)
+        self.kernels.combine(self.average, 1 - lag, self.average, lag, self.x, self.stride)
+
+    cdef bint leave_edge(self) noexcept nogil:
+        """Start again with a new window, if the mean has come to an edge that is no bound."""
+        cdef Py_ssize_t j
+        cdef double margin
+        cdef double* mean = self.spare_point
+        self.fold(mean, self.x)
+        for j in range(self.box.dim):
+            margin = EDGE * self.window.width[j]
+            if self.box.bounds.low[j] < self.window.low[j] > mean[j] - margin or (
+                self.box.bounds.high[j] > self.window.high[j] < mean[j] + margin
+            ):
+                self.kernels.copy(self.x, mean, self.stride)
+                self.sigma = 0.1
+                self.reset()
+                return True
+        return False
+
+    cdef bint fit(self) except -1:
+        """Fit the points since it came to the floor, less strays. The extreme values are cut."""
+        cdef Py_ssize_t age, n_near = 0, dim = self.box.dim
+        cdef Py_ssize_t n = max(self.n_averaged, 3 * self.model.most_terms)
+        n = min(n, self.archive.n_known)
+        cdef Component owner = Component()
+        cdef Py_ssize_t* ages = owner.new_indices(2 * n + 1)
+        cdef Score* values = <Score*> owner.allocate(n + 1, sizeof(Score))
+        self.model.set_frame(self.average, self.sigma, self.units, self.factor)
+        for age in range(n):
+            values[age] = Score(0, self.archive.value(age))
+            if self.model.whiten(self.archive.point(age)) < 4 * dim + 8:
+                ages[n_near] = age
+                n_near += 1
+        if not self.model.open(n_near / 3.0 if n_near > 6 * dim + 3 else 0):
+            return False
+        sort_by_score(ages, ages + n, values, n_near)
+        cdef Py_ssize_t n_cut = <Py_ssize_t> (sqrt(n_near) / 4)
+        cdef double low = values[ages[n_cut]].value, high = values[ages[n_near - 1 - n_cut]].value
+        for age in range(n_near):
+            self.model.whiten(self.archive.point(ages[age]))
+            self.model.add(clamp(values[ages[age]].value, low, high) - low, 1)
+        return self.model.solve()
+
+    cdef object outer_form(self, const double* point):
+        if self.view is not None:
+            self.view.to_outer(self.work, point)
+            point = self.work
+        return row_to_array(point, self.box.dim)
+
+    def estimates(self):
+        """Return guesses at the minimizer, in the gate's box. The first is the best."""
+        points = []
+        if not self.n_averaged:
+            self.kernels.copy(self.average, self.x, self.stride)
+        if self.model is not None and self.fit() and self.time_at_floor:
+            self.model.minimize(REACH)
+            self.place_step(self.spare_point, self.average, self.model.z)
+            self.fold(self.spare_point, self.spare_point)
+            points.append(self.outer_form(self.spare_point))
+        self.fold(self.spare_point, self.average)
+        points.append(self.outer_form(self.spare_point))
+        if self.fallback_score.violation < INFINITY:
+            points.append(self.outer_form(self.fallback))
+        return points
+
+    def recent_mean(self):
+        cdef Py_ssize_t age, n = min(self.archive.n_known, max(self.n_averaged // 2, self.n_drawn))
+        cdef double mean = 0
+        for age in range(n):
+            mean += self.archive.value(age) / n
+        return mean
+
+    @property
+    def breadth(self):
+        """The geometric mean of its spreads, in widths."""
+        return dp_exp(self.log_volume())
+
+    @property
+    def flat(self):
+        """A variable in which it is at the floor though it spans the window, or else -1."""
+        for j in range(self.box.dim if self.time_at_floor else 0):
+            if self.spread(j) > WIDEST:
+                return j
+        return -1

@@ -1,0 +1,1 @@
+"""The default method for an objective whose values are random."""
