@@ -4,15 +4,18 @@
 
 The functions are BBOB's at D = 10, moved so that each minimum is 1, and two instances of each are
 blurred in each way. A run has 1,000 x D evaluations and 26 targets, from 1e2 to 1e-3 above that.
+The peers that fit a model get 100 x D.
 """
 
 import argparse
+import itertools
+import multiprocessing
 import zlib
 
 import ioh
 import numpy as np
 from ladder import climb
-from solvers import SOLVERS, choose
+from solvers import MODEL_SOLVERS, SOLVERS, choose
 from timing import row
 
 DIM = 10
@@ -35,24 +38,28 @@ def with_jitter(fun, x):
 BLURS = in_single_precision, in_six_digits, with_jitter
 
 
-def costs(solve, function, instance):
+def costs(solve, budget, function, instance):
     problem, blur = ioh.get_problem(function, instance, DIM), BLURS[(instance - 1) % len(BLURS)]
     least = problem.optimum.y
 
     def fun(x):
         return blur(lambda x: 1 + (problem(x) - least), x)
 
-    return climb(solve, fun, [(-5, 5)] * DIM, TARGETS, 1000 * DIM, 1000 * function + instance)[0]
+    return climb(solve, fun, [(-5, 5)] * DIM, TARGETS, budget * DIM, 1000 * function + instance)[0]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--solvers", nargs="+", default=["dptcfa"])
-    row("Solver", "float32", "Six digits", "Jitter", "All, 100 x D", "All, 1,000 x D")
-    for name in choose(parser.parse_args().solvers):
-        runs = [costs(SOLVERS[name], f, instance) for f in range(1, 25) for instance in range(1, 7)]
-        each = np.reshape(runs, (-1, len(BLURS), len(TARGETS))) / DIM
-        shares = *(each <= 100).mean(axis=(0, 2)), (each <= 100).mean(), (each <= 1000).mean()
+    solvers = SOLVERS | MODEL_SOLVERS
+    row("Solver", "float32", "Six digits", "Jitter", "All, 20 x D", "100 x D", "1,000 x D")
+    for name in choose(parser.parse_args().solvers, solvers):
+        budget = 100 if name in MODEL_SOLVERS else 1000
+        runs = itertools.product([solvers[name]], [budget], range(1, 25), range(1, 7))
+        with multiprocessing.Pool() as pool:
+            each = np.reshape(pool.starmap(costs, runs, 1), (-1, len(BLURS), len(TARGETS))) / DIM
+        shares = [*(each <= 100).mean(axis=(0, 2))]
+        shares += [(each <= mark).mean() for mark in (20, 100, 1000) if mark <= budget]
         row(name, *(f"{share:.3f}" for share in shares))
 
 

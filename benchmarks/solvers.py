@@ -4,6 +4,7 @@ Each makes one run, set up as its own documentation advises for global search. C
 budget spent call it again.
 """
 
+import contextlib
 import functools
 import os
 
@@ -35,12 +36,16 @@ def scipy_annealing(fun, bounds, budget, seed):
     dual_annealing(fun, bounds, maxfun=budget, rng=seed)
 
 
-def pycma(fun, bounds, budget, seed):
-    import cma
-
-    low, high = np.transpose(bounds)
+def random_starts(bounds, seed):
+    """Return a function that draws a point, away from the bounds."""
+    low, high = np.array(bounds, float).T
     generator = np.random.default_rng(seed)
-    options = {
+    return lambda: low + (high - low) * generator.uniform(0.1, 0.9, len(low))
+
+
+def pycma_options(bounds, budget, seed):
+    low, high = np.transpose(bounds)
+    return {
         "bounds": [low, high],
         "CMA_stds": high - low,
         "maxfevals": budget,
@@ -49,10 +54,46 @@ def pycma(fun, bounds, budget, seed):
         "verb_log": 0,
     }
 
-    def start():
-        return low + (high - low) * generator.uniform(0.1, 0.9, len(low))
 
-    cma.fmin2(fun, start, 0.2, options, restarts=9, bipop=True)
+def pycma(fun, bounds, budget, seed):
+    import cma
+
+    options = pycma_options(bounds, budget, seed)
+    cma.fmin2(fun, random_starts(bounds, seed), 0.2, options, restarts=9, bipop=True)
+
+
+def lq_cma(fun, bounds, budget, seed):
+    import cma
+
+    options = pycma_options(bounds, budget, seed)
+    cma.fmin_lq_surr2(fun, random_starts(bounds, seed), 0.2, options, restarts=9)
+
+
+def bobyqa(fun, bounds, budget, seed):
+    import nlopt
+
+    low, high = np.array(bounds, float).T
+    solver = nlopt.opt(nlopt.LN_BOBYQA, len(low))
+    solver.set_lower_bounds(low)
+    solver.set_upper_bounds(high)
+    solver.set_initial_step(0.2 * (high - low))
+    solver.set_xtol_abs(1e-10 * (high - low))
+    solver.set_maxeval(budget)
+    stops = []
+
+    def guarded(x, _gradient):
+        try:
+            return fun(x)
+        except BaseException as error:  # which NLopt would not pass on whole
+            stops.append(error)
+            solver.force_stop()
+            return 0.0
+
+    solver.set_min_objective(guarded)
+    with contextlib.suppress(nlopt.RoundoffLimited, nlopt.ForcedStop, nlopt.runtime_error):
+        solver.optimize(random_starts(bounds, seed)())
+    if stops:
+        raise stops[0]
 
 
 def modcma(fun, bounds, budget, seed):
@@ -60,7 +101,7 @@ def modcma(fun, bounds, budget, seed):
 
     low, high = np.array(bounds, float).T
     c_maes.utils.set_seed(seed)
-    start = low + (high - low) * np.random.default_rng(seed).uniform(0.1, 0.9, len(low))
+    start = random_starts(bounds, seed)()
     modules = c_maes.Modules()
     modules.active = True
     modules.restart_strategy = c_maes.options.RestartStrategy.BIPOP
@@ -127,12 +168,14 @@ SOLVERS = {
     "pygmo de1220": pygmo_de1220,
     "minionpy L-SHADE": functools.partial(minion, "LSHADE"),
 }
+# For dear evaluations. They are too slow for long runs.
+MODEL_SOLVERS = {"pycma lq-CMA-ES": lq_cma, "NLopt BOBYQA": bobyqa}
 
 
-def choose(words):
+def choose(words, solvers=SOLVERS):
     """Return the names that contain any of `words`, or that equal one."""
     return [
         name
-        for name in SOLVERS
-        if name in words or any(word in name for word in words if word not in SOLVERS)
+        for name in solvers
+        if name in words or any(word in name for word in words if word not in solvers)
     ]
