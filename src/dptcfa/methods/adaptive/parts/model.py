@@ -4,7 +4,7 @@ from ...._core.model.guided import GuidedCma
 from ..part import Context, Part
 from .cma import N_MERGED, usual_size
 
-MOST_VARIABLES = 40
+FEW_VARIABLES, MOST_VARIABLES = 4, 40
 MOST_FOR_CROSS_TERMS = 12
 MODEL_SIGMA = 0.17  # in widths of the box
 
@@ -15,13 +15,23 @@ MOST_WORK = 2.5e7
 NEAR = 0.05  # in widths
 
 
+def _is_needless(context: Context) -> bool:
+    """With few variables, restarts do as well where the first descent met no trouble."""
+    if context.dim > FEW_VARIABLES:
+        return False
+    descent = context.searchers.get("descent")
+    is_smooth = descent is not None and descent.is_finished and descent.has_settled
+    return "covariance" in context.searchers or (is_smooth and not context.notes.is_inexact)
+
+
 class Model(Part):
     @staticmethod
     def weight(context: Context) -> float:
         searcher = context.searchers.get("model")
         if searcher is None:
             is_plain = context.constraints is None and not context.is_suspect()
-            return is_plain and context.min_batch == 1 and 1 < context.dim <= MOST_VARIABLES
+            fits = is_plain and context.min_batch == 1 and 1 < context.dim <= MOST_VARIABLES
+            return fits and not _is_needless(context)
         if searcher.is_finished or not searcher.n_fits_left:
             return 0
         # It may be closing in on a minimum that the descent has already refined.
