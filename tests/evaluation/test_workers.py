@@ -227,6 +227,8 @@ def test_a_long_run_warns_once_if_its_batches_leave_workers_idle(monkeypatch):
     monkeypatch.setattr(spread, "_SECONDS_BEFORE_WARNING", 0)
     sphere = dptcfa.functions.get("sphere", dim=3)
     dptcfa.minimize(sphere, BOX, workers=4, **WIDE)
-    with pytest.warns(RuntimeWarning, match=r"idle.*min_batch=4") as caught:
+    with pytest.warns(
+        RuntimeWarning, match=r"4 workers.*idle.*asynchronous=True.*deferred"
+    ) as caught:
         dptcfa.minimize(sphere, BOX, x0=[0, 0, 0], method="paper", max_evals=200, workers=4)
     assert len(caught) == 1

@@ -10,6 +10,7 @@ from .batch import Batch
 
 class Evaluator:
     objective: Objective | None = None  # if set, the compiled loop may call it instead
+    n_timeouts = 0  # points that were given NaN because they ran out of time
 
     def evaluate(self, batch: Batch) -> None:
         """Give the batch its values: all of them, unless it is cut short."""

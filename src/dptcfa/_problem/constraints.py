@@ -4,6 +4,8 @@ A residual with a tolerance is an equality and must be that close to 0. One with
 positive. SciPy itself is not imported: its classes are known by their attributes.
 """
 
+import copy
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -64,12 +66,24 @@ class _Constraint:
         values: Floats = unmasked(returned)
         if values.dtype.kind not in "iuf":
             raise TypeError(f"{self.name} must return real numbers, but returned {returned!r}")
-        if self.size is None and len(self.low) in (1, values.size):
-            self.size = values.size
-        if values.size != self.size:
-            expected = len(self.low) if self.size is None else self.size
-            raise ValueError(f"{self.name} returned {values.size} values, not {expected}")
+        self.confirm(values.size)
         return values.flatten()
+
+    def confirm(self, size: int) -> None:
+        if self.size is None and len(self.low) in (1, size):
+            self.size = size
+        if size != self.size:
+            expected = len(self.low) if self.size is None else self.size
+            raise ValueError(f"{self.name} returned {size} values, not {expected}")
+
+
+def _product(matrix: Floats, x: Floats) -> Any:
+    """A BLAS product would round differently from one processor to the next."""
+    return (matrix * x).sum(axis=1)
+
+
+def _call(fun: Callable[..., Any], args: Any, x: Floats) -> Any:
+    return fun(x, *args)
 
 
 def _linear(name: str, constraint: Any, dim: int) -> Callable[[Floats], Any]:
@@ -77,8 +91,7 @@ def _linear(name: str, constraint: Any, dim: int) -> Callable[[Floats], Any]:
     matrix = np.atleast_2d(np.array(matrix, float))
     if matrix.ndim != 2 or matrix.shape[1] != dim:
         raise ValueError(f"{name}.A has shape {matrix.shape}, but there are {dim} variables")
-    # A BLAS product would round differently from one processor to the next.
-    return lambda x: (matrix * x).sum(axis=1)
+    return functools.partial(_product, matrix)
 
 
 def _from_dict(name: str, constraint: Mapping[str, Any]) -> _Constraint:
@@ -91,7 +104,7 @@ def _from_dict(name: str, constraint: Mapping[str, Any]) -> _Constraint:
     if not callable(fun):
         raise TypeError(f"{name}['fun'] must be callable, not {fun!r}")
     args = args if isinstance(args, tuple | list) else (args,)
-    return _Constraint(name, lambda x: fun(x, *args), 0, 0 if is_equality else np.inf)
+    return _Constraint(name, functools.partial(_call, fun, args), 0, 0 if is_equality else np.inf)
 
 
 def _read_one(name: str, constraint: Any, dim: int) -> _Constraint:
@@ -116,6 +129,7 @@ class Constraints:
         self._parts = [_read_one(f"constraints[{i}]", one, dim) for i, one in enumerate(given)]
         self.tolerances: Floats = np.empty(0)  # one for each residual, once a point is evaluated
         self.keeps_feasible = any(part.is_kept.any() for part in self._parts)
+        self.calls_user_code = any(isinstance(one, Mapping) or hasattr(one, "fun") for one in given)
         self._is_kept: Any = None  # for each residual
         self._layout: tuple[Any, Floats, Floats] | None = None
 
@@ -143,6 +157,24 @@ class Constraints:
         for part, size in zip(self._parts, sizes, strict=True):
             part.size = size
         self._layout = self._lay_out()
+
+    def sizes(self) -> list[int]:
+        """Return each constraint's number of values, or 0 if that is not known yet."""
+        return [part.size or 0 for part in self._parts]
+
+    def confirm(self, sizes: list[int]) -> None:
+        """Take the numbers of values that a worker found, which must be the same each time."""
+        for part, size in zip(self._parts, sizes, strict=True):
+            part.confirm(size)
+        if self._layout is None:
+            self.expect(sizes)
+
+    def for_workers(self) -> "Constraints":
+        """Return a copy that calls the same functions, and can be pickled if they can."""
+        twin = copy.copy(self)
+        twin.given = []  # it may hold more, such as a `jac` that is never called
+        twin._parts = [copy.copy(part) for part in self._parts]
+        return twin
 
     def residuals(self, points: Floats) -> Floats:
         """Return a row of residuals for each point."""

@@ -9,7 +9,7 @@ import multiprocessing
 import numbers
 import os
 import sys
-from typing import Any
+from typing import Any, Literal
 
 from ... import _checks
 from ..._extras import install_hint
@@ -19,7 +19,9 @@ from ..evaluator import Evaluator
 from .executors import OnExecutor
 from .job import Job
 from .maps import OnMap
-from .threads import Threads
+from .spread import OnTeam, Timed
+from .team import Team
+from .threads import Threads, ThreadTeam
 
 MAX_WORKERS = 1024
 
@@ -42,52 +44,110 @@ def _has_gil() -> bool:
     return bool(getattr(sys, "_is_gil_enabled", lambda: True)())
 
 
-def _own_workers(job: Job, count: int) -> Evaluator:
-    if not (job.needs_gil and _has_gil()):
-        return Threads(job, count)
+def _why_no_processes() -> str | None:
     if not _has_loky():
-        reason = f"processes need loky: {install_hint('parallel')}, or pip install loky"
-    elif multiprocessing.current_process().daemon:
-        reason = "this process is a daemon, which may not start others"
-    else:
-        from .processes import Processes
+        return f"processes need loky: {install_hint('parallel')}, or pip install loky"
+    if multiprocessing.current_process().daemon:
+        return "this process is a daemon, which may not start others"
+    return None
 
+
+def _processes(job: Job, count: int, timeout: float | None) -> Team:
+    from .processes import ProcessTeam
+    from .shipping import pack
+
+    if timeout is None:
+        way, advice = f"workers={count}", f". For threads, pass workers=ThreadPoolExecutor({count})"
+    else:
+        way = "eval_timeout"
+        advice = (
+            ". Only a process can be killed: pass a Python function that loads or opens what it "
+            "needs when it is called"
+        )
+    return ProcessTeam(job, pack(job, way, advice), count, timeout)
+
+
+def own_team(job: Job, count: int, timeout: float | None) -> Team:
+    """Return processes if they are needed, to escape the GIL or to be killed, or else threads."""
+    if timeout is not None:
+        if reason := _why_no_processes():
+            kind = RuntimeError if _has_loky() else ModuleNotFoundError
+            raise kind(f"eval_timeout evaluates in processes that it can kill, but {reason}")
+        return _processes(job, count, timeout)
+    if not ((job.needs_gil or job.has_python_constraints) and _has_gil()):
+        return ThreadTeam(job, count)
+    if not (reason := _why_no_processes()):
         try:
-            return Processes(job, count)
+            return _processes(job, count, None)
         except TypeError as error:
-            if job.vectorized or not is_njit(job.fun):
+            if job.needs_gil and (job.vectorized or not is_njit(job.fun)):
                 raise
-            reason = f"its args cannot be pickled ({error.__cause__})"
-    warn(
-        f"workers={count} uses threads, which help only if the objective releases the GIL, "
-        f"because {reason}"
-    )
-    return Threads(job, count)
+            culprit = "its args or constraints" if job.has_python_constraints else "its args"
+            reason = f"{culprit} cannot be pickled ({error.__cause__})"
+    if job.needs_gil:
+        warn(
+            f"workers={count} uses threads, which help only if the objective releases the GIL, "
+            f"because {reason}"
+        )
+    return ThreadTeam(job, count)
+
+
+def read_count(workers: Any) -> int:
+    if workers != -1 and workers < 1:
+        raise ValueError(f"workers must be at least 1, or -1 for all cores, not {workers}")
+    return _checks.count("workers", usable_cores() if workers == -1 else workers, 1, MAX_WORKERS)
+
+
+def size_of(executor: Any) -> int | None:
+    """Executors have no common name for it. The first is the standard library's and loky's."""
+    sizes = (getattr(executor, name, 0) for name in ("_max_workers", "max_workers", "num_workers"))
+    return next((size for size in sizes if isinstance(size, int) and size > 0), None)
+
+
+def kind_of(workers: Any, timeout: float | None) -> Literal["count", "cluster", "executor", "map"]:
+    """Refuse what is none of these, or cannot keep to the time limit."""
+    kind: Literal["cluster", "executor", "map"]
+    if isinstance(workers, numbers.Real) and not isinstance(workers, bool):
+        return "count"
+    if isinstance(workers, getattr(sys.modules.get("distributed"), "Client", ())):
+        kind, name = "cluster", "a Dask Client"
+    elif hasattr(workers, "submit") and not isinstance(workers, type):
+        kind, name = "executor", "an Executor"
+    elif callable(workers) and not hasattr(workers, "submit"):
+        kind, name = "map", "a map"
+    else:
+        raise TypeError(
+            "workers must be a count, an Executor, a Dask Client or a map-like callable such as "
+            f"Pool().map, not {workers!r}"
+        )
+    if timeout is not None:
+        raise ValueError(
+            f"eval_timeout cannot be used with {name} as workers, because its tasks cannot be "
+            "killed: pass a count as workers, or let the objective keep its own limit, as with "
+            "subprocess.run(..., timeout=...), and return NaN"
+        )
+    return kind
 
 
 def parallel_evaluator(
-    fun: Any, args: tuple[Any, ...], vectorized: bool, workers: Any, dim: int
+    fun: Any, args: tuple[Any, ...], vectorized: bool, workers: Any, dim: int, timeout: float | None
 ) -> Evaluator | None:
-    """Return None if `workers` comes down to one."""
-    if isinstance(workers, numbers.Real) and not isinstance(workers, bool):
-        if workers != -1 and workers < 1:
-            raise ValueError(f"workers must be at least 1, or -1 for all cores, not {workers}")
-        count = _checks.count(
-            "workers", usable_cores() if workers == -1 else workers, 1, MAX_WORKERS
-        )
-        return None if count == 1 else _own_workers(Job(fun, args, vectorized, dim), count)
+    """Return None if the calling thread is to do the work."""
+    kind = kind_of(workers, timeout)
+    if kind == "count":
+        count = read_count(workers)
+        if count == 1 and timeout is None:
+            return None
+        team = own_team(Job(fun, args, vectorized, dim), count, timeout)
+        if isinstance(team, ThreadTeam):
+            return Threads(team)
+        return OnTeam(team) if timeout is None else Timed(team)
     job = Job(fun, args, vectorized, dim)
-    if isinstance(workers, getattr(sys.modules.get("distributed"), "Client", ())):
-        from .cluster import OnCluster
+    if kind == "cluster":
+        from .cluster import ClusterTeam, OnCluster
 
-        return OnCluster(job, workers)
-    if hasattr(workers, "submit") and not isinstance(workers, type):
-        # Executors have no public size, but those of the standard library and loky have this.
-        size = getattr(workers, "_max_workers", None)
-        return OnExecutor(job, workers, size or (usable_cores() if vectorized else None))
-    if callable(workers) and not hasattr(workers, "submit"):
-        return OnMap(job, workers, usable_cores() if vectorized else None)
-    raise TypeError(
-        "workers must be a count, an Executor, a Dask Client or a map-like callable such as "
-        f"Pool().map, not {workers!r}"
-    )
+        return OnCluster(ClusterTeam(job, workers))
+    n_pieces = usable_cores() if vectorized else None
+    if kind == "executor":
+        return OnExecutor(job, workers, size_of(workers) or n_pieces)
+    return OnMap(job, workers, n_pieces)

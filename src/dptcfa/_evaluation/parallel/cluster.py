@@ -7,21 +7,23 @@ tasks carry only their points. One that finds no objective on its worker is sent
 Every task is a call of `pickle.loads` on bytes, so the scheduler needs none of the modules.
 """
 
-import contextlib
 import pickle
 import threading
 import time
 import uuid
 import weakref
+from queue import SimpleQueue
 from typing import Any
 
 import distributed
+import numpy as np
 
 from ..._types import Floats
 from ..batch import Batch
 from . import shipping
-from .job import Call, Job, Outcome
-from .spread import SECONDS_PER_WAIT, Spread, Task, deliver_in_order
+from .job import Call, Failure, Job, Outcome
+from .spread import OnTeam
+from .team import SECONDS_PER_WAIT, Report, Task, Team, take_all
 
 _SECONDS_BETWEEN_HEAD_COUNTS = 2.0
 _PIECE = 4_000_000  # bytes; Dask warns of a much larger task
@@ -63,11 +65,13 @@ class _Loads:
     def __init__(self, job: Job, client: Any) -> None:
         self.client = client
         self.name = uuid.uuid4().hex
-        self.n_threads = 0
+        self.n_threads = 0  # of the workers that have not failed to load it
+        self.fit: list[str] | None = None  # those workers, or None if it is all
         self._content = pickle.dumps(Call(_load, self.name, shipping.pack(job, "a Dask Client")))
         self._source: Any = None
         self._by_worker: dict[str, Any] = {}
         self._replaced: dict[str, Any] = {}
+        self._threads: dict[str, int] = {}
         self._counted_at = -_SECONDS_BETWEEN_HEAD_COUNTS
         self._n_lost = 0
         self._has_succeeded = False
@@ -89,7 +93,7 @@ class _Loads:
             pieces = [self._submit(bytes, self._content[at : at + _PIECE]) for at in starts]
             self._source, self._content = self._submit(b"".join, pieces), b""
         threads = self.client.nthreads()
-        self.n_threads, self._counted_at = sum(threads.values()), time.monotonic()
+        self._threads, self._counted_at = threads, time.monotonic()
         self._has_succeeded |= any(one.status == "finished" for one in self._by_worker.values())
         for address in self._by_worker.keys() - threads.keys():
             self._n_lost += 1
@@ -98,6 +102,7 @@ class _Loads:
             raise RuntimeError(f"{self._n_lost} workers have died while loading fun and args")
         for address in threads.keys() - self._by_worker.keys():
             self._send_to(address)
+        self._find_fit()
 
     def note_success(self) -> None:
         self._has_succeeded = True
@@ -109,14 +114,16 @@ class _Loads:
             if address in addresses and load.status == "finished":
                 self._replaced[address] = load  # it may have finished after the miss
                 self._send_to(address)
+        self._find_fit()
 
-    def fit_workers(self) -> list[str] | None:
-        """Return None if all may be. If none is, raise the reason."""
+    def _find_fit(self) -> None:
+        """If no worker is fit, raise the reason."""
         failed = {"error", "cancelled"}
         fit = [address for address, load in self._by_worker.items() if load.status not in failed]
         if self._by_worker and not fit:
             next(iter(self._by_worker.values())).result()
-        return fit if len(fit) < len(self._by_worker) else None
+        self.fit = fit if len(fit) < len(self._by_worker) else None
+        self.n_threads = sum(self._threads[address] for address in fit)
 
     def _release(self, address: str) -> None:
         for loads in (self._by_worker, self._replaced):
@@ -130,71 +137,115 @@ class _Loads:
             self._source.release()
 
 
-class OnCluster(Spread):
-    seconds_per_task = 0.5
+class ClusterTeam(Team):
+    """It takes any number of tasks, and sends them together at the next `collect`."""
 
     def __init__(self, job: Job, client: Any) -> None:
         if client.asynchronous:
             raise TypeError("workers must be a Dask Client that is not asynchronous")
-        super().__init__(job, None)
+        self.job = job
         self.client = client
         self._loads = _Loads(job, client)
-        self._futures: dict[int, Any] = {}  # by the task's index
+        self._unsent: dict[int, Task] = {}
+        self._sent: dict[str, tuple[int, Task, Any]] = {}  # with its future, by that one's name
+        self._done: SimpleQueue[str] = SimpleQueue()
+        self._lost: list[str] = []  # done, but their workers died with the answers
+        self._missed: dict[int, Task] = {}
+        self._resend_at = 0.0
 
-    def evaluate(self, batch: Batch) -> None:
+    def count_threads(self) -> int:
         self._loads.count_heads()
-        self.n_workers = self._loads.n_threads or None
-        super().evaluate(batch)
+        return self._loads.n_threads
 
-    def _submit(self, tasks: dict[int, Task]) -> None:
-        calls = [pickle.dumps(Call(_evaluate, self._loads.name, *task)) for task in tasks.values()]
-        fit = self._loads.fit_workers()
-        place = {} if fit is None else {"workers": fit, "allow_other_workers": True}
+    @property
+    def size(self) -> int:  # type: ignore[override]
+        """A cluster without workers gets one task, which waits for them."""
+        return max(self.count_threads(), 1)
+
+    def begin(self, key: int, task: Task) -> None:
+        self._unsent[key] = task
+
+    def _send(self) -> None:
+        if self._missed and time.monotonic() >= self._resend_at:
+            self._unsent, self._missed = self._missed | self._unsent, {}
+        if not self._unsent:
+            return
+        tasks, self._unsent, loads, done = self._unsent, {}, self._loads, self._done
+        calls = [pickle.dumps(Call(_evaluate, loads.name, *task)) for task in tasks.values()]
+        place = {} if loads.fit is None else {"workers": loads.fit, "allow_other_workers": True}
         futures = self.client.map(pickle.loads, calls, key="dptcfa_evaluate", pure=False, **place)
-        self._futures.update(zip(tasks, futures, strict=True))
+        for (key, task), future in zip(tasks.items(), futures, strict=True):
+            self._sent[future.key] = key, task, future
+            future.add_done_callback(lambda ended: done.put(ended.key))
 
-    def _collect(self) -> dict[int, Outcome | str | None]:
-        """Wait a moment for the first task, and return the answers of all that are done."""
-        with contextlib.suppress(TimeoutError):
-            self._futures[min(self._futures)].exception(timeout=SECONDS_PER_WAIT)
-        done = {index: future for index, future in self._futures.items() if future.done()}
-        answers = self.client.gather(done, errors="skip") if done else {}
-        for index, future in done.items():
-            if answers.get(index) is None:
-                answers[index] = None
-                with contextlib.suppress(ImportError):
-                    answers[index] = future.result()
-            # A wait that timed out leaves its future in a cycle, and its task on the cluster.
-            self._futures.pop(index).release()
-        return dict(answers)
+    def _fetch(self, seconds: float) -> dict[str, Outcome | str | None]:
+        """Return the answers of the tasks that are done. None is from a worker without dptcfa."""
+        names = [*self._lost, *take_all(self._done, seconds)]
+        futures = {name: self._sent[name][2] for name in names if name in self._sent}
+        done = {name: future for name, future in futures.items() if future.done()}
+        self._lost = [name for name in futures if name not in done]
+        answers = dict(self.client.gather(done, errors="skip")) if done else {}
+        for name, future in done.items():
+            if answers.get(name) is None:
+                try:
+                    answers[name] = future.result()
+                except ImportError:
+                    answers[name] = None
+                except Exception as error:  # Dask has given up on it
+                    answers[name] = np.empty(0), Failure(error)
+        return answers
 
-    def work(self, batch: Batch, tasks: list[Task]) -> None:
-        """Dask cannot tell which tasks have begun, so a run that is cut short waits for none."""
-        self._submit(dict(enumerate(tasks)))
-        outcomes: dict[int, Outcome] = {}
-        n_delivered = 0
-        while n_delivered < len(tasks):
-            misses: dict[int, str | None] = {}
-            for index, answer in self._collect().items():
-                if isinstance(answer, tuple):
-                    outcomes[index] = answer
-                    self._loads.note_success()
-                else:
-                    misses[index] = answer
-            n_delivered = deliver_in_order(batch, outcomes, n_delivered)
-            if batch.is_cut_short():
-                break
-            self._loads.note_misses(set(misses.values()))
-            if misses:
-                time.sleep(SECONDS_PER_WAIT)
-                self._submit({index: tasks[index] for index in misses})
-        self._withdraw()
+    def collect(self, seconds: float) -> list[Report]:
+        self._loads.count_heads()
+        if seconds:  # a last look, before an exception is raised, begins nothing
+            self._send()
+        reports: list[Report] = []
+        addresses = set()
+        for name, answer in self._fetch(seconds).items():
+            key, task, future = self._sent.pop(name)
+            future.release()
+            if isinstance(answer, tuple):
+                reports.append((key, answer))
+                self._loads.note_success()
+            else:
+                addresses.add(answer)
+                if not self._missed:
+                    self._resend_at = time.monotonic() + SECONDS_PER_WAIT
+                self._missed[key] = task
+        if addresses:
+            self._loads.note_misses(addresses)
+        return reports
 
-    def _withdraw(self) -> None:
-        while self._futures:
-            self._futures.popitem()[1].release()
+    def withdraw(self) -> int:
+        """Dask cannot tell which tasks have begun, so all are dropped."""
+        count = len(self._unsent) + len(self._missed) + len(self._sent)
+        self._unsent, self._missed = {}, {}
+        while self._sent:
+            self._sent.popitem()[1][2].release()
+        return count
 
     def close(self, in_haste: bool) -> None:
         """Releasing a future waits for no answer, so a failing cluster cannot lose the result."""
-        self._withdraw()
+        self.withdraw()
         self._loads.release()
+
+
+class OnCluster(OnTeam):
+    team: ClusterTeam
+    seconds_per_task = 0.5
+
+    def count_workers(self) -> int | None:
+        return self.team.count_threads() or None
+
+    def work(self, batch: Batch, tasks: list[Task]) -> None:
+        """A run that is cut short waits for no task."""
+        for index, task in enumerate(tasks):
+            self.team.begin(index, task)
+        outcomes: dict[int, Outcome | None] = {}
+        n_delivered = 0
+        while n_delivered < len(tasks):
+            outcomes.update(self.team.collect(SECONDS_PER_WAIT))
+            n_delivered = self.deliver_in_order(batch, outcomes, n_delivered)
+            if batch.is_cut_short():
+                break
+        self.team.withdraw()

@@ -5,7 +5,8 @@ from typing import Any
 
 from ..batch import Batch
 from .job import Job, Outcome
-from .spread import SECONDS_PER_WAIT, Spread, Task, deliver
+from .spread import Spread, deliver
+from .team import SECONDS_PER_WAIT, Task
 
 
 class OnExecutor(Spread):

@@ -108,6 +108,9 @@ Outcome: TypeAlias = tuple[Floats, Failure | None]
 class Job:
     """Evaluates rows of points. Threads can share one, and a pickled copy compiles anew."""
 
+    contents = "fun and args"  # for messages
+    has_python_constraints = False
+
     def __init__(self, fun: Any, args: tuple[Any, ...], vectorized: bool, dim: int) -> None:
         self.fun = fun
         self.args = args

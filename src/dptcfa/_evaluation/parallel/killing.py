@@ -54,3 +54,28 @@ def kill_with_descendants(pids: set[int]) -> None:
             pids = {pid for pid, parent in _parents().items() if parent in doomed} - doomed
     finally:
         _send(doomed, signal.SIGKILL)
+
+
+def _marked(mark: str) -> set[int]:
+    """Return the processes that began with that variable in their environment."""
+    pids, entry = set(), f"{mark}=".encode()
+    for folder in Path("/proc").glob("[0-9]*") if _has_proc() else ():
+        with contextlib.suppress(OSError):  # it has ended, or belongs to another user
+            if entry in (folder / "environ").read_bytes():
+                pids.add(int(folder.name))
+    return pids
+
+
+def kill_strays(leader: int, mark: str) -> None:
+    """Kill what a process left in the background: all that bear its mark, and its group.
+
+    The process itself may call this, and dies last.
+    """
+    if sys.platform == "win32":
+        return
+    killed = {os.getpid()}
+    while strays := _marked(mark) - killed:  # one may start another and end before it is stopped
+        kill_with_descendants(strays)
+        killed |= strays
+    with contextlib.suppress(OSError):  # the group is empty
+        os.killpg(leader, signal.SIGKILL)

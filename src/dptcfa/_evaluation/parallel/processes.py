@@ -2,17 +2,17 @@
 
 loky starts them, which needs no `if __name__ == "__main__"`, and cloudpickle sends them lambdas
 and notebook functions. Each has a pipe of its own, in place of an executor's shared queues and
-threads: a round trip is several times quicker, and a worker ends when its parent dies.
+threads: a round trip is several times quicker, a worker ends when its parent dies, and one can be
+killed without harm to the others.
 """
 
-import contextlib
 import math
 import os
 import pickle
-import select
-import signal
+import selectors
 import sys
 import time
+import uuid
 from multiprocessing.connection import wait
 from typing import Any
 
@@ -20,63 +20,33 @@ import numpy as np
 from loky import cpu_count
 from loky.backend import get_context
 
-from ..batch import Batch
-from . import shipping
 from .job import Failure, Job, Outcome
-from .killing import kill_with_descendants
-from .spread import Spread, Task, deliver_in_order
+from .killing import kill_strays, kill_with_descendants
+from .team import Report, Task, Team
+from .worker import AWAKE, LATE, serve
 
 _MAX_ON_WINDOWS = 61  # the most pipes on which it can wait at once
-_SECONDS_TO_LINGER = 0.002
 _SECONDS_TO_EXIT = 2.0
 _SECONDS_TO_EXIT_IN_HASTE = 0.05
 _SECONDS_BETWEEN_ROLL_CALLS = 1.0
 
 
-def _linger(pipe: Any) -> None:
-    """Stay awake a moment for the next task: waking an idle core takes longer than a message."""
-    if sys.platform != "win32":
-        poller = select.poll()
-        poller.register(pipe, select.POLLIN)
-        deadline = time.monotonic() + _SECONDS_TO_LINGER
-        while not poller.poll(0) and time.monotonic() < deadline:
-            os.sched_yield()
-
-
-def _serve(pipe: Any, has_own_core: bool) -> None:
-    # The parent answers Ctrl-C. SIG_IGN would be inherited by programs that the objective starts.
-    signal.signal(signal.SIGINT, lambda *_: None)
-    with contextlib.suppress(EOFError, OSError):
-        pickled_job, job = pipe.recv_bytes(), None
-        while True:
-            rows, noise_seed = pipe.recv()
-            try:
-                job, pickled_job = job or shipping.unpack(pickled_job), b""
-                values, failure = job(np.frombuffer(rows).reshape(-1, job.dim), noise_seed)
-            except Exception as error:
-                values, failure = np.empty(0), Failure(error)
-            pipe.send((values.tobytes(), failure))
-            if has_own_core:
-                _linger(pipe)
-
-
-def _end(processes: list[Any], deadline: float) -> None:
-    """Kill those that have not exited by the deadline."""
-    for process in processes:
-        process.join(max(deadline - time.monotonic(), 0))
-    kill_with_descendants({process.pid for process in processes if process.is_alive()})
-    for process in processes:
-        process.join()
-
-
 class _Worker:
-    def __init__(self, has_own_core: bool) -> None:
+    def __init__(self, has_own_core: bool, timeout: float | None) -> None:
         context = get_context("loky")
         self.pipe, self._far_end = context.Pipe()
+        # The name of a variable in its environment, which all that it starts will inherit.
+        self.mark = "" if timeout is None else f"DPTCFA_WORKER_{uuid.uuid4().hex}"
         self.process = context.Process(
-            target=_serve, args=(self._far_end, has_own_core), name="dptcfa worker"
+            target=serve,
+            args=(self._far_end, has_own_core, timeout, os.getpid(), self.mark),
+            name="dptcfa worker",
+            env={self.mark: "1"} if self.mark else None,
         )
-        self.task: int | None = None  # the index of the one that it is busy with
+        self.is_awake = False
+        self.key: int | None = None  # of the task that it is busy with
+        self.unsent = b""  # that task, until the worker is awake
+        self.deadline = math.inf
 
     def start(self) -> None:
         with self._far_end:
@@ -89,74 +59,164 @@ class _Worker:
             "crashed or exited, or the system killed it, as it does when memory runs out"
         )
 
-    def send(self, message: bytes) -> None:
-        try:
-            self.pipe.send_bytes(message)
-        except OSError:
-            raise self.death() from None
 
-    def receive(self) -> Outcome:
-        try:
-            values, failure = self.pipe.recv()
-        except (EOFError, OSError):
-            return np.empty(0), Failure(self.death())
-        return np.frombuffer(values), failure
+def _end(workers: list[_Worker], deadline: float = -math.inf) -> None:
+    """Kill those that have not exited by the deadline."""
+    for worker in workers:
+        worker.process.join(max(deadline - time.monotonic(), 0))
+    doomed = [worker for worker in workers if worker.process.is_alive()]
+    kill_with_descendants({worker.process.pid for worker in doomed})
+    for worker in workers:
+        if worker.mark and (worker.key is not None or worker in doomed):
+            kill_strays(worker.process.pid, worker.mark)
+        worker.process.join()
 
 
-class Processes(Spread):
-    def __init__(self, job: Job, count: int) -> None:
-        self._most = min(count, _MAX_ON_WINDOWS) if sys.platform == "win32" else count
-        super().__init__(job, self._most)
-        advice = f". For threads, pass workers=ThreadPoolExecutor({count})"
-        self._pickled_job = shipping.pack(job, f"workers={count}", advice)
-        self._have_own_cores = self._most <= cpu_count()
+class _Busy:
+    """The workers that have a task. Except on Windows, a wait costs the same for any number."""
+
+    def __init__(self) -> None:
+        self.by_pipe: dict[Any, _Worker] = {}
+        self._selector: selectors.BaseSelector | None = None
+
+    def add(self, worker: _Worker) -> None:
+        self.by_pipe[worker.pipe] = worker
+        if sys.platform != "win32":
+            self._selector = self._selector or selectors.DefaultSelector()
+            self._selector.register(worker.pipe, selectors.EVENT_READ, worker)
+
+    def remove(self, worker: _Worker) -> None:
+        del self.by_pipe[worker.pipe]
+        if self._selector is not None:
+            self._selector.unregister(worker.pipe)
+
+    def with_news(self, seconds: float) -> list[_Worker]:
+        if self._selector is None:
+            return [self.by_pipe[pipe] for pipe in wait(list(self.by_pipe), seconds)]
+        return [key.data for key, _ in self._selector.select(seconds)]
+
+    def close(self) -> None:
+        if self._selector is not None:
+            self._selector.close()
+
+
+class ProcessTeam(Team):
+    """It takes no more tasks than `size`, and starts a process only when a task needs one."""
+
+    def __init__(self, job: Job, pickled_job: bytes, count: int, timeout: float | None) -> None:
+        self.job = job
+        self.size = min(count, _MAX_ON_WINDOWS) if sys.platform == "win32" else count
+        self._timeout = timeout  # for each task
+        self._pickled_job = pickled_job
+        self._have_own_cores = self.size <= cpu_count()
         self._workers: list[_Worker] = []
+        self._idle: list[_Worker] = []
+        self._busy = _Busy()
+        self._reports: list[Report] = []
+        self._roll_call_at = 0.0  # no later than any deadline
 
-    def _hire(self, count: int) -> None:
-        """Start no more workers than a batch can use."""
-        n_old = len(self._workers)
-        for _ in range(n_old, min(count, self._most)):
-            self._workers.append(_Worker(self._have_own_cores))
-            self._workers[-1].start()
-        for worker in self._workers[n_old:]:
-            worker.send(self._pickled_job)
+    def begin(self, key: int, task: Task) -> None:
+        if self._idle:
+            worker = self._idle.pop()
+        else:
+            self._workers.append(worker := _Worker(self._have_own_cores, self._timeout))
+            worker.start()
+        points, noise_seed = task
+        worker.key, worker.unsent = key, pickle.dumps((points.tobytes(), noise_seed))
+        self._busy.add(worker)
+        if worker.is_awake:
+            self._send(worker)
 
-    def _collect(self, outcomes: dict[int, Outcome]) -> None:
-        busy = {worker.pipe: worker for worker in self._workers if worker.task is not None}
-        ready = wait(list(busy), _SECONDS_BETWEEN_ROLL_CALLS)
-        for pipe in ready:
-            worker = busy[pipe]
-            assert worker.task is not None
-            outcomes[worker.task], worker.task = worker.receive(), None
-        if not ready:  # a dead worker's pipe stays open while a child of its own holds it
-            for worker in busy.values():
-                if not worker.process.is_alive():
-                    raise worker.death()
+    def _send(self, worker: _Worker) -> None:
+        """Only to one that is awake: a long message would block until it is."""
+        message, worker.unsent = worker.unsent, b""
+        try:
+            if not worker.is_awake:
+                worker.pipe.send_bytes(self._pickled_job)
+                worker.is_awake = True
+            worker.pipe.send_bytes(message)
+        except OSError:
+            self._bury(worker)
 
-    def work(self, batch: Batch, tasks: list[Task]) -> None:
-        self._hire(len(tasks))
-        outcomes: dict[int, Outcome] = {}
-        n_sent = n_delivered = 0
-        while True:
-            has_failure = any(failure for _, failure in outcomes.values())
-            for worker in self._workers:
-                if n_sent == len(tasks) or has_failure or batch.is_cut_short():
-                    break
-                if worker.task is None:
-                    points, noise_seed = tasks[n_sent]
-                    worker.task, n_sent = n_sent, n_sent + 1
-                    worker.send(pickle.dumps((points.tobytes(), noise_seed)))
-            n_delivered = deliver_in_order(batch, outcomes, n_delivered)
-            if n_delivered == n_sent:
-                return
-            self._collect(outcomes)
+    def _report(self, worker: _Worker, outcome: Outcome | None) -> None:
+        assert worker.key is not None
+        self._reports.append((worker.key, outcome))
+        self._busy.remove(worker)
+
+    def _dismiss(self, worker: _Worker, outcome: Outcome | None = None) -> None:
+        self._report(worker, outcome)
+        _end([worker])
+        self._workers.remove(worker)
+        worker.pipe.close()
+        worker.key = None
+
+    def _bury(self, worker: _Worker) -> None:
+        self._dismiss(worker, (np.empty(0), Failure(worker.death())))
+
+    def _hear(self, worker: _Worker) -> None:
+        try:
+            message = worker.pipe.recv()
+        except (EOFError, OSError):
+            self._bury(worker)
+            return
+        if message == AWAKE:
+            self._send(worker)
+        elif message == LATE:
+            self._dismiss(worker)
+        elif isinstance(message, float):
+            worker.deadline = message
+            self._roll_call_at = min(self._roll_call_at, message)
+        else:
+            self._report(worker, (np.frombuffer(message[0]), message[1]))
+            worker.key, worker.deadline = None, math.inf
+            self._idle.append(worker)
+
+    def _hear_out(self, worker: _Worker) -> None:
+        while worker.key is not None and worker.pipe.poll():
+            self._hear(worker)
+
+    def _call_roll(self, now: float) -> None:
+        """Find the late, and the dead: a pipe stays open while a child of its worker holds it."""
+        self._roll_call_at = now + _SECONDS_BETWEEN_ROLL_CALLS
+        for worker in list(self._busy.by_pipe.values()):
+            if worker.deadline <= now or not worker.process.is_alive():
+                self._hear_out(worker)  # it may have finished in time, while nobody listened
+                if worker.key is not None and not worker.process.is_alive():
+                    self._bury(worker)
+                elif worker.key is not None and worker.deadline <= now:
+                    self._dismiss(worker)
+            if worker.key is not None:
+                self._roll_call_at = min(self._roll_call_at, worker.deadline)
+
+    def collect(self, seconds: float) -> list[Report]:
+        seconds = 0 if self._reports else min(seconds, self._roll_call_at - time.monotonic())
+        while workers := self._busy.with_news(max(seconds, 0)):
+            for worker in workers:
+                self._hear(worker)
+            if self._timeout is None:  # otherwise an outcome may lie behind its deadline
+                break
+            seconds = 0
+        if (now := time.monotonic()) >= self._roll_call_at:
+            self._call_roll(now)
+        reports, self._reports = self._reports, []
+        return reports
+
+    def withdraw(self) -> int:
+        waking = [worker for worker in self._busy.by_pipe.values() if worker.unsent]
+        for worker in waking:
+            self._busy.remove(worker)
+            worker.key, worker.unsent = None, b""
+        self._idle[:0] = waking
+        return len(waking)
 
     def close(self, in_haste: bool) -> None:
         """An idle worker gets time to flush its files; a busy one is killed, with its children."""
         deadline = time.monotonic() + (_SECONDS_TO_EXIT_IN_HASTE if in_haste else _SECONDS_TO_EXIT)
+        self._busy.close()
         for worker in self._workers:
             worker.pipe.close()
         started = [worker for worker in self._workers if worker.process.pid is not None]
-        _end([worker.process for worker in started if worker.task is not None], -math.inf)
-        _end([worker.process for worker in started if worker.task is None], deadline)
+        idle = [worker for worker in started if worker.key is None and worker.is_awake]
+        _end([worker for worker in started if worker not in idle])
+        _end(idle, deadline)
         self._workers.clear()

@@ -80,8 +80,8 @@ def pack(job: Job, way: str, advice: str = "") -> bytes:
         _Pickler(content).dump(job)
     except Exception as error:
         raise TypeError(
-            f"{way} sends fun and args to other processes, but they cannot be pickled ({error})"
-            f"{advice}"
+            f"{way} sends {job.contents} to other processes, but they cannot be pickled "
+            f"({error}){advice}"
         ) from error
     return content.getvalue()
 

@@ -3,18 +3,15 @@
 import math
 import time
 from itertools import pairwise
-from typing import TypeAlias
 
-from ..._types import Floats
+import numpy as np
+
 from ..._warn import warn
 from ..batch import Batch
 from ..evaluator import Evaluator
 from .job import Job, Outcome
+from .team import SECONDS_PER_WAIT, Task, Team
 
-Task: TypeAlias = tuple[Floats, int]  # rows of points, and the first one's noise seed
-
-# How long to wait for workers before looking whether the run has been stopped.
-SECONDS_PER_WAIT = 0.05
 _SECONDS_BEFORE_WARNING = 20.0
 
 
@@ -24,14 +21,6 @@ def deliver(batch: Batch, outcome: Outcome) -> None:
         batch.take(values)
     if failure is not None:
         failure.throw()
-
-
-def deliver_in_order(batch: Batch, outcomes: dict[int, Outcome], n_delivered: int) -> int:
-    """Take out and deliver those that are next, by their tasks' indices. Return the new count."""
-    while n_delivered in outcomes:
-        deliver(batch, outcomes.pop(n_delivered))
-        n_delivered += 1
-    return n_delivered
 
 
 class Spread(Evaluator):
@@ -80,6 +69,57 @@ class Spread(Evaluator):
             self._has_warned = True
             warn(
                 f"the {self.n_workers} workers have been idle {share:.0%} of the time, because "
-                f"the batches are too narrow for them: use method=dptcfa.Adaptive(min_batch="
-                f"{self.n_workers}), or dptcfa.Paper(updating='deferred')"
+                "the batches are too narrow for them: pass asynchronous=True with the default "
+                "method, or use dptcfa.Paper(updating='deferred')"
             )
+
+
+class OnTeam(Spread):
+    """Gives a task to each worker that falls free."""
+
+    def __init__(self, team: Team) -> None:
+        super().__init__(team.job, None)
+        self.team = team
+
+    def evaluate(self, batch: Batch) -> None:
+        self.n_workers = self.count_workers()
+        super().evaluate(batch)
+
+    def count_workers(self) -> int | None:
+        return self.team.size
+
+    def deliver_in_order(
+        self, batch: Batch, outcomes: dict[int, Outcome | None], n_delivered: int
+    ) -> int:
+        """Take out and deliver the next, by their tasks' indices. Return the new count."""
+        while n_delivered in outcomes:
+            outcome = outcomes.pop(n_delivered)
+            self.n_timeouts += outcome is None
+            deliver(batch, outcome or (np.full(1, np.nan), None))
+            n_delivered += 1
+        return n_delivered
+
+    def work(self, batch: Batch, tasks: list[Task]) -> None:
+        outcomes: dict[int, Outcome | None] = {}
+        n_sent = n_delivered = 0
+        n_free, has_failure = self.team.size, False
+        while True:
+            while n_free and n_sent < len(tasks) and not has_failure and not batch.is_cut_short():
+                self.team.begin(n_sent, tasks[n_sent])
+                n_sent, n_free = n_sent + 1, n_free - 1
+            n_delivered = self.deliver_in_order(batch, outcomes, n_delivered)
+            if n_delivered == n_sent:
+                return
+            outcomes.update(reports := self.team.collect(SECONDS_PER_WAIT))
+            n_free += len(reports)
+            has_failure |= any(outcome and outcome[1] for _, outcome in reports)
+
+    def close(self, in_haste: bool) -> None:
+        self.team.close(in_haste)
+
+
+class Timed(OnTeam):
+    """Each task is one point, so that the limit is for one evaluation and a kill loses no other."""
+
+    def _count_tasks(self, n_points: int, n_workers: int) -> int:
+        return n_points
