@@ -6,6 +6,7 @@ import time
 
 import numpy as np
 import pytest
+from sources import Listed
 from ways import BOX, bits
 
 import dptcfa
@@ -83,6 +84,33 @@ def test_max_time_does_not_wait_for_a_batch(client):
     result = dptcfa.minimize(slow, BOX, x0=np.zeros((200, 3)), max_time=0.1, workers=client)
     assert result.status is dptcfa.Status.MAX_TIME
     assert 0 < result.nfev < 200
+
+
+def test_asynchronous_points_wait_for_no_other_and_bring_their_constraints(client, tmp_path):
+    def fun(x):
+        while x[0] == 0 and not (tmp_path / "go").exists():
+            time.sleep(0.01)
+        return x[0]
+
+    source = Listed(range(6), lambda source: 5 in source.values and (tmp_path / "go").touch())
+    source.served(fun, client, constraints={"type": "eq", "fun": lambda x: os.getpid()})
+    assert list(source.values.items()) == [(i, i) for i in (1, 2, 3, 4, 5, 0)]
+    assert {pid for (pid,) in source.residuals.values()} == set(client.run(os.getpid).values())
+    assert source.most_out == 2
+
+
+def test_an_asynchronous_run_drops_what_is_under_way_and_raises_what_is_raised(client, tmp_path):
+    def fun(x):
+        while x[0] == 1 and not (tmp_path / "go").exists():
+            time.sleep(0.01)
+        return 1 / float(x[0] - 2)
+
+    assert Listed([0, 1, 3], Listed.stop).served(fun, client).values == {0: -0.5}
+    (tmp_path / "go").touch()
+    with pytest.raises(ZeroDivisionError):
+        Listed([2]).served(fun, client)
+    with pytest.raises(ValueError, match="eval_timeout cannot be used with a Dask Client"):
+        Listed([0]).served(fun, client, eval_timeout=1)
 
 
 def test_a_worker_killed_in_mid_run_changes_nothing(client, tmp_path):

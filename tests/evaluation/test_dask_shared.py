@@ -9,6 +9,7 @@ import time
 
 import numpy as np
 import pytest
+from sources import Listed
 from ways import BOX, bits, start_python
 
 import dptcfa
@@ -150,6 +151,23 @@ def test_a_worker_that_dies_at_any_step_changes_nothing(cluster, step):
     process = cluster.hire(DYING.format(step))
     assert bits(dptcfa.minimize(make_objective(), BOX, workers=cluster.client, **WIDE)) == EXPECTED
     assert process.wait(timeout=60) == 1
+
+
+def test_an_asynchronous_run_follows_workers_that_join_and_die(cluster, monkeypatch):
+    monkeypatch.setattr("dptcfa._evaluation.parallel.cluster._SECONDS_BETWEEN_HEAD_COUNTS", 0)
+    hired = []
+
+    def change(source):
+        if not hired:
+            hired.append(cluster.hire())
+        elif len(source.values) == 10:
+            cluster.fire(hired[0])
+
+    source = Listed(range(16), change).served(lambda x: x[0], cluster.client)
+    assert source.values == {i: i for i in range(16)}
+    assert source.calls.startswith("><>><")
+    assert source.calls.endswith("<><><")
+    wait_until(cluster.is_empty)
 
 
 def test_a_run_outlasts_all_its_first_workers_and_a_death_at_its_end(cluster):

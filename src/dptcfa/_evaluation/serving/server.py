@@ -48,7 +48,7 @@ class Server:
             if source.is_cut_short():
                 self._n_out -= self.team.withdraw()
                 return
-            if not self._may_ask or self._n_out >= self.team.size:
+            if not self._may_ask or not self._has_room():
                 return
             task = source.next_task()
             if task is None:
@@ -60,6 +60,13 @@ class Server:
                 self._n_out += 1
             except Exception as error:
                 self._note(error)
+
+    def _has_room(self) -> bool:
+        try:
+            return self._n_out < self.team.size
+        except Exception as error:  # a cluster must be asked for its size
+            self._note(error)
+            return False
 
     def _note(self, error: BaseException) -> None:
         if self._error is None:

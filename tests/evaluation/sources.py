@@ -1,0 +1,60 @@
+"""A stand-in for an asynchronous run."""
+
+import threading
+
+import numpy as np
+
+from dptcfa._evaluation.choice import make_server
+from dptcfa._problem.constraints import read_constraints
+
+
+class Listed:
+    """Hands out the given points, numbered from 0, and notes what comes back."""
+
+    def __init__(self, points, on_receive=lambda source: None):
+        self.points = np.array(points, float).reshape(len(points), -1)
+        self.on_receive = on_receive
+        self.n_given = self.most_out = 0
+        self.values, self.residuals, self.withheld = {}, {}, []
+        self.calls = ""
+        self.is_stopped = False
+        self.server = self.constraints = None
+        self._thread = threading.get_ident()
+
+    def next_task(self):
+        assert threading.get_ident() == self._thread
+        if self.n_given == len(self.points):
+            return None
+        identity, self.n_given = self.n_given, self.n_given + 1
+        self.most_out = max(self.most_out, self.n_given - len(self.values))
+        self.calls += ">"
+        return identity, self.points[identity], 100 + identity
+
+    def receive(self, identity, value, residuals, is_withheld):
+        assert threading.get_ident() == self._thread
+        assert identity not in self.values
+        assert residuals is None or residuals.shape == self.constraints.tolerances.shape
+        self.values[identity] = value
+        self.residuals[identity] = None if residuals is None else residuals.tolist()
+        self.withheld += [identity] * is_withheld
+        self.calls += "<"
+        self.on_receive(self)
+
+    def is_cut_short(self):
+        return self.is_stopped
+
+    def stop(self):
+        self.is_stopped = True
+
+    def served(self, fun, workers, args=(), vectorized=False, constraints=None, eval_timeout=None):
+        dim, in_haste = self.points.shape[1], True
+        self.constraints = read_constraints(constraints, dim)
+        self.server = make_server(
+            fun, args, vectorized, workers, dim, self.constraints, eval_timeout
+        )
+        try:
+            self.server.serve(self)
+            in_haste = False
+        finally:
+            self.server.close(in_haste)
+        return self
