@@ -86,6 +86,16 @@ def test_max_time_does_not_wait_for_a_batch(client):
     assert 0 < result.nfev < 200
 
 
+@pytest.fixture
+def no_surplus(monkeypatch):
+    monkeypatch.setattr("dptcfa._evaluation.parallel.cluster._SECONDS_IN_TRANSIT", 0)
+
+
+def test_short_tasks_get_a_surplus_of_half_the_threads(client):
+    assert Listed(range(9)).served(np.sum, client).most_out == 3
+
+
+@pytest.mark.usefixtures("no_surplus")
 def test_asynchronous_points_wait_for_no_other_and_bring_their_constraints(client, tmp_path):
     def fun(x):
         while x[0] == 0 and not (tmp_path / "go").exists():

@@ -13,7 +13,7 @@ import time
 import uuid
 import weakref
 from queue import SimpleQueue
-from typing import Any
+from typing import Any, TypeAlias
 
 import distributed
 import numpy as np
@@ -28,6 +28,11 @@ from .team import SECONDS_PER_WAIT, Report, Task, Team, take_all
 _SECONDS_BETWEEN_HEAD_COUNTS = 2.0
 _PIECE = 4_000_000  # bytes; Dask warns of a much larger task
 _MOST_LOST_LOADS = 3  # as Dask allows one task
+_SECONDS_IN_TRANSIT = 0.1  # of a task and its answer, through a busy scheduler
+_TASKS_IN_MEAN = 100
+
+# An outcome with the seconds that it took, or the address of a worker that lacks the job.
+_Answer: TypeAlias = tuple[Outcome, float] | str
 
 
 class _Holder:
@@ -51,12 +56,14 @@ def _load(name: str, content: bytes) -> _Holder:
     return holder
 
 
-def _evaluate(name: str, points: Floats, noise_seed: int) -> Outcome | str:
-    """Return the worker's address if it lacks the job."""
+def _evaluate(name: str, points: Floats, noise_seed: int) -> _Answer:
     holder = _holders.get(name) or _Holder()
     with holder.lock:
         job = holder.job
-    return str(distributed.get_worker().address) if job is None else job(points, noise_seed)
+    if job is None:
+        return str(distributed.get_worker().address)
+    began = time.perf_counter()
+    return job(points, noise_seed), time.perf_counter() - began
 
 
 class _Loads:
@@ -152,6 +159,8 @@ class ClusterTeam(Team):
         self._lost: list[str] = []  # done, but their workers died with the answers
         self._missed: dict[int, Task] = {}
         self._resend_at = 0.0
+        self._n_timed = 0
+        self._mean_seconds = 0.0  # of the latest tasks
 
     def count_threads(self) -> int:
         self._loads.count_heads()
@@ -159,8 +168,13 @@ class ClusterTeam(Team):
 
     @property
     def size(self) -> int:  # type: ignore[override]
-        """A cluster without workers gets one task, which waits for them."""
-        return max(self.count_threads(), 1)
+        """A task for each thread, and for short tasks up to half as many again, in transit.
+
+        A cluster without workers gets one task, which waits for them.
+        """
+        n_threads = self.count_threads()
+        share = min(_SECONDS_IN_TRANSIT / self._mean_seconds, 0.5) if self._mean_seconds else 0
+        return max(n_threads + int(share * n_threads), 1)
 
     def begin(self, key: int, task: Task) -> None:
         self._unsent[key] = task
@@ -178,7 +192,7 @@ class ClusterTeam(Team):
             self._sent[future.key] = key, task, future
             future.add_done_callback(lambda ended: done.put(ended.key))
 
-    def _fetch(self, seconds: float) -> dict[str, Outcome | str | None]:
+    def _fetch(self, seconds: float) -> dict[str, _Answer | None]:
         """Return the answers of the tasks that are done. None is from a worker without dptcfa."""
         names = [*self._lost, *take_all(self._done, seconds)]
         futures = {name: self._sent[name][2] for name in names if name in self._sent}
@@ -192,7 +206,7 @@ class ClusterTeam(Team):
                 except ImportError:
                     answers[name] = None
                 except Exception as error:  # Dask has given up on it
-                    answers[name] = np.empty(0), Failure(error)
+                    answers[name] = (np.empty(0), Failure(error)), 0.0
         return answers
 
     def collect(self, seconds: float) -> list[Report]:
@@ -205,7 +219,9 @@ class ClusterTeam(Team):
             key, task, future = self._sent.pop(name)
             future.release()
             if isinstance(answer, tuple):
-                reports.append((key, answer))
+                reports.append((key, answer[0]))
+                self._n_timed = min(self._n_timed + 1, _TASKS_IN_MEAN)
+                self._mean_seconds += (answer[1] - self._mean_seconds) / self._n_timed
                 self._loads.note_success()
             else:
                 addresses.add(answer)
