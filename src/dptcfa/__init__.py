@@ -27,12 +27,14 @@ from .methods.adaptive.settings import Adaptive
 if TYPE_CHECKING:
     from . import functions, study
     from ._api.plot import plot_history
+    from .compat._optuna import OptunaSampler
     from .compat._scipy_method import scipy_method
     from .methods.paper import Paper
 
 __all__ = [
     "Adaptive",
     "Optimizer",
+    "OptunaSampler",
     "Paper",
     "Result",
     "Status",
@@ -50,6 +52,7 @@ _pickles.answer_for_former_modules()
 
 _SUBPACKAGES = ("functions", "study")
 _MODULE_OF = {
+    "OptunaSampler": "compat._optuna",
     "Paper": "methods.paper",
     "plot_history": "_api.plot",
     "scipy_method": "compat._scipy_method",

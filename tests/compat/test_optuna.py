@@ -1,0 +1,448 @@
+"""OptunaSampler, in the ways that studies are run."""
+
+import copy
+import io
+import itertools
+import math
+import multiprocessing
+import pickle
+import subprocess
+import sys
+from collections import Counter
+
+import numpy as np
+import pytest
+
+import dptcfa
+
+optuna = pytest.importorskip("optuna")
+optuna.logging.set_verbosity(optuna.logging.ERROR)
+State = optuna.trial.TrialState
+
+
+def new_study(seed=1, independent_sampler=None, **options):
+    sampler = dptcfa.OptunaSampler(seed=seed, independent_sampler=independent_sampler)
+    return optuna.create_study(sampler=sampler, **options)
+
+
+def run(objective, n_trials, **options):
+    study = new_study(**options)
+    study.optimize(objective, n_trials, catch=ArithmeticError)
+    return study
+
+
+def bowl(trial):
+    x, y, z = (trial.suggest_float(name, -5, 5) for name in "xyz")
+    return (x - 1) ** 2 + 3 * (x + y) ** 2 + (z - 2) ** 2
+
+
+def with_choice(trial):
+    return bowl(trial) + {"a": 3, "b": 0, None: 5}[trial.suggest_categorical("c", ["a", "b", None])]
+
+
+def points(study):
+    return [tuple(trial.params.values()) for trial in study.trials]
+
+
+class Spy(optuna.samplers.RandomSampler):
+    def __init__(self):
+        super().__init__(seed=0)
+        self.calls = Counter()
+
+    def sample_independent(self, study, trial, param_name, param_distribution):
+        self.calls[param_name] += 1
+        return super().sample_independent(study, trial, param_name, param_distribution)
+
+    def before_trial(self, *args):
+        self.calls["before"] += 1
+
+    def after_trial(self, *args):
+        self.calls["after"] += 1
+
+    def reseed_rng(self):
+        self.calls["reseed"] += 1
+
+
+@pytest.mark.parametrize(("direction", "sign"), [("minimize", 1), ("maximize", -1)])
+def test_both_directions(direction, sign):
+    study = run(lambda trial: sign * bowl(trial), 100, direction=direction)
+    assert study.best_params == pytest.approx({"x": 1, "y": -1, "z": 2}, abs=1e-3)
+
+
+def test_logs_steps_and_integers_come_from_our_search():
+    def objective(trial):
+        return (
+            math.log(trial.suggest_float("rate", 1e-9, 1, log=True) / 1e-6) ** 2
+            + (10 * trial.suggest_float("tenths", -0.3, 0.7, step=0.1) - 7) ** 2
+            + (trial.suggest_int("sevens", -4, 66, step=7) - 17) ** 2
+            + math.log(trial.suggest_int("width", 1, 4096, log=True) / 8) ** 2
+        )
+
+    spy = Spy()
+    study = run(objective, 400, independent_sampler=spy)
+    best = {"rate": 1e-6, "tenths": 0.7, "sevens": 17, "width": 8}
+    assert {name: study.best_params[name] for name in best} == pytest.approx(best, rel=1e-2)
+    assert spy.calls == dict.fromkeys(best, 1) | {"before": 400, "after": 400}
+    assert {type(t.params[name]) for t in study.trials for name in ("sevens", "width")} == {int}
+
+
+def test_integers_that_doubles_cannot_hold():
+    def objective(trial):
+        near, wide = (
+            trial.suggest_int("near", 2**60, 2**60 + 9),
+            trial.suggest_int("w", 0, 2**62 - 1),
+        )
+        assert 0 <= wide < 2**62
+        return abs(near - 2**60 - 3) - wide / 2**62
+
+    assert run(objective, 60).best_params["w"] > 2**61
+
+
+def test_single_values():
+    def constant(trial):
+        assert trial.suggest_categorical("c", ["only"]) == "only"
+        return trial.suggest_float("f", 2, 2) + trial.suggest_int("i", 3, 3)
+
+    assert run(constant, 3).best_value == 5
+    assert run(lambda trial: constant(trial) + bowl(trial), 100).best_value < 5 + 1e-6
+
+
+def test_a_seed_repeats_a_study():
+    first, again, other = (points(run(with_choice, 25, seed=seed)) for seed in (1, 1, 2))
+    assert first == again != other
+    assert points(run(bowl, 2, seed=None)) != points(run(bowl, 2, seed=None))
+
+
+@pytest.mark.parametrize("trouble", ["raise", "prune", "nan", "inf", "-inf", "early"])
+def test_trials_without_a_usable_value(trouble):
+    def objective(trial):
+        is_bad = trial.suggest_float("x", -5, 5) < 0 or trial.number < 2
+        if is_bad and trouble == "early":
+            raise optuna.TrialPruned
+        value = bowl(trial)
+        if is_bad and trouble == "raise":
+            raise ArithmeticError
+        if is_bad and trouble == "prune":
+            trial.report(-100.0, 0)
+            raise optuna.TrialPruned
+        return float(trouble) if is_bad else value
+
+    trials = run(objective, 200).trials
+    assert min(t.value for t in trials[2:] if t.params["x"] >= 0) < 1e-4
+    assert sum(t.params["x"] < 0 for t in trials) < 80
+
+
+@pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="needs a newer Optuna")
+def test_an_infeasible_trial_counts_as_failed():
+    def objective(trial):
+        value = bowl(trial)
+        trial.set_constraint("z", trial.params["z"] - 1)
+        return value
+
+    assert 1 <= run(objective, 300).best_value < 1.2
+
+
+def test_hyperband_hides_no_trials():
+    pruner = optuna.pruners.HyperbandPruner(1, 9)
+
+    def objective(trial):
+        value = bowl(trial)
+        trial.report(value, 0)
+        trial.should_prune()
+        return value
+
+    assert points(run(objective, 40, pruner=pruner)) == points(run(bowl, 40))
+
+
+def test_enqueued_and_added_trials_are_used():
+    def needle(trial):
+        return min(bowl(trial), 0.1)
+
+    near = {"x": 1.05, "y": -1.0, "z": 2.1}
+    enqueued, added = new_study(), new_study()
+    enqueued.enqueue_trial(near)
+    added.optimize(needle, 5)
+    added.add_trial(enqueued_trial := run_fixed(needle, near))
+    for study in (enqueued, added):
+        study.optimize(needle, 150)
+        assert study.best_value < 1e-3 * enqueued_trial.value
+
+
+def run_fixed(objective, params):
+    trial = optuna.trial.FixedTrial(params)
+    value = objective(trial)
+    return optuna.trial.create_trial(params=params, distributions=trial.distributions, value=value)
+
+
+def test_enqueued_trials_that_are_partial_or_out_of_range():
+    study = run(bowl, 5)
+    study.enqueue_trial({"x": 4.0})
+    study.enqueue_trial({"x": 9.0, "y": 0.0, "z": 0.0})
+    with pytest.warns(UserWarning, match="out of range"):
+        study.optimize(bowl, 100)
+    assert [trial.params["x"] for trial in study.trials[5:7]] == [4, 9]
+    assert study.best_value < 1e-6
+
+
+def test_under_a_sampler_that_fixes_a_parameter():
+    with pytest.warns(optuna.exceptions.ExperimentalWarning):
+        sampler = optuna.samplers.PartialFixedSampler({"z": 0.0}, dptcfa.OptunaSampler(seed=1))
+    study = optuna.create_study(sampler=sampler)
+    study.optimize(bowl, 80)
+    assert study.best_value == pytest.approx(4)
+
+
+def test_threads():
+    spy = Spy()
+    study = new_study(independent_sampler=spy)
+    study.optimize(bowl, 300, n_jobs=4)
+    assert study.best_value < 1e-3
+    assert len(set(points(study))) == 300
+    assert spy.calls["reseed"]
+
+
+def test_many_trials_running_and_some_never_told():
+    study, random = new_study(), np.random.default_rng(0)
+    for _ in range(20):
+        running = [(trial := study.ask(), bowl(trial)) for _ in range(25)]
+        for i in random.permutation(25)[1:]:
+            study.tell(*running[i])
+    assert study.best_value < 1e-3
+    assert len(set(points(study))) == 500
+
+
+def test_two_samplers_with_one_seed_share_a_storage():
+    storage = optuna.storages.InMemoryStorage()
+    pair = [new_study(storage=storage, study_name="s", load_if_exists=True) for _ in range(2)]
+    for _ in range(80):
+        running = [(trial := study.ask(), bowl(trial)) for study in pair]
+        for study, told in zip(pair, running, strict=True):
+            study.tell(*told)
+    assert pair[0].best_value < 1e-6
+    assert len(set(points(pair[0]))) > 150
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_forked_processes_draw_their_own_points(tmp_path):
+    journal = optuna.storages.journal.JournalFileBackend(str(tmp_path / "log"))
+    study = run(bowl, 3, storage=optuna.storages.JournalStorage(journal))
+
+    def ask_some():
+        for _ in range(8):
+            bowl(study.ask())
+
+    for _ in range(2):
+        child = multiprocessing.get_context("fork").Process(target=ask_some)
+        child.start()
+        child.join()
+    assert len(set(points(study))) > 3 + 8 + 2
+
+
+RESUME = """
+import sys, optuna, dptcfa
+study = optuna.load_study(study_name="s", storage=sys.argv[1], sampler=dptcfa.OptunaSampler(seed=1))
+study.optimize(lambda t: abs(t.suggest_float("x", -5, 5) - 1) ** 1.5, 15)
+"""
+
+
+def test_a_study_goes_on_in_a_new_process(tmp_path):
+    url = f"sqlite:///{tmp_path / 'study.db'}"
+    storage = optuna.storages.RDBStorage(url)
+    study = new_study(storage=storage, study_name="s")
+    study.optimize(lambda t: abs(t.suggest_float("x", -5, 5) - 1) ** 1.5, 15)
+    before = study.best_value
+    subprocess.run([sys.executable, "-W", "error::RuntimeWarning", "-c", RESUME, url], check=True)
+    assert len(set(points(study))) == 30
+    assert study.best_value < before
+    storage.remove_session()
+    storage.engine.dispose()
+
+
+def test_a_new_sampler_goes_on_from_what_was_learnt():
+    def valley(trial):
+        x = np.array([trial.suggest_float(f"x{i}", -5, 5) for i in range(6)])
+        return float(np.sum(np.cumsum(x - 1) ** 2) ** 1.5)
+
+    study = new_study()
+    for _ in range(8):
+        study.sampler = dptcfa.OptunaSampler(seed=1)
+        study.optimize(valley, 40)
+    assert len(set(points(study))) == 320
+    assert study.best_value < 1e-2 * min(trial.value for trial in study.trials[:40])
+
+
+class PublicOnly(pickle.Unpickler):
+    def find_class(self, module, name):
+        assert not module.startswith("dptcfa.")
+        return super().find_class(module, name)
+
+
+def test_a_pickled_study_goes_on():
+    study = run(with_choice, 30, independent_sampler=optuna.samplers.RandomSampler(0))
+    copies = PublicOnly(io.BytesIO(pickle.dumps(study))).load(), copy.deepcopy(study)
+    for one in copies:
+        one.optimize(with_choice, 150)
+    assert points(copies[0]) == points(copies[1])
+    assert copies[0].best_value < 1e-6
+
+
+def test_the_first_form_of_pickle_loads():
+    old = b"cdptcfa\nOptunaSampler\n)\x81(Vseed\nI1\nVindependent_sampler\nNdb."
+    study = optuna.create_study(sampler=pickle.loads(old))
+    study.optimize(bowl, 10)
+    assert points(study) == points(run(bowl, 10))
+
+
+@pytest.mark.parametrize("names", [("a", "b"), ("same", "same")])
+def test_one_sampler_serves_study_after_study(names):
+    sampler = dptcfa.OptunaSampler(seed=1)
+    for name, objective in zip(names, (lambda trial: -bowl(trial), bowl), strict=True):
+        study = optuna.create_study(sampler=sampler, study_name=name)
+        study.optimize(objective, 20)
+    assert points(study) == points(run(bowl, 20))
+
+
+def test_one_sampler_serves_studies_in_turns():
+    sampler = dptcfa.OptunaSampler(seed=1)
+    studies = [optuna.create_study(sampler=sampler) for _ in range(2)]
+    for study in studies * 20:
+        study.optimize(bowl, 1)
+    assert points(studies[0]) == points(studies[1]) == points(run(bowl, 20))
+
+
+@pytest.mark.parametrize(
+    "ranges",
+    [
+        {"x": (2, 4), "y": (-5, 5)},
+        {"x": (-50, 50), "y": (-5, 5)},
+        {"x": (-5, 5)},
+        dict.fromkeys("xyz", (-5, 5)),
+    ],
+    ids=["narrower", "wider", "fewer", "more"],
+)
+def test_a_space_that_changes(ranges):
+    def objective(ranges, floor):
+        return lambda t: floor + sum((t.suggest_float(n, *r) - 3) ** 2 for n, r in ranges.items())
+
+    study = run(objective(dict.fromkeys("xy", (-5, 5)), 1), 15)
+    study.optimize(objective(ranges, 0), 150)
+    assert study.best_value < 1e-6
+    assert study.best_params.keys() == ranges.keys()
+
+
+def test_a_range_that_depends_on_another_parameter():
+    def objective(trial):
+        x = trial.suggest_float("x", 0.1, 5)
+        y = trial.suggest_float("y", 0, x)
+        assert 0 <= y <= x
+        return (x - 2) ** 2 + (y - 1) ** 2
+
+    assert run(objective, 100).best_value < 0.05
+
+
+@pytest.mark.parametrize("n_running", [1, 20])
+def test_a_small_space_is_exhausted_and_the_study_goes_on(n_running):
+    def objective(trial):
+        return trial.suggest_int("i", 0, 3) + trial.suggest_float("f", 0, 1, step=0.5)
+
+    study = run(objective, 1)
+    for _ in range(40 // n_running):
+        for told in [(trial := study.ask(), objective(trial)) for _ in range(n_running)]:
+            study.tell(*told)
+    assert set(points(study)[:12]) == set(itertools.product(range(4), (0, 0.5, 1)))
+
+
+def test_an_exhausted_branch_leaves_trials_to_the_others():
+    def objective(trial):
+        return trial.suggest_int("i", 0, 2) + trial.suggest_categorical("c", [0, 1, 2])
+
+    assert len(set(points(run(objective, 60)))) == 9
+
+
+def test_a_long_study_never_stops_searching():
+    def objective(trial):
+        return (trial.suggest_float("x", -5, 5) - 1) ** 2
+
+    alone = dptcfa.Optimizer([(-5, 5)], asynchronous=True, rng=1)
+    while not alone.done:
+        alone.tell((alone.ask()[:, 0] - 1) ** 2)
+    assert alone.result.nfev < 2000
+    spy = Spy()
+    study = run(objective, 2500, independent_sampler=spy)
+    assert spy.calls["x"] == 1
+    assert sum(trial.value < 1e-4 for trial in study.trials[2000:]) > 10
+
+
+def test_a_categorical_does_not_spoil_the_search():
+    study = run(with_choice, 150)
+    assert study.best_params["c"] == "b"
+    assert study.best_value < 1e-6
+
+
+def test_choices_whose_optima_differ():
+    def objective(trial):
+        x, choice = trial.suggest_float("x", -5, 5), trial.suggest_categorical("c", [0, math.nan])
+        return (x - 3) ** 2 + 1 if choice == 0 else 30 * (x + 3) ** 2
+
+    assert run(objective, 120).best_value < 1e-6
+
+
+def test_conditional_parameters():
+    def objective(trial):
+        n_layers = trial.suggest_int("n_layers", 1, 3)
+        sizes = [trial.suggest_int(f"size{i}", 1, 9) for i in range(n_layers)]
+        if trial.suggest_categorical("kind", ["plain", "damped"]) == "plain":
+            return bowl(trial) + 2
+        return bowl(trial) + abs(sum(sizes) - 12) / 10 + trial.suggest_float("damping", 0, 1)
+
+    assert run(objective, 200).best_value < 0.5
+
+
+def test_categoricals_alone():
+    study = run(lambda t: sum(t.suggest_categorical(name, [2, 0, 1]) for name in "ab"), 30)
+    assert study.best_value == 0
+
+
+def test_random_values_bring_no_warning():
+    random = np.random.default_rng(0)
+    study = new_study()
+    for _ in range(3):
+        study.enqueue_trial({"x": 1.0, "y": -1.0, "z": 2.0})
+    study.optimize(lambda trial: bowl(trial) + 0.01 * random.normal(), 400)
+    assert len(set(points(study))) == 398
+
+
+def test_several_objectives_are_refused():
+    study = new_study(directions=["minimize", "maximize"])
+    with pytest.raises(ValueError, match="one objective, but this study has 2"):
+        study.optimize(lambda trial: (bowl(trial), 0), 1)
+
+
+@pytest.mark.parametrize(
+    ("option", "value", "error"),
+    [("seed", -1, ValueError), ("seed", "1", TypeError), ("independent_sampler", "tpe", TypeError)],
+)
+def test_bad_options(option, value, error):
+    with pytest.raises(error, match=option):
+        dptcfa.OptunaSampler(**{option: value})
+
+
+def test_it_passes_for_one_of_optunas(monkeypatch):
+    sampler = dptcfa.OptunaSampler()
+    assert isinstance(sampler, optuna.samplers.BaseSampler)
+    assert str(sampler) == "OptunaSampler"
+    assert not hasattr(sampler, "new_hook")
+    monkeypatch.setattr(optuna.samplers.BaseSampler, "new_hook", lambda self: self, raising=False)
+    assert sampler.new_hook() is sampler
+
+
+def test_without_optuna():
+    code = (
+        "import sys; sys.modules['optuna'] = None\n"
+        "from dptcfa import *\n"
+        "import dptcfa; assert 'OptunaSampler' in dir(dptcfa)\n"
+        "OptunaSampler()"
+    )
+    ended = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert 'OptunaSampler needs optuna: run pip install ".[optuna]"' in ended.stderr
