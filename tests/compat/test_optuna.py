@@ -9,6 +9,7 @@ import pickle
 import subprocess
 import sys
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -446,3 +447,11 @@ def test_without_optuna():
     )
     ended = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert 'OptunaSampler needs optuna: run pip install ".[optuna]"' in ended.stderr
+
+
+def test_the_example_in_the_manual():
+    page = (Path(__file__).parents[2] / "docs" / "optuna.md").read_text(encoding="utf-8")
+    names = {}
+    exec(page.partition("```python\n")[2].partition("```")[0], names)
+    best = {"rate": pytest.approx(1e-3, rel=0.1), "depth": 5, "solver": "damped"}
+    assert names["study"].best_params == best
