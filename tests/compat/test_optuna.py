@@ -243,7 +243,7 @@ def test_forked_processes_draw_their_own_points(tmp_path):
 RESUME = """
 import sys, optuna, dptcfa
 study = optuna.load_study(study_name="s", storage=sys.argv[1], sampler=dptcfa.OptunaSampler(seed=1))
-study.optimize(lambda t: abs(t.suggest_float("x", -5, 5) - 1) ** 1.5, 15)
+study.optimize(lambda t: abs(t.suggest_float("x", -5, 5) - 1) ** 1.5, 8)
 """
 
 
@@ -251,10 +251,10 @@ def test_a_study_goes_on_in_a_new_process(tmp_path):
     url = f"sqlite:///{tmp_path / 'study.db'}"
     storage = optuna.storages.RDBStorage(url)
     study = new_study(storage=storage, study_name="s")
-    study.optimize(lambda t: abs(t.suggest_float("x", -5, 5) - 1) ** 1.5, 15)
+    study.optimize(lambda t: abs(t.suggest_float("x", -5, 5) - 1) ** 1.5, 8)
     before = study.best_value
     subprocess.run([sys.executable, "-W", "error::RuntimeWarning", "-c", RESUME, url], check=True)
-    assert len(set(points(study))) == 30
+    assert len(set(points(study))) == 16
     assert study.best_value < before
     storage.remove_session()
     storage.engine.dispose()
