@@ -1,6 +1,6 @@
 """What workers gain, what wide batches cost, and how soon Ctrl-C ends them.
 
-    python benchmarks/parallel.py [cores] [arithmetic] [efficiency] [width] [interrupt]
+    python benchmarks/parallel.py [cores] [arithmetic] [width] [interrupt]
 
 Needs the extras `parallel` and `scipy`, and an idle machine with two cores or more.
 """
@@ -68,8 +68,8 @@ def speed_ups(spin, amount, n_evals):
         with ProcessPoolExecutor(workers) as pool:
             list(pool.map(spin, [amount * (n_evals // 8)] * 2))
 
-    def ours(method):
-        options = {"args": (spin, amount), "method": method, "max_evals": n_evals, "rng": 1}
+    def ours(method, **options):
+        options |= {"args": (spin, amount), "method": method, "max_evals": n_evals, "rng": 1}
         return lambda workers: dptcfa.minimize(busy, BOUNDS, workers=workers, **options)
 
     def scipy(workers):
@@ -81,6 +81,7 @@ def speed_ups(spin, amount, n_evals):
         "default method": ours("adaptive"),
         "Adaptive(min_batch=2)": ours(dptcfa.Adaptive(min_batch=2)),
         f"Adaptive(min_batch={MANY})": ours(dptcfa.Adaptive(min_batch=MANY)),
+        "asynchronous=True": ours("adaptive", asynchronous=True),
         "SciPy differential_evolution": scipy,
         "no communication at all": independent_halves,
     }.items():
@@ -98,31 +99,6 @@ def arithmetic(n_evals=6000):
     print(f"The same with Python arithmetic that takes 1 ms alone, {n_evals:,} evaluations")
     seconds = statistics.median(seconds_of(fixed_work, 10**5) for _ in range(50))
     speed_ups(fixed_work, round(10**5 * 1e-3 / seconds), n_evals)
-
-
-def efficiency(seconds=0.05, n_evals=3200):
-    """The share of the workers' time that they spend in the objective, once they have started."""
-    print(f"{MANY} processes: an objective that sleeps {seconds * 1e3:.0f} ms, D = {DIM}")
-    for name, method in {
-        "default method": "adaptive",
-        f"Adaptive(min_batch={MANY})": dptcfa.Adaptive(min_batch=MANY),
-    }.items():
-        marks = []
-        began = time.perf_counter()
-        dptcfa.minimize(
-            asleep,
-            BOUNDS,
-            args=(seconds,),
-            x0=np.random.default_rng(1).uniform(-5, 5, (MANY, DIM)),  # starts every worker
-            method=method,
-            max_evals=n_evals,
-            rng=1,
-            workers=MANY,
-            callback=lambda now, marks=marks: marks.append((time.perf_counter(), now.nfev)),
-        )
-        (start, first), (end, last) = marks[0], marks[-1]
-        share = (last - first) * seconds / (MANY * (end - start))
-        print(f"  {name:30} {share:4.0%}, after {start - began:.1f} s of starting", flush=True)
 
 
 def shifted(name, is_rotated):
@@ -196,9 +172,7 @@ def interrupt():
 
 
 if __name__ == "__main__":
-    sections = {
-        section.__name__: section for section in (cores, arithmetic, efficiency, width, interrupt)
-    }
+    sections = {section.__name__: section for section in (cores, arithmetic, width, interrupt)}
     if not set(sys.argv[1:]) <= sections.keys():
         sys.exit(__doc__)
     for name in sys.argv[1:] or sections:

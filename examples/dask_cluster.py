@@ -27,8 +27,8 @@ def main():
             absolute_error,
             [(0, 5), (1, 10)],
             args=(times, observed),
-            method=dptcfa.Adaptive(min_batch=16),
             workers=client,
+            asynchronous=True,
             max_evals=500,
             rng=1,
         )

@@ -1,4 +1,4 @@
-"""What formats 2 and 3 added, and what format 1 files meet in today's method.
+"""What formats 2 to 4 added, and what format 1 files meet in today's method.
 
 The files in tests/data are never made anew: they stand for those that users hold.
 """
@@ -93,3 +93,14 @@ def test_a_noisy_answer(load):
     result = optimizer.run(lambda x: bowl(x) + random.normal())
     assert (result.nfev, bowl(result.x) < 0.1) == (3000, True)
     assert abs(result.fun - bowl(result.x)) < 3 * result.fun_error < 0.5
+
+
+def test_points_that_are_out_and_timeouts(load):
+    optimizer, fun = load("version-4-asynchronous"), Recorded()
+    stored = optimizer.result
+    assert (stored.nfev, stored.fun) == (60, 0.0014404569243457212)
+    first_out = [0.31328983442757047, 0.30424516908918936, 0.29616453498044015]
+    optimizer.tell([bowl(np.array(first_out))], points=[first_out])
+    result = optimizer.run(fun)
+    assert (result.nfev, len(fun.calls), result.fun < 1e-12) == (200, 139, True)
+    assert "1 of 200 evaluations timed out" in result.message

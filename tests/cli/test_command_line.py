@@ -236,6 +236,17 @@ def test_noisy(command):
     assert f"{result['fun']} +- {result['fun_error']:.2g}" in command(line)[1]
 
 
+def test_asynchronous_with_a_time_limit(command, tmp_path):
+    (tmp_path / "slow.py").write_text(
+        "import time\ndef f(x):\n    time.sleep(60 * (x[1] == 1))\n    return (x[0] - 0.3) ** 2\n"
+    )
+    options = "--bounds 0:1 0:2 --x0 0.5 1 --max-evals 40 --seed 1 --json"
+    line = f"run {tmp_path / 'slow.py'}:f {options} --asynchronous --eval-timeout 0.5"
+    result = parse(command(line)[1])
+    assert (result["nfev"], result["fun"] < 1e-9) == (40, True)
+    assert "timed out" in result["message"]
+
+
 def test_an_exit_is_no_success(command):
     status, out, err = command("run model.py:quitting --bounds 0:1 --x0 0 --json")
     assert (status, parse(out)["fun"], "SystemExit" in err) == (1, 3, True)

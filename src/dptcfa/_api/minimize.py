@@ -27,6 +27,8 @@ def minimize(
     noisy: bool = False,
     vectorized: bool = False,
     workers: Any = 1,
+    asynchronous: bool = False,
+    eval_timeout: float | None = None,
     constraints: Any = (),
     integrality: ArrayLike | None = None,
     log_scale: ArrayLike | None = None,
@@ -56,6 +58,10 @@ def minimize(
         vectorized: Whether `fun` takes a (D, S) array, a point per column, and returns S values.
         workers: A number of workers (-1 for all cores), an `Executor`, a Dask `Client` or a
             map-like callable.
+        asynchronous: Whether each worker gets a new point as soon as it is free. The result then
+            depends on the order in which values come, as well as on the seed.
+        eval_timeout: Seconds after which an evaluation is killed, and counts as NaN. It needs a
+            number as `workers`.
         constraints: SciPy's `LinearConstraint`, `NonlinearConstraint` or dicts.
         integrality: For each variable, whether it takes only integers.
         log_scale: For each variable, whether to search it by orders of magnitude.
@@ -77,6 +83,7 @@ def minimize(
         target=target,
         rng=rng,
         noisy=noisy,
+        asynchronous=asynchronous,
         constraints=constraints,
         integrality=integrality,
         log_scale=log_scale,
@@ -85,4 +92,6 @@ def minimize(
         history=history,
         checkpoint=checkpoint,
     )
-    return optimizer.run(fun, args, vectorized=vectorized, workers=workers)
+    return optimizer.run(
+        fun, args, vectorized=vectorized, workers=workers, eval_timeout=eval_timeout
+    )

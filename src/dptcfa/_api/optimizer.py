@@ -3,16 +3,17 @@
 import threading
 from collections.abc import Callable
 from types import EllipsisType
-from typing import Any, NoReturn, Self
+from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 from .. import _checks
 from .._core.engine.records import Records
 from .._core.objectives.values import as_values
+from .._engine.asynchronous import AsynchronousRun
 from .._engine.result import Result
 from .._engine.run import Run
 from .._engine.watcher import Watcher
 from .._evaluation.batch import Batch
-from .._evaluation.choice import make_evaluator
+from .._evaluation.choice import make_evaluator, make_server
 from .._evaluation.evaluator import Evaluator
 from .._pickles import public
 from .._problem.constraints import read_constraints
@@ -24,6 +25,14 @@ from .._warn import warn
 from ..methods import read_method
 from ..methods.adaptive.settings import DEFAULT_METHOD
 from ..methods.schedule import Settings
+from . import free
+
+if TYPE_CHECKING:
+    from .._evaluation.serving.server import Server
+
+_NEEDS_ASYNCHRONOUS = (
+    "needs Optimizer(..., asynchronous=True); without it the method sets each batch"
+)
 
 
 def keywords(function: Any) -> list[str]:
@@ -49,6 +58,7 @@ class Optimizer:
         target: float | None = None,
         rng: Seed = None,
         noisy: bool = False,
+        asynchronous: bool = False,
         constraints: Any = (),
         integrality: ArrayLike | None = None,
         log_scale: ArrayLike | None = None,
@@ -61,7 +71,7 @@ class Optimizer:
         if unknown:
             raise _checks.unknown_option("Optimizer", unknown, keywords(Optimizer.__init__))
         problem = Problem(bounds, integrality, log_scale, x0)
-        run = Run(
+        run = (AsynchronousRun if _checks.flag("asynchronous", asynchronous) else Run)(
             problem,
             read_constraints(constraints, problem.dim),
             read_method(method),
@@ -96,7 +106,9 @@ class Optimizer:
         self._busy = threading.Lock()
         self._driver = threading.get_ident()
         self._is_calling_back = False
-        if run.gate.nfev and not run.n_asked:
+        if run.is_asynchronous:
+            run.end_at_limit()
+        elif run.gate.nfev and not run.n_asked:
             self._look_ahead(run.publish)
         elif run.is_screened and not run.n_asked:  # there may be no point to give out
             run.start_clock()
@@ -148,7 +160,7 @@ class Optimizer:
         """Have a batch pending or end the run, so that `done` can tell."""
         run = self._run
         run.mend()
-        while run.plan() and not run.loop.is_pending:
+        while run.plan() and not (run.is_asynchronous or run.loop.is_pending):
             run.loop.prepare()
             observe()
 
@@ -176,13 +188,19 @@ class Optimizer:
         """The best so far."""
         return self._run.result()
 
-    def ask(self) -> Floats:
+    def ask(self, n: int | None = None) -> Floats:
         """Return the points to evaluate next, a point per row.
 
-        Until `tell` takes their values, every call returns the same points.
+        With `asynchronous=True` they are `n` new ones, or one, however many are still out; there
+        are fewer only at the end of the run. Otherwise they are a batch of the method's choosing,
+        and until `tell` takes their values every call returns the same.
         """
         run = self._run
         with self._turn():
+            if isinstance(run, AsynchronousRun):
+                return self._ask_freely(run, n)
+            if n is not None:
+                raise ValueError(f"ask({n!r}) {_NEEDS_ASYNCHRONOUS}")
             run.start_clock()
             if run.n_asked:
                 return run.loop.pending().points[: run.n_asked]
@@ -196,11 +214,32 @@ class Optimizer:
                 self._settle()
             raise RuntimeError(f"the run has ended. {self.result.message}")
 
-    def tell(self, values: ArrayLike) -> None:
-        """Take the objective's value at each point of the last `ask`, in order."""
+    def _ask_freely(self, run: AsynchronousRun, n: int | None) -> Floats:
+        if run.status is not Status.RUNNING and not run.ledger.out:
+            raise RuntimeError(f"the run has ended. {self.result.message}")
+        run.start_clock()
+        points = free.ask(run, n)
+        if not len(points):
+            self._settle()
+        return points
+
+    def tell(self, values: ArrayLike, *, points: ArrayLike | None = None) -> None:
+        """Take the objective's value at each point of the last `ask`, in order.
+
+        With `asynchronous=True`, `points` may be any that are out, in any order, or your own.
+        """
         run = self._run
         with self._turn():
+            if isinstance(run, AsynchronousRun):
+                run.start_clock()
+                free.tell(run, values, points)
+                self._observe()
+                if run.status is not Status.RUNNING or run.stop_request is not None:
+                    self._settle()
+                return
             count = run.n_asked
+            if points is not None:
+                raise ValueError(f"tell(values, points=...) {_NEEDS_ASYNCHRONOUS}")
             if not count:
                 raise RuntimeError("tell() needs a batch from ask() first")
             told = as_values(values, count, "values")
@@ -223,6 +262,18 @@ class Optimizer:
                 Batch(proposals, key, run.constraints, self._receive, run.is_cut_short)
             )
 
+    def _evaluate_in_turn(self, evaluator: Evaluator) -> None:
+        run, observe = self._run, self._observe
+        by_iteration = self._callback is not None
+        if by_iteration:
+            observe()  # loading may have ended an iteration
+        while run.plan():
+            if evaluator.objective is not None and run.constraints is None:
+                run.work(evaluator.objective, by_iteration)
+            else:
+                self._evaluate_batch(evaluator)
+            observe()
+
     def run(
         self,
         fun: Any,
@@ -230,33 +281,36 @@ class Optimizer:
         *,
         vectorized: bool = False,
         workers: Any = 1,
+        eval_timeout: float | None = None,
         **unknown: NoReturn,
     ) -> Result:
         """Evaluate `fun` until the run ends. After an exception, another call goes on."""
         if unknown:
             raise _checks.unknown_option("run", unknown, ["args", *keywords(Optimizer.run)])
-        run, observe = self._run, self._observe
-        by_iteration = self._callback is not None
+        run = self._run
         with self._turn():
-            evaluator = make_evaluator(fun, args, vectorized, workers, run.problem.dim)
+            call = fun, args, vectorized, workers, run.problem.dim
+            evaluator: Evaluator | Server
+            if run.is_asynchronous:
+                evaluator = make_server(*call, run.constraints, eval_timeout)
+            else:
+                evaluator = make_evaluator(*call, eval_timeout)
             has_failed = True
             try:
+                run.count_timeouts_of(evaluator)
                 run.mend()
                 run.start_clock()
                 for watcher in self._watchers:
                     watcher.enter(run)
-                if by_iteration:
-                    observe()  # loading may have ended an iteration
-                while run.plan():
-                    if evaluator.objective is not None and run.constraints is None:
-                        run.work(evaluator.objective, by_iteration)
-                    else:
-                        self._evaluate_batch(evaluator)
-                    observe()
+                if isinstance(evaluator, Evaluator):
+                    self._evaluate_in_turn(evaluator)
+                elif isinstance(run, AsynchronousRun):
+                    free.Feed(run, self._observe).serve(evaluator)
                 has_failed = False
             finally:
                 try:
                     run.stop_clock()
+                    run.count_timeouts_of(None)
                     evaluator.close(has_failed)
                 finally:
                     self._leave()

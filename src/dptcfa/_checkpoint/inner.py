@@ -10,14 +10,16 @@ import numpy as np
 
 from .. import _checks
 from .._core.engine.searcher import Searcher
+from .._engine.asynchronous import AsynchronousRun
 from .._engine.run import Run
 from .._types import Arrays
 from .._version import __version__
+from . import flight
 from .container import pack, unpack
 from .lasting import Stored
 
 REVISION = __version__
-_SAME_FOR_PUBLISHED_METHODS = ("0.1.0", "0.2.0", "0.3.0")  # their searchers have not changed since
+_SAME_FOR_PUBLISHED_METHODS = ("0.1.0", "0.2.0", "0.3.0", "0.4.0")  # their searchers are unchanged
 
 _STARTS = "x0"
 # The lasting part holds the rest of the gate.
@@ -61,6 +63,9 @@ def describe(run: Run) -> bytes:
         names = {searcher: name for name, searcher in _searchers(run).items()}
         header["team"] = [names[searcher] for searcher in run.loop.team]
         arrays.update(run.loop.save("loop/"))
+    if isinstance(run, AsynchronousRun):
+        header["flight"], held = flight.describe(run)
+        arrays.update(_prefixed("flight/", held))
     return pack(header, arrays)
 
 
@@ -81,7 +86,9 @@ def restore(run: Run, stored: Stored, content: bytes) -> None:
     run.gate.restore(gate | {name: kept[name] for name in _GATE_FIELDS if name in kept}, "")
     run.has_warned = run.gate.has_seen_noise
     x0 = arrays.get("x0")
-    if x0 is not None and (header["schedule"] or not run.problem.contains(x0)):
+    if x0 is not None and (
+        header["schedule"] or run.is_asynchronous or not run.problem.contains(x0)
+    ):
         raise ValueError("the stored starting points cannot be right")
     run.begin_search(x0, _checks.count("origin", header["origin"], most=stored.nfev))
     if run.starts is not None:
@@ -92,6 +99,9 @@ def restore(run: Run, stored: Stored, content: bytes) -> None:
         run.inherited.add(points, arrays["inherited/scores"])
     if header["schedule"] is not None:
         _restore_schedule(run, header["schedule"], _under("schedule/", arrays))
+    if isinstance(run, AsynchronousRun):
+        flight.restore(run, header["flight"], _under("flight/", arrays))
+        return
     searchers = _searchers(run)
     run.loop.begin(tuple(searchers[name] for name in header["team"] or ()), 0, 0, False, False, 1)
     if header["team"]:

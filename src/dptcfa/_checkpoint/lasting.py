@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _checks
+from .._engine.asynchronous import AsynchronousRun
 from .._engine.run import Run
 from .._problem.limits import Limits, Status, read_limits
 from .._problem.seed import MAX_SEED_BITS
@@ -45,6 +46,8 @@ class Stored(NamedTuple):
     populations: list[tuple[Floats, Floats]]  # points, and their (violation, value)
     waiting: Floats  # points that are owed an evaluation: the rest of x0, or a batch given out
     n_asked: int
+    n_spent: int | None  # of the budget, on points given out; None unless asynchronous
+    n_timeouts: int
     answer: tuple[Floats | None, list[float]] | None  # as `Gate.save_answer`; None unless noisy
     memory: tuple[Any, Floats] | None  # the keys of the integer points seen, and their scores
 
@@ -73,6 +76,8 @@ def _read_method(method: dict[str, Any]) -> Settings:
 
 
 def _waiting_points(run: Run) -> Floats:
+    if isinstance(run, AsynchronousRun):
+        return np.reshape([errand.x for errand in run.errands()], (-1, run.problem.dim))
     if run.x0 is not None:
         is_untouched = run.gate.nfev == run.origin and run.loop.rounds_left
         return run.x0 if is_untouched and not run.loop.is_pending else run.loop.unevaluated()
@@ -123,6 +128,8 @@ def describe(run: Run) -> tuple[dict[str, Any], Arrays]:
         "elapsed": repr(run.elapsed),
         "nfev": gate.nfev,
         "nit": gate.nit,
+        "spent": run.n_spent if isinstance(run, AsynchronousRun) else None,
+        "timeouts": run.n_timeouts,
         "called_at": run.called_at,
         "asked": run.n_asked,
         "best": {
@@ -247,6 +254,7 @@ def read(header: dict[str, Any], arrays: Arrays) -> Stored:
         None if header[k] is None else float(header[k]) for k in ("max_time", "target")
     ]
     called_nit, called_nfev = (_checks.count("called_at", n) for n in header["called_at"])
+    spent = header.get("spent")  # formats 1 to 3 have none, nor timeouts
     seed = int(header["seed"], 16)
     _require(seed >= 0 and seed.bit_length() <= MAX_SEED_BITS, "seed")
     return Stored(
@@ -268,6 +276,8 @@ def read(header: dict[str, Any], arrays: Arrays) -> Stored:
         populations=_read_populations(header["populations"], arrays, problem),
         waiting=waiting,
         n_asked=_checks.count("asked", header["asked"], most=len(waiting)),
+        n_spent=None if spent is None else _checks.count("spent", spent, least=header["asked"]),
+        n_timeouts=_checks.count("timeouts", header.get("timeouts", 0), most=nfev + 1),
         answer=_read_answer(header.get("answer"), arrays, problem),
         memory=_read_memory(arrays),
     )

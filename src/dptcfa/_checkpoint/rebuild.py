@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._engine.asynchronous import AsynchronousRun
 from .._engine.run import Run
 from .._problem.constraints import Constraints
 from .._types import Arrays, Floats
@@ -52,7 +53,7 @@ def _fill_gate(run: Run, stored: Stored) -> None:
 def without_searchers(stored: Stored, constraints: Constraints | None) -> Run:
     """Return a run with the stored counts, best point and history."""
     keeps_history = stored.history is not None
-    run = Run(
+    run = (Run if stored.n_spent is None else AsynchronousRun)(
         stored.problem,
         constraints,
         stored.settings,
@@ -66,6 +67,9 @@ def without_searchers(stored: Stored, constraints: Constraints | None) -> Run:
     run.elapsed = stored.elapsed
     run.called_at = stored.called_at
     run.asked = stored.nfev, stored.n_asked
+    run.earlier_timeouts = stored.n_timeouts
+    if isinstance(run, AsynchronousRun):
+        run.restore_errands(stored.waiting, stored.n_asked, stored.n_spent or 0)
     return run
 
 
@@ -75,5 +79,6 @@ def restart_searchers(run: Run, stored: Stored) -> None:
     for points, scores in stored.populations:
         swarms.append(run.new_swarm(len(points)))
         swarms[-1].add(run.problem.to_box(points), scores)
-    run.restart(swarms, stored.waiting if len(stored.waiting) else None)
+    is_in_line = run.is_asynchronous or not len(stored.waiting)
+    run.restart(swarms, None if is_in_line else stored.waiting)
     run.loop.prepare()

@@ -150,6 +150,10 @@ def resume(path: Path, fresh: Run, rng: Any) -> Run:
         # A generator or a SeedSequence may be unseeded, and so differ each time.
         if isinstance(rng, numbers.Integral) and fresh.seed != stored.seed:
             raise Unreadable(f"is for rng={stored.seed}, not {fresh.seed}")
+        if (stored.n_spent is not None) != fresh.is_asynchronous:
+            n_spent = stored.nfev if fresh.is_asynchronous else None
+            stored = stored._replace(n_spent=n_spent, n_asked=0)
+            state = f"it was saved with asynchronous={not fresh.is_asynchronous}"
         if stored.settings != fresh.settings:
             stored = stored._replace(settings=fresh.settings, status=Status.RUNNING)
             state = "the method's settings have changed"

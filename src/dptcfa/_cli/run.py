@@ -53,6 +53,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--target", type=number, metavar="VALUE", help="a value that is low enough")
     add("--seed", type=int, help="repeats a run")
     add("--workers", type=int, default=1, metavar="N", help="evaluate in parallel; -1: all cores")
+    add("--asynchronous", action="store_true", help="no worker waits for another")
+    add(
+        "--eval-timeout",
+        type=number,
+        metavar="SECONDS",
+        help="kill an evaluation that takes longer, and count it as NaN",
+    )
     add("--checkpoint", metavar="FILE", help="save the run there, and resume from it if it exists")
 
     add = parser.add_argument_group("output").add_argument
@@ -104,7 +111,7 @@ def _users_function(arguments: argparse.Namespace) -> _Task:
     if arguments.shift is not None:
         raise ValueError("--shift is only for the test functions")
     reference = read_reference(arguments.objective)
-    needs_processes = (
+    needs_processes = arguments.eval_timeout is not None or (
         arguments.workers != 1 and as_objective(reference.fun, (), len(bounds)).needs_gil
     )
     return _Task(reference if needs_processes else reference.fun, bounds)
@@ -134,6 +141,7 @@ def _optimizer(arguments: argparse.Namespace, bounds: Any) -> Optimizer:
         target=arguments.target,
         rng=arguments.seed,
         noisy=arguments.noisy,
+        asynchronous=arguments.asynchronous,
         progress=arguments.progress,
         history=arguments.plot is not None,
         checkpoint=arguments.checkpoint,
@@ -148,7 +156,12 @@ def run(arguments: argparse.Namespace) -> int:
         task = read_task(arguments)
         optimizer = _optimizer(arguments, task.bounds)
         try:
-            optimizer.run(task.fun, vectorized=arguments.vectorized, workers=arguments.workers)
+            optimizer.run(
+                task.fun,
+                vectorized=arguments.vectorized,
+                workers=arguments.workers,
+                eval_timeout=arguments.eval_timeout,
+            )
         except KeyboardInterrupt:
             status, failure = INTERRUPTED, "interrupted"
         except (Exception, SystemExit) as error:

@@ -108,6 +108,10 @@ def remark_on(finding: Finding, variable: int) -> str:
     return _REMARKS[finding].format(variable)
 
 
+def remark_on_timeouts(count: int, nfev: int) -> str:
+    return f"{count} of {nfev} evaluations timed out (eval_timeout), and counted as NaN."
+
+
 def judge(
     status: Status,
     remark: str,

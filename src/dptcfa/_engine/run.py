@@ -30,7 +30,7 @@ from ..methods.schedule import (
     Finding,
     Settings,
 )
-from .result import Result, as_history, judge, remark_on
+from .result import Result, as_history, judge, remark_on, remark_on_timeouts
 
 # How long the compiled loop runs before Python gets to handle signals.
 SECONDS_PER_TURN = 0.05
@@ -39,6 +39,8 @@ _OPEN_TO_DOUBT = (Status.CONVERGED, Status.MAX_EVALS, Status.MAX_TIME, Status.UN
 
 
 class Run:
+    is_asynchronous = False
+
     def __init__(
         self,
         problem: Problem,
@@ -75,16 +77,21 @@ class Run:
 
         self.called_at = (0, 0)  # nit and nfev when an iteration was last seen to end
         self.has_warned = False  # of noise
+        self.earlier_timeouts = 0
+        self._timer: Any = None
         self.is_planning = False  # if found set, an exception has left the schedule half changed
         self.after_planning: Callable[[], object] | None = None
         self._spent = 0.0
         self._resumed_at: float | None = None
         self.set_limits(limits)
 
+    def new_stream(self, origin: int) -> Stream:
+        key = self.gate.key
+        return Stream(seed_key(key + (origin << 64)) if origin else key)
+
     def begin_search(self, x0: Floats | None, origin: int) -> None:
         """Make a new schedule, for a search that begins with `x0` after `origin` evaluations."""
-        space, key = self.problem.space, self.gate.key
-        stream = Stream(seed_key(key + (origin << 64)) if origin else key)
+        space, stream = self.problem.space, self.new_stream(origin)
         self.schedule = self.settings._schedule(self.gate, stream.spawn(), self.constraints)
         self.has_started = False  # the schedule has taken over from the starting points
         self.origin = origin
@@ -164,6 +171,15 @@ class Run:
         gate = self.gate
         return gate.has_seen_noise and not (gate.is_noisy or self.settings._is_as_published)
 
+    @property
+    def n_timeouts(self) -> int:
+        timer = self._timer
+        return self.earlier_timeouts + (0 if timer is None else int(timer.n_timeouts))
+
+    def count_timeouts_of(self, timer: Any) -> None:
+        """Follow the `n_timeouts` of whoever evaluates from now on."""
+        self.earlier_timeouts, self._timer = self.n_timeouts, timer
+
     def start_clock(self) -> None:
         if self._resumed_at is None and self.status is Status.RUNNING:
             self._resumed_at = time.monotonic()
@@ -205,11 +221,15 @@ class Run:
         self.has_started = True
         self.x0 = self.starts = self.inherited = None
 
+    def is_starved(self) -> bool:
+        """Whether `keep_feasible` has withheld so many trials in a row that the run gives up."""
+        return self.gate.n_withheld >= min(1000 * (self.problem.dim + 2), _MOST_WITHHELD)
+
     def _begin_slice(self) -> Status | None:
         needs_repeats = self.gate.is_noisy and self.gate.nfev > 0
         if not self.has_started and self.problem.space.box.dim == 0 and not needs_repeats:
             return Status.ALL_FIXED
-        if self.gate.n_withheld >= min(1000 * (self.problem.dim + 2), _MOST_WITHHELD):
+        if self.is_starved():
             return Status.MAX_ITERATIONS
         self.is_planning = True
         if not self.has_started:
@@ -234,6 +254,12 @@ class Run:
         self.stop_clock()
         self._end(ending)
         return False
+
+    def end_at_limit(self) -> None:
+        """End the run if a limit says so, without asking the schedule."""
+        if self.status is Status.RUNNING and (ending := self._ending()) is not None:
+            self.stop_clock()
+            self._end(ending)
 
     def _end(self, status: Status) -> None:
         has_searched = self.has_started and self.problem.space.box.dim > 0
@@ -281,6 +307,8 @@ class Run:
             status = self.stop_request or status
         target = self.limits.target
         success, message = judge(status, remark, fun, error, maxcv, is_feasible, target, nfev)
+        if self.n_timeouts:
+            message = f"{message} {remark_on_timeouts(self.n_timeouts, nfev)}"
         history: Any = self.gate.history_table()
         if history is not None:
             history = as_history(history[history[:, 0] <= nfev], self.schedule.tracks)

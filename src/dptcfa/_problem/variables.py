@@ -182,26 +182,26 @@ class Problem:
         is_whole = self.integrality is None or (rows == np.floor(rows))[..., self.integrality].all()
         return bool(is_whole and ((low <= rows) & (rows <= high)).all())
 
-    def _check_room(self, n_starts: int) -> None:
+    def _check_room(self, name: str, n_starts: int) -> None:
         if n_starts * self.dim > MAX_START_NUMBERS:
-            raise ValueError(f"x0 has more than the limit of {MAX_START_NUMBERS:,} numbers")
+            raise ValueError(f"{name} has more than the limit of {MAX_START_NUMBERS:,} numbers")
 
-    def _as_rows(self, x0: Any) -> Floats:
+    def _as_rows(self, x0: Any, name: str = "x0") -> Floats:
         form = f"a point of {self.dim} numbers, or rows of such points"
-        x0 = in_order_of(self._names, "x0", x0)
+        x0 = in_order_of(self._names, name, x0)
         n_rows = length(x0)
         if n_rows > self.dim or getattr(x0, "ndim", 1) > 1:
-            self._check_room(n_rows)
-        given = as_reals("x0", x0, form)
+            self._check_room(name, n_rows)
+        given = as_reals(name, x0, form)
         rows = np.atleast_2d(given)
         if rows.ndim != 2 or rows.shape[1] != self.dim or len(rows) == 0:
-            raise ValueError(f"x0 must be {form}, but has shape {given.shape}")
-        self._check_room(len(rows))
+            raise ValueError(f"{name} must be {form}, but has shape {given.shape}")
+        self._check_room(name, len(rows))
         is_inside = (self.low <= rows) & (rows <= self.high) & np.isfinite(rows)
         if not is_inside.all():
             i, j = np.argwhere(~is_inside)[0]
             raise ValueError(
-                f"x0[{f'{i}, {j}' if given.ndim == 2 else j}] is {rows[i, j]}, outside "
+                f"{name}[{f'{i}, {j}' if given.ndim == 2 else j}] is {rows[i, j]}, outside "
                 f"bounds[{j}] = ({self.low[j]}, {self.high[j]})"
             )
         return rows
@@ -216,6 +216,17 @@ class Problem:
         if self.integrality is None:
             return rows
         return np.where(self.integrality, np.clip(np.rint(rows), *self._reachable()) + 0.0, rows)
+
+    def read_points(self, points: Any) -> Floats:
+        """Return evaluated points as rows. Their values are known, so none may be rounded."""
+        rows = self._as_rows(points, "points") + 0.0
+        if (self.integrality is not None or self.scales is not None) and not self.contains(rows):
+            row = next(row for row in rows if not self.contains(row))
+            raise ValueError(
+                f"the point {row.tolist()} has a fraction in an integer variable, or is too large "
+                "for an open end"
+            )
+        return rows
 
     def to_box(self, rows: Floats) -> Floats:
         """Return the searchers' form of the user's points."""

@@ -3,7 +3,7 @@
 import enum
 from collections.abc import Callable
 from dataclasses import fields
-from typing import Any, ClassVar, Self, TypeAlias
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 from .. import _checks
 from .._core.base.stream import Stream
@@ -12,7 +12,7 @@ from .._core.engine.searcher import Searcher
 from .._core.engine.swarm import Swarm
 from .._problem.constraints import Constraints
 from .._problem.limits import Limits, Status
-from .._types import Arrays
+from .._types import Arrays, Floats
 
 START_TRACK = 7  # for points that belong to no part of a method
 MAX_POPULATION = 4096
@@ -103,6 +103,45 @@ class Schedule:
         self.stream.restore(arrays, "stream.")
 
 
+class Drawn(NamedTuple):
+    """A trial of an asynchronous run."""
+
+    lane: int
+    ticket: Floats  # it begins with the point, in the gate's box
+    track: int
+    needs_value: bool  # a remembered score will not do
+
+
+class Dispatcher(Schedule):
+    """A schedule that hands out single points, and takes their scores in any order."""
+
+    def suggest(self, point: Floats) -> None:
+        """Take a point, as yet without a score, near which to look first."""
+
+    def draw(self, limits: Limits) -> Drawn | None:
+        """Return the next trial, or None if there is none until a score has come."""
+        raise NotImplementedError
+
+    def give(
+        self,
+        number: int,
+        ticket: Floats,
+        score: tuple[float, float],
+        residuals: Floats | None,
+        is_lost: bool,
+    ) -> bool:
+        """Take a trial's score, and return whether that has ended an iteration."""
+        raise NotImplementedError
+
+    def adopt(self, point: Floats, score: tuple[float, float]) -> None:
+        """Take a scored point that no searcher waits for."""
+        raise NotImplementedError
+
+    def review(self, limits: Limits) -> Status | None:
+        """Plan, after scores have come. Return the ending, if it is time."""
+        raise NotImplementedError
+
+
 def _has_form_of(stored: Any, model: Any) -> bool:
     if type(stored) is not type(model):
         return False
@@ -133,3 +172,10 @@ class Settings:
 
     def _schedule(self, gate: Gate, stream: Stream, constraints: Constraints | None) -> Schedule:
         raise NotImplementedError
+
+    def _dispatcher(
+        self, gate: Gate, stream: Stream, constraints: Constraints | None
+    ) -> Dispatcher:
+        raise ValueError(
+            "asynchronous=True needs the default method: the published ones move in fixed turns"
+        )

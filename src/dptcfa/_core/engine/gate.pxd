@@ -28,6 +28,7 @@ cdef class Gate(Component):
     cdef readonly uint64_t key           # plus a proposal's identity, the seed of its noise
     cdef readonly Py_ssize_t nfev, nit
     cdef public Py_ssize_t max_evals
+    cdef public Py_ssize_t n_out         # evaluations under way, in an asynchronous run
     cdef public double target
     cdef History history                 # or None
     cdef public Memory memory            # or None

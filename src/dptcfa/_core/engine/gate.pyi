@@ -12,6 +12,7 @@ class Gate(Component):
     nfev: int
     nit: int
     max_evals: int
+    n_out: int
     target: float
     best_value: float
     best_maxcv: float

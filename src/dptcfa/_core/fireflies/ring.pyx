@@ -14,10 +14,8 @@ from libc.math cimport INFINITY
 
 from ..base.component cimport State
 from ..base.kernels cimport clamp, dp_exp, dp_flight, padded
-from ..base.score cimport Score, is_brighter, sort_by_score
-from ..engine.gate cimport Gate
-from ..engine.swarm cimport Swarm
-from .scale_free cimport N_LINKS, N_MEMORIES, ScaleFree
+from ..base.score cimport is_brighter, sort_by_score
+from .scale_free cimport N_LINKS
 
 
 cdef double REACH = 0.25      # of a neighbourhood to each side, as a share of the ring
@@ -30,27 +28,6 @@ cdef enum:
 
 @cython.final
 cdef class Ring(Swarm):
-    cdef readonly ScaleFree best_ones
-    cdef Gate gate                # read only, for the best point so far
-    cdef Py_ssize_t least_batch   # a generation has a multiple of this many trials
-    cdef double* chances          # 1 for each variable that moves, else 0
-    cdef Py_ssize_t* variables    # those that move
-    cdef Py_ssize_t n_variables
-    cdef Py_ssize_t horizon       # in trials
-    cdef public Py_ssize_t n_left
-
-    cdef Py_ssize_t oldest
-    cdef Py_ssize_t generation
-    cdef Py_ssize_t n_tied        # generations in a row
-    cdef double success_rate      # of the last generation
-    cdef double[N_MEMORIES] rate_memory
-    cdef Py_ssize_t next_memory
-
-    cdef Py_ssize_t* movers       # for each trial
-    cdef double* rates            # the share of the variables that it moved
-    cdef double* factors
-    cdef Py_ssize_t* successes
-
     def __cinit__(
         self, box, parent, track, Py_ssize_t size, links, Gate gate not None, Py_ssize_t least_batch
     ):
@@ -66,7 +43,8 @@ cdef class Ring(Swarm):
         self.variables = self.new_indices(self.box.dim)
         self.movers = self.new_indices(size)
         self.rates = self.new_reals(padded(size))
-        self.factors = self.new_reals(padded(size))
+        self.factors = self.new_reals(2 * padded(size))
+        self.starts = <Score*> self.allocate(size, sizeof(Score))
         self.successes = self.new_indices(2 * size)
         self.success_rate = 0.5
         for k in range(N_MEMORIES):
@@ -109,29 +87,33 @@ cdef class Ring(Swarm):
         if self.is_finished:
             return 0
         if self.n_known == 0:
-            return self.scatter()
-        cdef Py_ssize_t row, count = self.n_known + self.least_batch - 1
+            self.scatter(0, self.size)
+            return self.size
+        cdef Py_ssize_t count = self.n_known + self.least_batch - 1
         count -= count % self.least_batch
+        self.move(0, count)
+        return count
+
+    cdef void move(self, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
+        cdef Py_ssize_t k, count = end - first
+        cdef double* deviations = self.factors + padded(count)  # of the rates
         # Where few moves succeed, steps are short and many hubs attract.
         cdef double fall = dp_exp(-10 * self.success_rate)
         cdef double factor = 0.43 + 0.27 * (1 - fall) / (1 + fall)  # tanh(5 success_rate)
         cdef double share = min(1.75 * dp_exp(-7 * self.success_rate), 1)
         cdef Py_ssize_t n_hubs = max(<Py_ssize_t> (share * self.n_known), 2)
         self.kernels.normal(self.factors, &self.stream.lanes, padded(count))
-        self.kernels.normal(self.rates, &self.stream.lanes, padded(count))
-        for row in range(count):
-            self.attract(row, factor + 0.02 * self.factors[row], n_hubs)
-        return count
+        self.kernels.normal(deviations, &self.stream.lanes, padded(count))
+        for k in range(count):
+            self.attract(first + k, factor + 0.02 * self.factors[k], deviations[k], n_hubs)
 
-    cdef Py_ssize_t scatter(self) noexcept nogil:
+    cdef void scatter(self, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
         cdef Py_ssize_t row, j
-        self.propose_newcomers(0)
-        if self.n_variables < self.box.dim:
-            for row in range(self.size):
-                for j in range(self.box.dim):
-                    if self.chances[j] == 0:
-                        self.box.set(self.trial(row), j, self.gate.best_point[j])
-        return self.size
+        for row in range(first, end):
+            self.kernels.scatter(self.trial(row), &self.stream.lanes, &self.box.home)
+            for j in range(self.box.dim if self.n_variables < self.box.dim else 0):
+                if self.chances[j] == 0:
+                    self.box.set(self.trial(row), j, self.gate.best_point[j])
 
     cdef inline Py_ssize_t neighbour(self, Py_ssize_t i) noexcept nogil:
         cdef Py_ssize_t n = self.n_known, reach = max(<Py_ssize_t> (REACH * n), 2)
@@ -141,7 +123,9 @@ cdef class Ring(Swarm):
     cdef inline Py_ssize_t brighter_of(self, Py_ssize_t i, Py_ssize_t k) noexcept nogil:
         return k if is_brighter(self.scores[k], self.scores[i]) else i
 
-    cdef inline void attract(self, Py_ssize_t row, double factor, Py_ssize_t n_hubs) noexcept nogil:
+    cdef inline void attract(
+        self, Py_ssize_t row, double factor, double deviation, Py_ssize_t n_hubs
+    ) noexcept nogil:
         cdef dp_flight flight
         cdef Py_ssize_t i = self.stream.below(self.n_known)
         cdef Py_ssize_t c = self.brighter_of(self.neighbour(i), self.neighbour(i))
@@ -156,7 +140,7 @@ cdef class Ring(Swarm):
         flight.beta = flight.factor = factor
         flight.chances = self.chances
         flight.rate = clamp(
-            self.rate_memory[self.stream.below(N_MEMORIES)] + 0.05 * self.rates[row], 1e-3, 1
+            self.rate_memory[self.stream.below(N_MEMORIES)] + 0.05 * deviation, 1e-3, 1
         )
         cdef Py_ssize_t surely = self.variables[self.stream.below(self.n_variables)]
         self.chances[surely] = INFINITY
@@ -168,13 +152,20 @@ cdef class Ring(Swarm):
 
     cdef bint take(self) noexcept nogil:
         cdef Py_ssize_t row
+        for row in range(self.n_trials if self.n_known else 0):
+            self.starts[row] = self.scores[self.movers[row]]
+        self.close_generation()
+        return True
+
+    cdef void close_generation(self) noexcept nogil:
+        cdef Py_ssize_t row
         self.n_left = max(self.n_left - self.n_trials, 0)
         if self.n_known == 0:
             for row in range(self.size):
                 self.welcome(self.trial(row), self.trial_scores[row])
                 self.best_ones.welcome(self.trial(row), self.trial_scores[row])
             self.best_ones.rank()
-            return True
+            return
         cdef Py_ssize_t n_successes = self.learn()
         for row in range(n_successes):
             self.oldest = self.oldest + 1 if self.oldest + 1 < self.n_known else 0
@@ -185,7 +176,6 @@ cdef class Ring(Swarm):
         self.best_ones.merge(self, self.successes, n_successes)
         self.shrink()
         self.judge()
-        return True
 
     cdef Py_ssize_t learn(self) noexcept nogil:
         """List the trials that are no worse than their starts, and return their number."""
@@ -193,7 +183,7 @@ cdef class Ring(Swarm):
         cdef double gain, rates = 0, squares = 0
         cdef Score old, new
         for row in range(self.n_trials):
-            old, new = self.scores[self.movers[row]], self.trial_scores[row]
+            old, new = self.starts[row], self.trial_scores[row]
             if not is_brighter(old, new):
                 self.successes[n_successes] = row
                 n_successes += 1

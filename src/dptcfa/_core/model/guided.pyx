@@ -6,13 +6,10 @@ be evaluated, their own values rank them.
 """
 
 cimport cython
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport INFINITY
 
 from ..base.component cimport State
-from ..base.score cimport Score, sort_by_score
-from ..search.cma cimport Cma
-from .archive cimport Archive
-from .quadratic cimport Quadratic
+from ..base.score cimport sort_by_score
 
 
 cdef double TRUSTED = 0.7           # Kendall's tau
@@ -28,15 +25,6 @@ cdef enum:
 
 @cython.final
 cdef class GuidedCma(Cma):
-    cdef Archive archive
-    cdef Quadratic model
-    cdef Py_ssize_t n_wanted       # evaluations in the next generation
-    cdef public Py_ssize_t n_fits_left
-    cdef double* minimizer
-    cdef double longest            # step to the minimizer, as in Hansen's injection
-    cdef Score* guesses
-    cdef Py_ssize_t* ages
-
     def __cinit__(
         self, box, _parent, _track, Py_ssize_t size, _gate, bint is_diagonal, bint has_cross_terms
     ):
@@ -48,7 +36,7 @@ cdef class GuidedCma(Cma):
         self.guesses = <Score*> self.allocate(self.archive.capacity, sizeof(Score))
         self.ages = self.new_indices(2 * self.archive.capacity)
         self.minimizer = self.new_reals(self.stride)
-        self.longest = 1.5 * (sqrt(self.box.dim) + 2.0 * self.box.dim / (self.box.dim + 2))
+        self.longest = 1.5 * self.longest_step()
         self.n_wanted = size
 
     cdef int describe(self, State state) except -1:
@@ -56,7 +44,7 @@ cdef class GuidedCma(Cma):
         state.part("archive", self.archive)
         state.part("model", self.model)
         state.count("n_wanted", &self.n_wanted, self.size)
-        state.require(self.n_wanted > 0 and self.n_drawn == self.size, "n_wanted")
+        state.require(self.n_wanted > 0, "n_wanted")
         state.reals("minimizer", self.minimizer, self.box.dim)
         state.reals("drawn", self.trials, self.size * self.stride)
         if state.is_restoring:
@@ -70,7 +58,7 @@ cdef class GuidedCma(Cma):
     cdef Py_ssize_t propose(self, Py_ssize_t wanted) noexcept nogil:
         if self.is_finished:
             return 0
-        self.sample()
+        self.sample(self.n_drawn)
         if not self.model.n_terms:
             return self.size
         self.inject_minimizer()
@@ -86,17 +74,7 @@ cdef class GuidedCma(Cma):
 
     cdef void inject_minimizer(self) noexcept nogil:
         """Make it the first point, but no farther out than `longest`."""
-        cdef Py_ssize_t i, j
-        cdef double* z = self.normals
-        for j in range(self.box.dim):
-            z[j] = (self.minimizer[j] - self.x[j]) / (self.sigma * self.units[j])
-            for i in range(j):
-                z[j] -= z[i] * self.factor[i * self.stride + j]
-            z[j] /= self.factor[j * self.stride + j]
-        cdef double length = sqrt(self.kernels.dot(z, z, self.stride))
-        if length > self.longest:
-            self.kernels.multiply(z, self.longest / length, z, self.box.ones, self.stride)
-        self.shape(0, 1)
+        self.inject(0, self.minimizer, self.longest)
 
     cdef void put_likeliest_first(self) noexcept nogil:
         cdef Py_ssize_t i
@@ -116,7 +94,7 @@ cdef class GuidedCma(Cma):
         """Set the model's values of the drawn points, and return the least."""
         cdef Py_ssize_t i
         cdef double value, least = INFINITY
-        for i in range(self.size):
+        for i in range(self.n_drawn):
             self.model.whiten(self.trial(i))
             value = self.model.predict()
             self.guesses[i] = Score(0, value if value < INFINITY else INFINITY)
@@ -133,7 +111,7 @@ cdef class GuidedCma(Cma):
                 self.archive.add(self.trial(i), self.trial_scores[i].value)
                 least = min(least, self.trial_scores[i].value)
         self.n_fits_left -= 1
-        if self.fit() and self.agreement() >= TRUSTED and least < INFINITY:
+        if self.fit() and self.agreement(n_real) >= TRUSTED and least < INFINITY:
             self.n_wanted = max(3 * self.n_wanted // 5, FEWEST)
         else:
             self.n_wanted = min(2 * self.n_wanted + 1, self.size)
@@ -171,10 +149,10 @@ cdef class GuidedCma(Cma):
             self.model.add(self.archive.value(self.ages[rank]) - least, weight)
         return self.model.solve()
 
-    cdef double agreement(self) noexcept nogil:
+    cdef double agreement(self, Py_ssize_t n_latest) noexcept nogil:
         """Kendall's tau between the model and the latest values."""
         cdef Py_ssize_t i, k, n_agreeing = 0
-        cdef Py_ssize_t n = min(max(N_TESTED, self.n_trials), self.archive.n_known)
+        cdef Py_ssize_t n = min(max(N_TESTED, n_latest), self.archive.n_known)
         for i in range(n):
             self.model.whiten(self.archive.point(i))
             self.guesses[i].value = self.model.predict()

@@ -12,10 +12,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 from ..base.arrays cimport array_to_row, row_to_array
 from ..base.component cimport Component, State
 from ..base.kernels cimport clamp, dp_exp, dp_log
-from ..base.score cimport Score, darkest, describe_scores, sort_by_score
-from ..search.cma cimport Cma
-from .archive cimport Archive
-from .quadratic cimport Quadratic
+from ..base.score cimport darkest, describe_scores, sort_by_score
 
 
 cdef double TWINS = 0.25            # of a generation at the floor; half as many before
@@ -34,25 +31,6 @@ cdef double REACH = 0.8             # of the model's minimizer from it, likewise
 
 @cython.final
 cdef class NoisyCma(Cma):
-    cdef readonly Quadratic model  # or None
-    cdef Archive archive           # of the points before they are folded into the window
-    cdef Py_ssize_t least_batch
-    cdef double wanted_size        # of a generation
-    cdef readonly Py_ssize_t age   # in trials
-    cdef readonly Py_ssize_t time_at_floor
-    cdef double* average           # of the means at the floor
-    cdef Py_ssize_t n_averaged     # the points behind it
-    cdef double discord, variation  # fading sums over twins, of their ranks
-
-    # Late in a run a generation is evaluated several times, since the archive is full.
-    cdef Py_ssize_t n_rounds
-    cdef double* sums
-    cdef double* counts            # of finite values
-
-    cdef double* fallback          # a recent point that had a value and the least violation
-    cdef Score fallback_score
-    cdef double* keys
-
     def __cinit__(
         self, box, _parent, _track, Py_ssize_t size, _gate, bint is_diagonal,
         Py_ssize_t least_batch, Quadratic model, Py_ssize_t capacity, **_options
@@ -127,7 +105,7 @@ cdef class NoisyCma(Cma):
         if self.n_rounds:
             self.shape(0, self.n_drawn)
         else:
-            self.sample()
+            self.sample(self.n_drawn)
             for i in range(count):
                 self.sums[i] = self.counts[i] = 0
         for i in range(self.n_drawn, count):
@@ -140,13 +118,16 @@ cdef class NoisyCma(Cma):
             if fabs(self.trial_scores[i].value) < INFINITY:
                 self.sums[i] += self.trial_scores[i].value
                 self.counts[i] += 1
-        self.age += self.n_trials
-        self.time_at_floor += self.n_trials if self.time_at_floor else 0
+        self.grow_older()
         self.n_rounds += 1
         if self.n_rounds > self.time_at_floor // (2 * self.archive.capacity):
             self.n_rounds = 0
             self.close_generation()
         return True
+
+    cdef void grow_older(self) noexcept nogil:
+        self.age += self.n_trials
+        self.time_at_floor += self.n_trials if self.time_at_floor else 0
 
     cdef void close_generation(self) noexcept nogil:
         cdef Py_ssize_t i

@@ -42,12 +42,14 @@ cdef class Cma(Local):
     # Sets `n_drawn`, and the rates that follow from it.
     cdef void resize(self, Py_ssize_t n_drawn) noexcept nogil
     cdef void set_rates(self) noexcept nogil
-    # Draws a generation into `normals`, `steps` and `trials`.
-    cdef void sample(self) noexcept nogil
+    # Draws up to a generation into `normals`, `steps` and `trials`.
+    cdef void sample(self, Py_ssize_t count) noexcept nogil
     # Works out some rows' steps and trials from their normals.
     cdef void shape(self, Py_ssize_t first, Py_ssize_t end) noexcept nogil
     # The point that a standard normal `z` gives from `centre`, before it is folded.
     cdef void place_step(self, double* out, const double* centre, const double* z) noexcept nogil
+    # Makes a point from elsewhere one of the generation, with a `z` no longer than `longest`.
+    cdef void inject(self, Py_ssize_t row, const double* point, double longest) noexcept nogil
     cdef void fold(self, double* out, const double* point) noexcept nogil
     # Updates the distribution by the generation's `trial_scores`.
     cdef void learn(self) noexcept nogil
@@ -63,6 +65,10 @@ cdef class Cma(Local):
 
     cdef inline double* path(self) noexcept nogil:
         return self.steps + self.n_drawn * self.stride
+
+    cdef inline double longest_step(self) noexcept nogil:
+        # Hansen's limit on the `z` of an injected point.
+        return sqrt(self.box.dim) + 2.0 * self.box.dim / (self.box.dim + 2)
 
     cdef inline double spread(self, Py_ssize_t j) noexcept nogil:
         return self.sigma * sqrt(max(self.matrix[self.diagonal(j)], 0))

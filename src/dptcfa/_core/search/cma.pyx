@@ -147,16 +147,16 @@ cdef class Cma(Local):
     cdef Py_ssize_t propose(self, Py_ssize_t wanted) noexcept nogil:
         if self.is_finished:
             return 0
-        self.sample()
+        self.sample(self.n_drawn)
         return self.n_drawn
 
-    cdef void sample(self) noexcept nogil:
+    cdef void sample(self, Py_ssize_t count) noexcept nogil:
         cdef Py_ssize_t i, j
-        self.kernels.normal(self.normals, &self.stream.lanes, self.n_drawn * self.stride)
-        for i in range(self.n_drawn):
+        self.kernels.normal(self.normals, &self.stream.lanes, count * self.stride)
+        for i in range(count):
             for j in range(self.box.dim, self.stride):
                 self.normals[i * self.stride + j] = 0
-        self.shape(0, self.n_drawn)
+        self.shape(0, count)
 
     cdef void shape(self, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
         cdef Py_ssize_t i, stride = self.stride
@@ -183,6 +183,21 @@ cdef class Cma(Local):
         )
         self.kernels.multiply(self.work, self.sigma, self.work, self.units, self.stride)
         self.kernels.combine(out, 1, centre, 1, self.work, self.stride)
+
+    cdef void inject(self, Py_ssize_t row, const double* point, double longest) noexcept nogil:
+        cdef Py_ssize_t i, j
+        cdef double* z = self.normals + row * self.stride
+        for j in range(self.box.dim):
+            z[j] = (point[j] - self.x[j]) / (self.sigma * self.units[j])
+            for i in range(0 if self.is_diagonal else j):
+                z[j] -= z[i] * self.factor[i * self.stride + j]
+            z[j] /= self.factor[self.diagonal(j)]
+        cdef double length = sqrt(self.kernels.dot(z, z, self.stride))
+        if not length < INFINITY:
+            memset(z, 0, self.stride * sizeof(double))
+        elif length > longest:
+            self.kernels.multiply(z, longest / length, z, self.box.ones, self.stride)
+        self.shape(row, row + 1)
 
     cdef void fold(self, double* out, const double* point) noexcept nogil:
         self.kernels.fold(out, point, self.box.zeros, self.box.zeros, FOLD_MARGIN, &self.window)

@@ -4,6 +4,10 @@ from .noise cimport NoiseGauge
 from ..base.score cimport Score
 
 
+cdef enum:
+    STARTING, OPENING, GAUGING, PROBING, SEARCHING
+
+
 cdef class Descent(Local):
     cdef Line line
     cdef NoiseGauge gauge

@@ -15,10 +15,6 @@ from ..base.score cimport Score, describe_scores, is_brighter, is_usable
 
 
 cdef enum:
-    STARTING, OPENING, GAUGING, PROBING, SEARCHING
-
-
-cdef enum:
     MAX_FAILURES = 2
     MAX_FRUITLESS_TRIES = 5
     MAX_SLOW_STEPS = 3

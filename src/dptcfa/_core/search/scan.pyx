@@ -10,8 +10,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 
 from ..base.component cimport State
-from .line cimport Sample, vertex
-from .local cimport Local
+from .line cimport vertex
 from ..base.score cimport is_brighter, is_usable
 
 
@@ -21,20 +20,6 @@ cdef double INTERACTION = 1e-3     # as a share of the variables' separate effec
 
 @cython.final
 cdef class Scan(Local):
-    cdef Py_ssize_t capacity
-    # For each coordinate, sorted by position. A rise is the level less that at x, the base.
-    cdef Sample* tables
-    cdef Py_ssize_t* counts
-    cdef Py_ssize_t* columns           # the coordinate that each trial varies
-    cdef Py_ssize_t next_column
-    cdef readonly Py_ssize_t n_passes
-    cdef readonly Py_ssize_t n_idle    # passes since one found a better sample
-    cdef bint has_news                 # this pass did
-    cdef bint is_joining               # the trial is the best of all coordinates together
-    cdef double promised               # the rise that it would have if they did not interact
-    cdef public double noise           # as a share of the values
-    cdef double base                   # the level at x
-
     def __cinit__(self, _box, _parent, _track, Py_ssize_t size, _gate, Py_ssize_t capacity):
         if capacity < 3:
             raise ValueError(f"a scan needs room for 3 samples, not {capacity}")
@@ -59,9 +44,6 @@ cdef class Scan(Local):
         if state.is_restoring:
             self.box.clip(self.x, 1)
         return 0
-
-    cdef inline Sample* table(self, Py_ssize_t j) noexcept nogil:
-        return self.tables + j * self.capacity
 
     cdef void reset(self) noexcept nogil:
         cdef Py_ssize_t j
@@ -117,18 +99,21 @@ cdef class Scan(Local):
         return promise.t if easiest >= 0 else low + self.stream.unit() * (high - low)
 
     cdef Py_ssize_t propose(self, Py_ssize_t wanted) noexcept nogil:
-        cdef Py_ssize_t row, j, count = min(self.size, self.box.dim - self.next_column)
+        cdef Py_ssize_t row, count = min(self.size, self.box.dim - self.next_column)
         if self.is_finished:
             return 0
         self.is_joining = count == 0
         if self.is_joining:
             return self.join()
         for row in range(count):
-            j = self.columns[row] = self.next_column + row
-            self.kernels.copy(self.trial(row), self.x, self.stride)
-            self.box.set(self.trial(row), j, self.choose(j))
+            self.columns[row] = self.next_column + row
+            self.sample(row, self.columns[row])
         self.next_column += count
         return count
+
+    cdef void sample(self, Py_ssize_t row, Py_ssize_t j) noexcept nogil:
+        self.kernels.copy(self.trial(row), self.x, self.stride)
+        self.box.set(self.trial(row), j, self.choose(j))
 
     cdef Py_ssize_t join(self) noexcept nogil:
         cdef Py_ssize_t j
@@ -147,7 +132,8 @@ cdef class Scan(Local):
         cdef Py_ssize_t row, j
         cdef double rise
         if self.is_joining:
-            self.take_joined()
+            for j in range(self.box.dim if self.take_joined() else 0):
+                self.rebase(j)
             self.close_pass()
             return True
         for row in range(self.n_trials):
@@ -168,24 +154,31 @@ cdef class Scan(Local):
             k -= 1
         table[k] = sample
 
-    cdef void take_joined(self) noexcept nogil:
+    cdef bint take_joined(self) noexcept nogil:
         """Move the base there if the parts added up, since the tables then hold there too."""
-        cdef Py_ssize_t j, k
-        cdef double level = self.level(self.trial_scores[0]), floor
+        cdef double level = self.level(self.trial_scores[0])
         if not (
             is_brighter(self.trial_scores[0], self.best)
             and self.trial_scores[0].violation == 0 == self.best.violation
         ):
-            return
+            return False
         self.best = self.trial_scores[0]
         if fabs(level - self.base - self.promised) > INTERACTION * -self.promised:
-            return
+            return False
         self.kernels.copy(self.x, self.trials, self.stride)
         self.base = level
-        for j in range(self.box.dim):
-            floor = self.table(j)[self.lowest(j)].rise
-            for k in range(self.counts[j]):
-                self.table(j)[k].rise -= floor
+        return True
+
+    cdef double rebase(self, Py_ssize_t j) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef double floor = INFINITY
+        for k in range(self.counts[j]):
+            if self.table(j)[k].t == self.x[j]:
+                floor = min(floor, self.table(j)[k].rise)
+        floor = floor if floor < INFINITY else 0
+        for k in range(self.counts[j]):
+            self.table(j)[k].rise -= floor
+        return floor
 
     cdef void close_pass(self) noexcept nogil:
         self.n_passes += 1

@@ -41,6 +41,7 @@ class Context:
         self.stream = stream
         self.constraints = constraints
         self.min_batch = min_batch
+        self.is_asynchronous = False
         self.most_points = min(MOST_GROWN_NUMBERS // self.dim, MAX_POPULATION)
         self.names = names
         self.keeps_sign, self.reach = read_ranges(self.box)
@@ -51,6 +52,12 @@ class Context:
 
     def n_restarts(self, name: str) -> int:
         return self.notes.n_starts[self.names.index(name)] - 1
+
+    def knows_constraints(self) -> bool:
+        """Whether an evaluation has told how many values they have."""
+        return self.constraints is None or None not in [
+            one[2] for one in self.constraints.outline()
+        ]
 
     def is_suspect(self) -> bool:
         """Whether local searches should follow their start's own size, where it is small."""
@@ -69,6 +76,8 @@ class Context:
         return self.batched(min(first * growth ** min(max(n_restarts, 0), 16), most))
 
     def n_probes(self, wanted: int) -> int:
+        if self.is_asynchronous:
+            return max(min(wanted, self.most_points), 2)
         # A batch that stays in the cache is much quicker to write and to read back.
         return self.batched(min(wanted, _MOST_PROBES, max(16_384 // self.dim, 2)))
 

@@ -41,7 +41,11 @@ TRAPPED = 0.045  # a first leg that moves each variable less, in widths, is on a
 # Noise, as a share of the value. Near a value of 0, rounding alone is more than either.
 _LEAST_NOISE, _MOST_NOISE = 1e-11, 1e-4
 
-_ADDITIVITY_TEST, _REPEAT = "additivity", "repeat"  # searchers that belong to no part
+ADDITIVITY_TEST, REPEAT = "additivity", "repeat"  # searchers that belong to no part
+
+
+def has_idled(scan: Any) -> bool:
+    return bool(scan.n_idle > 20 + scan.n_passes // 2)
 
 
 class Portfolio(Schedule):
@@ -85,9 +89,9 @@ class Portfolio(Schedule):
         return self._parts[name]
 
     def build(self, name: str) -> Searcher:
-        if name == _ADDITIVITY_TEST:
+        if name == ADDITIVITY_TEST:
             return AdditivityTest(self.box, self.stream, START_TRACK, 4, self.context.n_averaged())
-        if name == _REPEAT:
+        if name == REPEAT:
             return Repeats(self.box, self.stream, START_TRACK, 1, self.gate)
         if name == GROUPING:
             return self.campaigns.build_grouping()
@@ -96,29 +100,28 @@ class Portfolio(Schedule):
         return self._part(name).build()
 
     def start(self, known: Swarm | None) -> None:
-        self.renew(_ADDITIVITY_TEST)
+        self.renew(ADDITIVITY_TEST)
         if known is not None:
             population = self._ready("scale_free")
             population.adopt(known, known.ranking()[: population.size])
 
     def next_slice(self, limits: Limits) -> Slice | Status:
         notes, n_tried = self.notes, self.gate.n_tried
-        if _ADDITIVITY_TEST in self.searchers:
-            test = self.searchers[_ADDITIVITY_TEST]
+        if ADDITIVITY_TEST in self.searchers:
+            test = self.searchers[ADDITIVITY_TEST]
             if test.n_known < test.size:
                 return self._slice(test, 1, 0)
-            self._read_additivity(self.searchers.pop(_ADDITIVITY_TEST))
+            self._read_additivity(self.searchers.pop(ADDITIVITY_TEST))
         self._review(n_tried)
         if notes.is_inexact and not (notes.is_repeated or self.gate.is_noisy):
             notes.is_repeated = True
-            self.renew(_REPEAT).start_at(self.gate.point, 1)
-            return self._slice(self.searchers[_REPEAT], 1, 0)
+            self.renew(REPEAT).start_at(self.gate.point, 1)
+            return self._slice(self.searchers[REPEAT], 1, 0)
         name, evals = None, max(LEAST_SLICE * self.dim, 64, n_tried // 32)
         if notes.is_opening:
             name, evals = self._open(evals)
         if name is None:
-            has_limit = limits.max_evals or limits.max_time is not None or limits.target is not None
-            step = self.verdict.next_step(bool(has_limit))
+            step = self.verdict.next_step(limits)
             if isinstance(step, Status):
                 return step
             if step == SURVEY:
@@ -185,9 +188,7 @@ class Portfolio(Schedule):
                 return "descent", (OPENING_DESCENT - FIRST_LEG) * self.dim
         if descent and not descent.is_finished and self._is_leaving_home():
             return "descent", evals
-        if notes.is_additive and (
-            scan is None or not (scan.is_finished or scan.n_idle > 20 + scan.n_passes // 2)
-        ):
+        if notes.is_additive and (scan is None or not (scan.is_finished or has_idled(scan))):
             return "scan", evals
         notes.is_opening = False
         return None, evals
@@ -205,19 +206,25 @@ class Portfolio(Schedule):
         if self.gate.memory is not None:
             n_new = self.gate.nfev - notes.nfev_before
             notes.is_repeating = is_repeating(self.gate.memory, n_new, n_tried - notes.began_at)
-        violation, value = notes.record
-        if best[0] < violation or best[1] + 1e-12 * abs(best[1]) < value:
+        if self._has_record():
             self._note_record(part, n_tried)
         if part != self.nobody:
             searcher = self.searchers[self.names[part]]
             if part == self.descent:
-                notes.is_inexact |= searcher.noise_level > _LEAST_NOISE * abs(searcher.score[1])
-            if part == self.descent and self.stop_rule.is_level_with(searcher.score, best):
-                self._note_noise(searcher.noise_level, best)
+                self._note_descent(searcher, best)
             if notes.is_independent[part] and searcher.is_finished:
                 distance = searcher.distance_to_best()
                 self.stop_rule.note_ending(searcher.score, searcher.has_settled, distance, best)
         notes.part = self.nobody
+
+    def _has_record(self) -> bool:
+        best, (violation, value) = self.gate.score, self.notes.record
+        return best[0] < violation or best[1] + 1e-12 * abs(best[1]) < value
+
+    def _note_descent(self, descent: Any, best: tuple[float, float]) -> None:
+        self.notes.is_inexact |= descent.noise_level > _LEAST_NOISE * abs(descent.score[1])
+        if self.stop_rule.is_level_with(descent.score, best):
+            self._note_noise(descent.noise_level, best)
 
     def _note_noise(self, noise: float, best: tuple[float, float]) -> None:
         has_fallen, self.stop_rule.noise = noise < self.stop_rule.noise, noise

@@ -7,7 +7,7 @@ from ..._core.base.stream import Stream
 from ..._core.engine.gate import Gate
 from ..._pickles import public
 from ..._problem.constraints import Constraints
-from ..schedule import MAX_POPULATION, Schedule, Settings
+from ..schedule import MAX_POPULATION, Dispatcher, Schedule, Settings
 from .portfolio import Portfolio
 
 
@@ -18,9 +18,9 @@ class Adaptive(Settings):
 
     Attributes:
         min_batch: Every batch after `x0` has a multiple of this many points, less any that are
-            past the budget, already known or withheld by `keep_feasible`. Set it to the number of
-            workers, or higher for a vectorized objective. Wide batches take more evaluations in
-            all, but fewer rounds.
+            past the budget, already known or withheld by `keep_feasible`. It suits a vectorized
+            objective; for workers, `asynchronous=True` does better. Wide batches take more
+            evaluations in all, but fewer rounds.
     """
 
     min_batch: int = 1
@@ -35,6 +35,19 @@ class Adaptive(Settings):
 
             return NoisyPortfolio(gate, stream, constraints, self.min_batch)
         return Portfolio(gate, stream, constraints, self.min_batch)
+
+    def _dispatcher(
+        self, gate: Gate, stream: Stream, constraints: Constraints | None
+    ) -> Dispatcher:
+        if self.min_batch > 1:
+            raise ValueError("asynchronous=True has no batches, so it takes no min_batch")
+        if gate.is_noisy:
+            from .crew.noisy import NoisyCrew
+
+            return NoisyCrew(gate, stream, constraints, 1)
+        from .crew.schedule import Crew
+
+        return Crew(gate, stream, constraints, 1)
 
 
 DEFAULT_METHOD = "adaptive"

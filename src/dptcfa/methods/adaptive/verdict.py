@@ -3,7 +3,7 @@
 import math
 
 from ..._core.search.survey import Survey
-from ..._problem.limits import Status
+from ..._problem.limits import Limits, Status
 from ..schedule import START_TRACK, Finding
 from .part import Context
 from .parts.decades import STARTS_BEFORE_STOPPING, grade_looseness
@@ -41,8 +41,9 @@ class Verdict:
         notes.has_loose_sign |= survey.has_tiny_part or (is_partly_flat and is_wide)
         notes.looseness = grade_looseness(self.context)
 
-    def next_step(self, has_limit: bool) -> str | Status | None:
+    def next_step(self, limits: Limits) -> str | Status | None:
         """Return the ending, or the searcher that must have a turn first, or None to go on."""
+        has_limit = limits != (None, None, None)
         may_stop = not has_limit and self._has_searched_enough()
         if self.rule.is_surveyed and not may_stop:
             is_nearly_done = not has_limit and self.rule.lacks_only_starts(

@@ -36,11 +36,11 @@ class Measurements:
 
     def build(self) -> Repeats:
         context = self.context
-        size = context.batched(min(16, context.most_points))
+        size = context.batched(min(context.most_points, 1024 if context.is_asynchronous else 16))
         return Repeats(context.box, context.stream, START_TRACK, size, self.gate)
 
     def n_left(self) -> int:
-        return self.gate.max_evals - self.gate.nfev
+        return self.gate.max_evals - self.gate.nfev - self.gate.n_out
 
     def reserve(self) -> int:
         """Return how many evaluations are kept for the last measurement."""

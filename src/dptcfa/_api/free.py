@@ -1,0 +1,101 @@
+"""The two ways to drive an asynchronous run: the user's ask and tell, or our own workers."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _checks
+from .._core.objectives.values import as_values
+from .._engine.asynchronous import AsynchronousRun
+from .._engine.ledger import Errand
+from .._problem.forms import length
+from .._problem.limits import Status
+from .._problem.variables import MAX_START_NUMBERS
+from .._types import Floats
+
+if TYPE_CHECKING:
+    from .._evaluation.serving.server import Server
+
+MOST_ASKED = 100_000  # points in one call
+
+
+def ask(run: AsynchronousRun, n: Any) -> Floats:
+    most = min(MOST_ASKED, MAX_START_NUMBERS // run.problem.dim)
+    count = 1 if n is None else _checks.count("n", n, 0, most)
+    errands = run.give_out(count, screens=True) if run.plan() else []
+    if count:
+        run.note_ask(errands)
+    return np.array([errand.x for errand in errands]).reshape(len(errands), run.problem.dim)
+
+
+def _read_points(run: AsynchronousRun, values: Any, points: Any) -> Floats:
+    dim = run.problem.dim
+    if points is None:
+        asked = run.last_asked
+        if not asked or any(identity not in run.ledger.out for identity in asked):
+            raise RuntimeError("tell() needs points=, unless the values are all of the last ask()")
+        return np.array([run.ledger.out[identity].x for identity in asked])
+    if hasattr(points, "__len__") and length(points) == 0 == length(values):
+        return np.empty((0, dim))
+    if dim == 1 and length(points) > 1 and np.ndim(points[0]) == 0:
+        points = [[number] for number in points]
+    return run.problem.read_points(points)
+
+
+def tell(run: AsynchronousRun, values: Any, points: Any) -> None:
+    """Everything that can be refused is, before anything is kept."""
+    rows = _read_points(run, values, points)
+    told = as_values(values, len(rows), "values").tolist()
+    gate = run.gate
+    if gate.nfev + len(rows) > gate.max_evals:
+        raise ValueError(
+            f"{len(rows)} more values after {gate.nfev} are past max_evals = {gate.max_evals}, "
+            "which counts points of your own too"
+        )
+    errands = run.ledger.match(rows, run.problem.low, run.problem.high)
+    residuals = [_residuals(run, errand, x) for errand, x in zip(errands, rows, strict=True)]
+    for evaluation in zip(errands, rows, told, residuals, strict=True):
+        run.take(*evaluation)
+        run.plan()
+
+
+def _residuals(run: AsynchronousRun, errand: Errand | None, x: Floats) -> Floats | None:
+    if errand is not None and errand.residuals is not None and np.array_equal(errand.x, x):
+        return errand.residuals
+    return None if run.constraints is None else run.constraints.residuals(x[np.newaxis])[0]
+
+
+class Feed:
+    """The run, as the source of tasks for workers."""
+
+    def __init__(self, run: AsynchronousRun, observe: Callable[[], None]) -> None:
+        self.run, self.observe = run, observe
+
+    def serve(self, server: "Server") -> None:
+        """Evaluate to the end, beginning with any points that are out."""
+        run = self.run
+        run.recall_all()
+        while run.plan():
+            n_tried = run.gate.n_tried
+            server.serve(self)
+            run.recall_all()
+            run.n_vain_asks += run.gate.n_tried == n_tried
+        self.observe()
+
+    def next_task(self) -> tuple[int, Floats, int] | None:
+        run = self.run
+        for errand in run.give_out(1, screens=False) if run.plan() else ():
+            return errand.identity, errand.x.copy(), (run.gate.key + errand.identity) % 2**64
+        return None
+
+    def receive(
+        self, identity: int, value: float, residuals: Floats | None, is_withheld: bool
+    ) -> None:
+        errand = self.run.ledger.out[identity]
+        self.run.take(errand, errand.x, value, residuals, is_withheld)
+        self.run.plan()
+        self.observe()
+
+    def is_cut_short(self) -> bool:
+        return self.run.status is not Status.RUNNING or self.run.is_cut_short()

@@ -1,0 +1,4 @@
+from .flow import Batches
+
+class DescentFlow(Batches):
+    pace: float

@@ -1,0 +1,3 @@
+from .cma import CmaFlow
+
+class NoisyFlow(CmaFlow): ...

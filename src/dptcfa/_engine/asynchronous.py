@@ -1,0 +1,249 @@
+"""A run that gives out a point whenever one is wanted, and takes values in any order."""
+
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from .._core.flow.desk import Desk
+from .._problem.limits import Limits, Status
+from .._types import Floats
+from ..methods.schedule import START_TRACK, Dispatcher, Drawn
+from .ledger import Errand, Ledger, key_of
+from .run import Run
+
+_MOST_SKIPS = 100_000  # in a row, before it has no point for now
+_VAIN_ASKS = 2  # in a row, after which it gives up on the points that are out
+_NO_TOLERANCES = np.empty(0)
+_DARKEST = math.inf, math.inf
+# A late value can undo these.
+_PROVISIONAL = (Status.CONVERGED, Status.MAX_ITERATIONS, Status.MAX_EVALS, Status.DIVERGED)
+
+
+class AsynchronousRun(Run):
+    is_asynchronous = True
+    schedule: Dispatcher
+
+    def __init__(self, *args: Any) -> None:
+        self.ledger = Ledger()
+        self.queue: deque[Errand] = deque()  # points that go out before any new ones
+        self.n_spent = 0  # points given out, less those that are known not to have been evaluated
+        self.n_vain_asks = 0
+        self.last_asked: list[int] = []  # by identity
+        super().__init__(*args)
+        self.desk = Desk(self.gate)
+
+    def begin_search(self, x0: Floats | None, origin: int) -> None:
+        stream, space = self.new_stream(origin).spawn(), self.problem.space
+        self.schedule = self.settings._dispatcher(self.gate, stream, self.constraints)
+        self.has_started, self.origin, self.x0, self.starts = False, origin, None, None
+        for errand in self.errands():
+            errand.trials = []
+        if space.box.dim == 0:
+            is_new = not (self.gate.n_tried or self.errands())
+            x0 = space.decode_rows(np.empty((1, 0))) if is_new else None
+        self.queue.extend(Errand(x + 0.0) for x in (() if x0 is None else x0))
+
+    def _start_schedule(self) -> None:
+        super()._start_schedule()
+        if self.queue and not self.gate.nfev and self.problem.space.box.dim:
+            self.schedule.suggest(self.problem.to_box(self.queue[0].x[np.newaxis])[0])
+
+    def _begin_thought(self) -> None:
+        self.mend()
+        self.is_planning = True
+        if not self.has_started:
+            self._start_schedule()
+
+    def _end_thought(self) -> None:
+        self.is_planning = False
+        if self.after_planning is not None:
+            self.after_planning()
+
+    def set_limits(self, limits: Limits) -> None:
+        self.n_vain_asks = 0
+        super().set_limits(limits)
+
+    def room(self) -> int:
+        """Return how many more points may go out."""
+        n_spent = max(self.n_spent, self.gate.nfev + len(self.ledger.awaited))
+        return max(self.gate.max_evals - n_spent, 0)
+
+    def errands(self) -> list[Errand]:
+        """Return those that are out, and then those in line."""
+        return [*self.ledger.out.values(), *self.queue]
+
+    @property
+    def n_asked(self) -> int:
+        return len(self.ledger.out)
+
+    def restore_errands(self, points: Floats, n_out: int, n_spent: int) -> None:
+        self.queue = deque(Errand(x + 0.0) for x in points)
+        self.ledger.n_given = n_spent - n_out
+        for _ in range(n_out):
+            self.ledger.give_out(self.queue.popleft())
+        self.n_spent, self.gate.n_out = n_spent, n_out
+
+    def _ending(self) -> Status | None:
+        gate = self.gate
+        if (ending := super()._ending()) is not None:
+            return ending
+        if self.n_vain_asks >= _VAIN_ASKS or not (self.room() or self.ledger.out):
+            return Status.MAX_ITERATIONS if self.room() else Status.MAX_EVALS
+        if self.problem.space.box.dim == 0 and gate.n_tried and not gate.is_noisy:
+            return Status.ALL_FIXED
+        return Status.MAX_ITERATIONS if self.is_starved() else None
+
+    def plan(self) -> bool:
+        if self.status is not Status.RUNNING:
+            return False
+        ending = self._ending()
+        if ending is None:
+            self._begin_thought()
+            ending = self.schedule.review(self.limits)
+            self._end_thought()
+        if ending is not None:
+            self.stop_clock()
+            self._end(ending)
+        return ending is None
+
+    def _pass_on(
+        self, trial: Drawn, score: tuple[float, float], residuals: Floats | None, is_lost: bool
+    ) -> None:
+        if self.schedule.give(trial.lane, trial.ticket, score, residuals, is_lost):
+            self.desk.count_iteration()
+
+    def _draw(self, drawn: dict[bytes, Errand]) -> Errand | None:
+        """Return a point that is neither known, nor out, nor in `drawn`."""
+        gate, dim = self.gate, self.problem.space.box.dim
+        for _ in range(_MOST_SKIPS):
+            memory = gate.memory
+            if memory and 0 < memory.n_points <= memory.n_known + len(self.ledger.out) + len(drawn):
+                break
+            trial = self.schedule.draw(self.limits) if dim or gate.is_noisy else None
+            if trial is None:
+                break
+            x = self.desk.decode(trial.ticket[:dim])
+            if gate.is_noisy or trial.needs_value:
+                return Errand(x, [trial])
+            twin = drawn.get(key_of(x)) or next(iter(self.ledger.at(x)), None)
+            score = None if twin else self.desk.recall(x)
+            if twin is None and score is None:
+                return Errand(x, [trial])
+            self.desk.count_skip()
+            if twin is not None and (twin.identity < 0 or twin.identity in self.ledger.awaited):
+                twin.trials.append(trial)
+            else:
+                self._pass_on(trial, score or _DARKEST, None, score is None)
+            if self.schedule.review(self.limits) is not None:
+                break
+        return None
+
+    def _is_withheld(self, errand: Errand) -> bool:
+        if errand.residuals is not None or self.constraints is None:
+            return False
+        (residuals,), _, (is_withheld,) = self.constraints.screen(errand.x[np.newaxis])
+        errand.residuals = residuals
+        return bool(is_withheld)
+
+    def give_out(self, count: int, screens: bool) -> list[Errand]:
+        """Return up to so many points. After an exception, those made so far wait in the queue."""
+        queue, gate = self.queue, self.gate
+        count = min(count, self.room())
+        drawn: dict[bytes, Errand] = {}
+        n_ready = 0
+        while n_ready < count and not self.is_starved():
+            gate.n_out = len(self.ledger.awaited) + n_ready
+            self._begin_thought()
+            if n_ready == len(queue) and (errand := self._draw(drawn)) is not None:
+                queue.append(errand)
+            self._end_thought()
+            if n_ready == len(queue):
+                break
+            errand = queue[n_ready]
+            if screens and self.is_screened and self._is_withheld(errand):
+                del queue[n_ready]
+                self._admit(errand, errand.x, math.nan, errand.residuals, is_withheld=True)
+            else:
+                drawn[key_of(errand.x)] = errand
+                n_ready += 1
+        errands = [queue[i] for i in range(n_ready)]
+        for errand in errands:
+            self.ledger.give_out(errand)
+            queue.popleft()
+            self.n_spent += 1
+        gate.n_out = len(self.ledger.awaited)
+        return errands
+
+    def note_ask(self, errands: list[Errand]) -> None:
+        self.last_asked = [errand.identity for errand in errands]
+        self.n_vain_asks = 0 if errands else self.n_vain_asks + 1
+        if self.n_vain_asks >= _VAIN_ASKS and self.room():
+            for errand in list(self.ledger.awaited.values()):
+                self._write_off(errand)
+
+    def _write_off(self, errand: Errand) -> None:
+        """Let the searchers go on without its value. Should that come, it is as the user's own."""
+        self._begin_thought()
+        del self.ledger.awaited[errand.identity]
+        self.gate.n_out = len(self.ledger.awaited)
+        trials, errand.trials = errand.trials, []
+        for trial in trials:
+            self._pass_on(trial, _DARKEST, None, True)
+        self._end_thought()
+
+    def _admit(
+        self,
+        errand: Errand | None,
+        x: Floats,
+        value: float,
+        residuals: Floats | None,
+        is_withheld: bool = False,
+    ) -> None:
+        self._begin_thought()
+        trials = errand.trials if errand else []
+        if errand and trials and (x is errand.x or key_of(x) == key_of(errand.x)):
+            point = trials[0].ticket[: self.problem.space.box.dim]
+        else:
+            point = self.problem.to_box(x[np.newaxis])[0]
+        track = trials[0].track if trials else START_TRACK
+        tolerances = _NO_TOLERANCES if self.constraints is None else self.constraints.tolerances
+        score = self.desk.admit(x, point, track, value, residuals, tolerances, is_withheld)
+        if errand is None or errand.identity >= 0:
+            self.ledger.take_back(errand)
+            self.n_spent -= is_withheld
+            self.gate.n_out = len(self.ledger.awaited)
+        for trial in trials:
+            self._pass_on(trial, score, residuals, False)
+        if not trials:
+            self.schedule.adopt(point, score)
+        self._end_thought()
+
+    def take(
+        self,
+        errand: Errand | None,
+        x: Floats,
+        value: float,
+        residuals: Floats | None,
+        is_withheld: bool = False,
+    ) -> None:
+        """Take one evaluation, which was at `x` though its errand may have had more digits."""
+        self._admit(errand, x, value, residuals, is_withheld)
+        while (overdue := self.ledger.next_overdue()) is not None:
+            self._write_off(overdue)
+        self.n_vain_asks = 0
+        if self.status in _PROVISIONAL:
+            self.status, self.remark = Status.RUNNING, ""
+            self.start_clock()
+        elif self.status is not Status.RUNNING:
+            self._end(self.status)  # for what is to be said of the best point now
+
+    def recall_all(self) -> None:
+        """Put the points that are out first in line again, for new workers to evaluate."""
+        for errand in reversed(list(self.ledger.out.values())):
+            self.ledger.remove(errand)
+            errand.identity = -1
+            self.queue.appendleft(errand)
+            self.n_spent -= 1
+        self.gate.n_out = 0

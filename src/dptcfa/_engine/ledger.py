@@ -1,0 +1,95 @@
+"""The points that an asynchronous run has given out, and how long each has been away.
+
+Time is counted in values told, so that no choice depends on the clock.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._types import Floats
+from ..methods.schedule import Drawn
+
+OVERDUE = 16  # times the usual wait
+_WAITS_AVERAGED = 200
+_ROUNDING = 1e-5  # of a number: what printing six digits changes
+_FARTHEST = 1e-3  # of its variable's width, beyond which a change is no rounding
+
+
+@dataclass(slots=True, eq=False)
+class Errand:
+    x: Floats
+    trials: list[Drawn] = field(default_factory=list)  # that wait for its score
+    residuals: Floats | None = None  # of the constraints, if it has been screened
+    identity: int = -1  # once it is out: the number of points given out before it
+    given_at: int = 0
+
+
+def key_of(x: Floats) -> bytes:
+    return x.tobytes()
+
+
+class Ledger:
+    def __init__(self) -> None:
+        self.out: dict[int, Errand] = {}  # the oldest first
+        self.awaited: dict[int, Errand] = {}  # those that are not overdue
+        self._by_key: dict[bytes, list[Errand]] = {}
+        self.n_given = 0
+        self.n_told = 0
+        self.usual_wait = 0.0
+
+    def enter(self, errand: Errand, is_awaited: bool = True) -> None:
+        self.out[errand.identity] = errand
+        self._by_key.setdefault(key_of(errand.x), []).append(errand)
+        if is_awaited:
+            self.awaited[errand.identity] = errand
+
+    def give_out(self, errand: Errand) -> None:
+        errand.identity, errand.given_at = self.n_given, self.n_told
+        self.n_given += 1
+        self.enter(errand)
+
+    def at(self, x: Floats) -> list[Errand]:
+        return self._by_key.get(key_of(x), [])
+
+    def match(self, rows: Floats, low: Floats, high: Floats) -> list[Errand | None]:
+        """Return each row's errand: the very point, or else the nearest that rounds to it."""
+        found: list[Errand | None] = []
+        taken: set[Errand] = set()
+        for x in rows:
+            errand = next((one for one in self.at(x) if one not in taken), None)
+            found.append(errand)
+            taken.update([errand] if errand else [])
+        if len(taken) == len(rows):
+            return found
+        others = [errand for errand in self.awaited.values() if errand not in taken]
+        points = np.array([errand.x for errand in others]).reshape(len(others), len(low))
+        reach = np.minimum(_ROUNDING * np.abs(points), _FARTHEST * high - _FARTHEST * low) + 1e-300
+        for i in [i for i, errand in enumerate(found) if errand is None and others]:
+            with np.errstate(over="ignore"):
+                distances = (np.abs(points - rows[i]) / reach).max(axis=1)
+            if distances[nearest := distances.argmin()] <= 1:
+                found[i], points[nearest] = others[nearest], np.inf
+        return found
+
+    def remove(self, errand: Errand) -> None:
+        del self.out[errand.identity]
+        self.awaited.pop(errand.identity, None)
+        twins = self._by_key[key := key_of(errand.x)]
+        twins.remove(errand)
+        if not twins:
+            del self._by_key[key]
+
+    def take_back(self, errand: Errand | None) -> None:
+        """Count a value, which is of the user's own point if there is no errand."""
+        if errand is not None and errand.identity in self.awaited:
+            rate = 1 / min(self.n_told + 1, _WAITS_AVERAGED)
+            self.usual_wait += rate * (self.n_told - errand.given_at - self.usual_wait)
+        if errand is not None:
+            self.remove(errand)
+        self.n_told += 1
+
+    def next_overdue(self) -> Errand | None:
+        oldest = next(iter(self.awaited.values()), None)
+        is_overdue = oldest and self.n_told - oldest.given_at > OVERDUE * (self.usual_wait + 1)
+        return oldest if is_overdue else None
