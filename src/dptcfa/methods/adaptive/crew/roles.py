@@ -85,7 +85,7 @@ class Descents(Role):
     def is_free(self, lane: Lane) -> bool:
         """With few workers the opening descent has them all, as it has in other runs."""
         context, each = self.context, portfolio.OPENING_DESCENT
-        if not lane.is_opening:
+        if not lane.is_opening or context.box.n_integers:  # which a descent cannot move
             return False
         if context.notes.is_additive:
             each = portfolio.OPENING_DESCENT_IF_ADDITIVE
