@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ..shares import HALFWAY, LEAD_FACTOR
 
-ALLOWANCE = 10  # points for each variable, by which batches may run ahead of their share
+ALLOWANCE = 30  # the run's points for each variable, by which batches may be ahead of their share
 WORKERS_PER_VARIABLE = 3  # with more, the shares shift by time and not by evaluations
 
 
@@ -41,8 +41,8 @@ class Turns:
         return n_workers * self.shares[part] / (sum(self.shares) or 1)
 
     def is_within_share(self, part: int, dim: int) -> bool:
-        is_ahead = (self.debts[part] - self.level) * self.shares[part] >= ALLOWANCE * dim
-        return part == self.urgent or not is_ahead
+        lead = (self.debts[part] - self.level) * self.shares[part]
+        return part == self.urgent or lead < self.workers_of(part, ALLOWANCE * dim)
 
     def charge(self, part: int) -> None:
         self.debts[part] += 1 / (self.shares[part] or 1)
