@@ -1,4 +1,6 @@
+from ..search.descent import Descent
 from .flow import Batches
 
 class DescentFlow(Batches):
+    searcher: Descent
     pace: float

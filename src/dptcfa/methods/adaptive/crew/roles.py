@@ -22,7 +22,10 @@ WIDE = 10  # workers for each variable, at which the wide searches have half the
 
 OPENING_FACTOR = 3  # about the others' shares over the descent's
 LEAST_FOR_OPENING = 10  # workers
-LEAST_PACE = 1e-3  # of a stride, in widths
+# In widths.
+LEAST_PACE = 1e-3  # of a stride
+SLOW_PACE = 0.015
+NEAR_START = 0.12  # for each variable
 
 MOST_FOR_CROSS_TERMS = 20
 LARGEST_GENERATION = 64  # of the model's search
@@ -63,6 +66,14 @@ class Role:
         return False
 
 
+def _is_trapped(flow: Any, dim: int) -> bool:
+    """A descent that has hardly moved, or has slowed down near its start, is on a ripple."""
+    if not isinstance(flow, DescentFlow):
+        return False
+    reach = NEAR_START if flow.pace < SLOW_PACE else portfolio.TRAPPED
+    return bool(flow.searcher.travel < reach * dim**0.5)
+
+
 class Descents(Role):
     def shares(self, lanes: list[Lane]) -> tuple[float, float]:
         early, late = super().shares(lanes)
@@ -89,7 +100,7 @@ class Descents(Role):
             return False
         if context.notes.is_additive:
             each = portfolio.OPENING_DESCENT_IF_ADDITIVE
-        elif getattr(lane.flow.searcher, "travel", math.inf) < portfolio.TRAPPED * context.dim**0.5:
+        elif _is_trapped(lane.flow, context.dim):
             each = portfolio.FIRST_LEG
         return lane.n_drawn < each * context.dim
 
