@@ -8,11 +8,13 @@ simulated clock. `busy` starts real processes and a Dask cluster, and needs an i
 
 import heapq
 import itertools
+import logging
 import math
 import multiprocessing
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import ioh
@@ -170,12 +172,15 @@ def busy_share(workers, n_workers, mean, asynchronous, warm_up=10, seconds=15):
 def busy():
     import distributed
 
+    warnings.filterwarnings("ignore", ".* workers have been idle")
+
     def shares(workers):
         return [busy_share(workers, 32, *case) for case in ((0.2, True), (1, True), (0.2, False))]
 
     row("Busy share", "0.2 s", "1 s", "0.2 s, without the option")
     row("32 processes", *shares(32))
     options = {"n_workers": 4, "threads_per_worker": 8, "dashboard_address": None}
+    options["silence_logs"] = logging.ERROR
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         row("Dask, 4 workers of 8 threads", *shares(client))
 
