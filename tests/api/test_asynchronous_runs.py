@@ -1,5 +1,7 @@
 """minimize with asynchronous=True or eval_timeout, on real workers."""
 
+import itertools
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -77,6 +79,32 @@ def test_endings_count_every_evaluation(options, status):
     with ThreadPoolExecutor(3) as pool:
         result = dptcfa.minimize(fun, BOX[:2], workers=pool, asynchronous=True, rng=1, **options)
     assert (result.status, result.nfev) == (status, len(fun.calls))
+
+
+def test_a_run_goes_on_after_ctrl_c_at_any_line():
+    def interrupt_at(line):
+        lines = itertools.count()
+
+        def trace(frame, event, _arg):
+            if event == "line" and next(lines) == line:
+                raise KeyboardInterrupt
+            return trace if "_engine" in frame.f_code.co_filename else None
+
+        return trace
+
+    for line in range(600, 900, 2):
+        optimizer = Optimizer(BOX, asynchronous=True, max_evals=40, rng=1)
+        optimizer.ask(3)
+        earlier = sys.gettrace()
+        sys.settrace(interrupt_at(line))
+        try:
+            with pytest.raises(KeyboardInterrupt):
+                optimizer.run(bowl)
+        finally:
+            sys.settrace(earlier)
+        result = optimizer.run(bowl)
+        assert (result.status, result.fun) == (Status.MAX_EVALS, bowl(result.x))
+        assert 39 <= result.nfev <= 40
 
 
 def test_a_map_is_refused():

@@ -61,6 +61,23 @@ def test_points_that_were_printed_with_six_digits_count_as_those_asked_for():
     assert optimizer.result.fun == bowl(optimizer.result.x) < 1e-9
 
 
+def test_settings_of_one_decimal_get_the_whole_budget():
+    optimizer = free([(20, 90), (4, 9)], max_evals=60)
+    while not optimizer.done:
+        points = optimizer.ask(6).round(1)
+        optimizer.tell([(t - 61) ** 2 / 100 + (p - 7.2) ** 2 for t, p in points], points=points)
+    assert (optimizer.result.nfev, optimizer.result.fun < 0.1) == (60, True)
+
+
+def test_a_tables_columns_go_by_name():
+    pandas = pytest.importorskip("pandas")
+    bounds, table = {"a": (0, 9), "b": (0, 9)}, pandas.DataFrame({"b": [1, 2], "a": [3, 4]})
+    optimizer = free(bounds)
+    optimizer.tell([1, 0], points=table)
+    assert optimizer.result.x.tolist() == [4, 2]
+    assert Optimizer(bounds, x0=table).ask().tolist() == [[3, 1], [4, 2]]
+
+
 @pytest.mark.parametrize(
     ("values", "extra", "words"),
     [

@@ -50,6 +50,13 @@ class AsynchronousRun(Run):
         if self.queue and not self.gate.nfev and self.problem.space.box.dim:
             self.schedule.suggest(self.problem.to_box(self.queue[0].x[np.newaxis])[0])
 
+    def mend(self) -> None:
+        if self.is_planning:
+            self.ledger.mend()
+            out = set(self.ledger.out.values())
+            self.queue = deque(Errand(one.x) for one in self.queue if one not in out)
+        super().mend()
+
     def _begin_thought(self) -> None:
         self.mend()
         self.is_planning = True
@@ -149,6 +156,7 @@ class AsynchronousRun(Run):
 
     def give_out(self, count: int, screens: bool) -> list[Errand]:
         """Return up to so many points. After an exception, those made so far wait in the queue."""
+        self.mend()
         queue, gate = self.queue, self.gate
         count = min(count, self.room())
         drawn: dict[bytes, Errand] = {}
@@ -163,17 +171,19 @@ class AsynchronousRun(Run):
                 break
             errand = queue[n_ready]
             if screens and self.is_screened and self._is_withheld(errand):
-                del queue[n_ready]
                 self._admit(errand, errand.x, math.nan, errand.residuals, is_withheld=True)
+                del queue[n_ready]
             else:
                 drawn[key_of(errand.x)] = errand
                 n_ready += 1
         errands = [queue[i] for i in range(n_ready)]
+        self._begin_thought()
         for errand in errands:
+            self.n_spent += 1
             self.ledger.give_out(errand)
             queue.popleft()
-            self.n_spent += 1
         gate.n_out = len(self.ledger.awaited)
+        self._end_thought()
         return errands
 
     def note_ask(self, errands: list[Errand]) -> None:
@@ -218,6 +228,7 @@ class AsynchronousRun(Run):
             self._pass_on(trial, score, residuals, False)
         if not trials:
             self.schedule.adopt(point, score)
+        trials.clear()
         self._end_thought()
 
     def take(
@@ -241,9 +252,11 @@ class AsynchronousRun(Run):
 
     def recall_all(self) -> None:
         """Put the points that are out first in line again, for new workers to evaluate."""
+        self._begin_thought()
         for errand in reversed(list(self.ledger.out.values())):
+            self.queue.appendleft(errand)
             self.ledger.remove(errand)
             errand.identity = -1
-            self.queue.appendleft(errand)
             self.n_spent -= 1
         self.gate.n_out = 0
+        self._end_thought()

@@ -4,6 +4,7 @@ Time is counted in values told, so that no choice depends on the clock.
 """
 
 from dataclasses import dataclass, field
+from decimal import Decimal
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from ..methods.schedule import Drawn
 
 OVERDUE = 16  # times the usual wait
 _WAITS_AVERAGED = 200
-_ROUNDING = 1e-5  # of a number: what printing six digits changes
-_FARTHEST = 1e-3  # of its variable's width, beyond which a change is no rounding
+_ROUNDING = 1e-5  # of a number: what single precision or six digits change
+_FARTHEST = 0.02  # of its variable's width, beyond which a change is no rounding
 
 
 @dataclass(slots=True, eq=False)
@@ -27,6 +28,12 @@ class Errand:
 
 def key_of(x: Floats) -> bytes:
     return x.tobytes()
+
+
+def _half_units(x: Floats) -> list[float]:
+    """Return half a unit in each number's last decimal place, with room for rounding."""
+    places = (min(int(Decimal(repr(one)).normalize().as_tuple().exponent), 0) for one in x.tolist())
+    return [0.501 * float(f"1e{place}") for place in places]
 
 
 class Ledger:
@@ -43,6 +50,14 @@ class Ledger:
         self._by_key.setdefault(key_of(errand.x), []).append(errand)
         if is_awaited:
             self.awaited[errand.identity] = errand
+
+    def mend(self) -> None:
+        """Make all agree with `out` again, after an exception in the middle of a change."""
+        out, awaited = self.out, self.awaited
+        self._by_key, self.awaited = {}, {}
+        for identity, errand in out.items():
+            errand.identity = identity
+            self.enter(errand, identity in awaited)
 
     def give_out(self, errand: Errand) -> None:
         errand.identity, errand.given_at = self.n_given, self.n_told
@@ -64,10 +79,11 @@ class Ledger:
             return found
         others = [errand for errand in self.awaited.values() if errand not in taken]
         points = np.array([errand.x for errand in others]).reshape(len(others), len(low))
-        reach = np.minimum(_ROUNDING * np.abs(points), _FARTHEST * high - _FARTHEST * low) + 1e-300
+        farthest = _FARTHEST * high - _FARTHEST * low + 1e-300
         for i in [i for i, errand in enumerate(found) if errand is None and others]:
+            reach = np.maximum(_ROUNDING * np.abs(rows[i]), _half_units(rows[i])) + 1e-300
             with np.errstate(over="ignore"):
-                distances = (np.abs(points - rows[i]) / reach).max(axis=1)
+                distances = (np.abs(points - rows[i]) / np.minimum(reach, farthest)).max(axis=1)
             if distances[nearest := distances.argmin()] <= 1:
                 found[i], points[nearest] = others[nearest], np.inf
         return found

@@ -54,6 +54,9 @@ def names_of(given: Any) -> list[Any] | None:
 
 def in_order_of(names: list[Any] | None, option: str, given: Any, default: Any = None) -> Any:
     """If an option names its variables as the bounds do, put its entries in their order."""
+    columns = list(getattr(given, "columns", ()))  # of a pandas DataFrame, a point per row
+    if names and columns != names and len(columns) == len(names) and set(columns) == set(names):
+        return given[names]
     own = None if names is None else names_of(given)
     if names is None or own is None:
         return given
