@@ -140,7 +140,14 @@ def test_an_infeasible_trial_counts_as_failed():
         trial.set_constraint("z", trial.params["z"] - 1)
         return value
 
-    assert 1 <= run(objective, 300).best_value < 1.2
+    def undefined_there(trial):
+        value = bowl(trial)
+        return math.inf if trial.params["z"] > 1 else value
+
+    constrained, undefined = run(objective, 150), run(undefined_there, 150)
+    assert any(trial.params["z"] > 1 for trial in constrained.trials)
+    assert points(constrained) == points(undefined)
+    assert constrained.best_value == undefined.best_value
 
 
 def test_hyperband_hides_no_trials():
