@@ -59,14 +59,7 @@ class AsynchronousRun(Run):
 
     def _begin_thought(self) -> None:
         self.mend()
-        self.is_planning = True
-        if not self.has_started:
-            self._start_schedule()
-
-    def _end_thought(self) -> None:
-        self.is_planning = False
-        if self.after_planning is not None:
-            self.after_planning()
+        super()._begin_thought()
 
     def set_limits(self, limits: Limits) -> None:
         self.n_vain_asks = 0
@@ -102,18 +95,12 @@ class AsynchronousRun(Run):
             return Status.ALL_FIXED
         return Status.MAX_ITERATIONS if self.is_starved() else None
 
-    def plan(self) -> bool:
-        if self.status is not Status.RUNNING:
-            return False
-        ending = self._ending()
-        if ending is None:
-            self._begin_thought()
-            ending = self.schedule.review(self.limits)
-            self._end_thought()
-        if ending is not None:
-            self.stop_clock()
-            self._end(ending)
-        return ending is None
+    def _begin_slice(self) -> Status | None:
+        """The loop never has a slice here, so each `plan` comes to this."""
+        self._begin_thought()
+        ending = self.schedule.review(self.limits)
+        self._end_thought()
+        return ending
 
     def _pass_on(
         self, trial: Drawn, score: tuple[float, float], residuals: Floats | None, is_lost: bool
@@ -213,7 +200,7 @@ class AsynchronousRun(Run):
     ) -> None:
         self._begin_thought()
         trials = errand.trials if errand else []
-        if errand and trials and (x is errand.x or key_of(x) == key_of(errand.x)):
+        if errand and trials and key_of(x) == key_of(errand.x):
             point = trials[0].ticket[: self.problem.space.box.dim]
         else:
             point = self.problem.to_box(x[np.newaxis])[0]

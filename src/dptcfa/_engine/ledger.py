@@ -4,7 +4,6 @@ Time is counted in values told, so that no choice depends on the clock.
 """
 
 from dataclasses import dataclass, field
-from decimal import Decimal
 
 import numpy as np
 
@@ -32,6 +31,8 @@ def key_of(x: Floats) -> bytes:
 
 def _half_units(x: Floats) -> list[float]:
     """Return half a unit in each number's last decimal place, with room for rounding."""
+    from decimal import Decimal  # few runs need it, and it would slow every import
+
     places = (min(int(Decimal(repr(one)).normalize().as_tuple().exponent), 0) for one in x.tolist())
     return [0.501 * float(f"1e{place}") for place in places]
 

@@ -221,6 +221,16 @@ class Run:
         self.has_started = True
         self.x0 = self.starts = self.inherited = None
 
+    def _begin_thought(self) -> None:
+        self.is_planning = True
+        if not self.has_started:
+            self._start_schedule()
+
+    def _end_thought(self) -> None:
+        self.is_planning = False
+        if self.after_planning is not None:
+            self.after_planning()
+
     def is_starved(self) -> bool:
         """Whether `keep_feasible` has withheld so many trials in a row that the run gives up."""
         return self.gate.n_withheld >= min(1000 * (self.problem.dim + 2), _MOST_WITHHELD)
@@ -231,15 +241,11 @@ class Run:
             return Status.ALL_FIXED
         if self.is_starved():
             return Status.MAX_ITERATIONS
-        self.is_planning = True
-        if not self.has_started:
-            self._start_schedule()
+        self._begin_thought()
         planned = self.schedule.next_slice(self.limits)
         if not isinstance(planned, Status):
             self.loop.begin(*planned)
-        self.is_planning = False
-        if self.after_planning is not None:
-            self.after_planning()
+        self._end_thought()
         return planned if isinstance(planned, Status) else None
 
     def plan(self) -> bool:
@@ -251,17 +257,16 @@ class Run:
             ending = self._begin_slice()
         if ending is None:
             return True
-        self.stop_clock()
         self._end(ending)
         return False
 
     def end_at_limit(self) -> None:
         """End the run if a limit says so, without asking the schedule."""
         if self.status is Status.RUNNING and (ending := self._ending()) is not None:
-            self.stop_clock()
             self._end(ending)
 
     def _end(self, status: Status) -> None:
+        self.stop_clock()
         has_searched = self.has_started and self.problem.space.box.dim > 0
         if status in _OPEN_TO_DOUBT and has_searched and self.gate.best_value < math.inf:
             finding, variable = self.schedule.finding()

@@ -15,4 +15,5 @@ class GuidedCma(Cma):
         gate: Gate,
         is_diagonal: bool,
         has_cross_terms: bool,
+        is_resizable: bool = False,
     ) -> None: ...

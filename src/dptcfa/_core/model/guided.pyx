@@ -26,7 +26,8 @@ cdef enum:
 @cython.final
 cdef class GuidedCma(Cma):
     def __cinit__(
-        self, box, _parent, _track, Py_ssize_t size, _gate, bint is_diagonal, bint has_cross_terms
+        self, box, _parent, _track, Py_ssize_t size, _gate, bint is_diagonal, bint has_cross_terms,
+        bint is_resizable=False
     ):
         if is_diagonal:
             raise ValueError("the model needs a full covariance matrix")
@@ -38,6 +39,7 @@ cdef class GuidedCma(Cma):
         self.minimizer = self.new_reals(self.stride)
         self.longest = 1.5 * self.longest_step()
         self.n_wanted = size
+        self.is_resizable = is_resizable
 
     cdef int describe(self, State state) except -1:
         Cma.describe(self, state)
@@ -45,6 +47,7 @@ cdef class GuidedCma(Cma):
         state.part("model", self.model)
         state.count("n_wanted", &self.n_wanted, self.size)
         state.require(self.n_wanted > 0, "n_wanted")
+        state.require(self.is_resizable or self.n_drawn == self.size, "n_drawn")
         state.reals("minimizer", self.minimizer, self.box.dim)
         state.reals("drawn", self.trials, self.size * self.stride)
         if state.is_restoring:

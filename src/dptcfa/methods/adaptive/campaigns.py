@@ -46,6 +46,10 @@ class Campaigns:
     def build_grouping(self) -> Grouping:
         return Grouping(self.context.box, self.context.stream, START_TRACK, 3, self.gate)
 
+    def start_grouping(self, grouping: Grouping) -> None:
+        grouping.noise = self.notes.relative_noise
+        grouping.start_from_best()
+
     def next_step(self, limits: Limits) -> str | None:
         """Return the searcher whose turn it is, if a campaign is under way or due."""
         notes = self.notes

@@ -44,8 +44,8 @@ _LEAST_NOISE, _MOST_NOISE = 1e-11, 1e-4
 ADDITIVITY_TEST, REPEAT = "additivity", "repeat"  # searchers that belong to no part
 
 
-def has_idled(scan: Any) -> bool:
-    return bool(scan.n_idle > 20 + scan.n_passes // 2)
+def is_fruitful(scan: Any) -> bool:
+    return scan is None or not (scan.is_finished or scan.n_idle > 20 + scan.n_passes // 2)
 
 
 class Portfolio(Schedule):
@@ -131,8 +131,7 @@ class Portfolio(Schedule):
             name = step or self.campaigns.next_step(limits)
         if name == GROUPING:
             if GROUPING not in self.searchers:
-                self.renew(GROUPING).noise = notes.relative_noise
-                self.searchers[GROUPING].start_from_best()
+                self.campaigns.start_grouping(self.renew(GROUPING))
             return self._slice(self.searchers[GROUPING], LARGEST_COUNT, evals)
         name = name or self._next_by_share()
         notes.part, notes.began_at, notes.nfev_before = (
@@ -188,7 +187,7 @@ class Portfolio(Schedule):
                 return "descent", (OPENING_DESCENT - FIRST_LEG) * self.dim
         if descent and not descent.is_finished and self._is_leaving_home():
             return "descent", evals
-        if notes.is_additive and (scan is None or not (scan.is_finished or has_idled(scan))):
+        if notes.is_additive and is_fruitful(scan):
             return "scan", evals
         notes.is_opening = False
         return None, evals

@@ -133,7 +133,7 @@ class Model(Streaming):
         size = max(min(LARGEST_GENERATION, context.most_points), cma.usual_size(context.dim))
         common = context.box, context.stream, self.part.track, size, context.gate
         if context.constraints is None and 1 < context.dim <= model.MOST_VARIABLES:
-            return GuidedCma(*common, False, context.dim <= MOST_FOR_CROSS_TERMS)
+            return GuidedCma(*common, False, context.dim <= MOST_FOR_CROSS_TERMS, True)
         return Cma(*common, context.dim > MOST_FOR_MATRIX)
 
     def start(self, searcher: Cma, is_first: bool) -> bool:
@@ -181,8 +181,7 @@ class Scan(Streaming):
         context = self.context
         if portfolio.ADDITIVITY_TEST in context.searchers:
             return 0, 0
-        scan = context.searchers.get("scan")
-        is_fruitful = scan is None or not (scan.is_finished or portfolio.has_idled(scan))
+        is_fruitful = portfolio.is_fruitful(context.searchers.get("scan"))
         if context.notes.is_additive and is_fruitful and context.n_restarts("scan") < 1:
             return 200, 200
         return 0.01, 0.01

@@ -296,8 +296,7 @@ class Crew(Portfolio, Dispatcher):
     def _see_to_campaign(self, limits: Limits) -> None:
         step = self.campaigns.next_step(limits)
         if step == GROUPING and GROUPING not in self.searchers:
-            self._open_duty(GROUPING).noise = self.notes.relative_noise
-            self.searchers[GROUPING].start_from_best()
+            self.campaigns.start_grouping(self._open_duty(GROUPING))
         elif step == "ring":
             self._keep_running(step)
 
