@@ -25,7 +25,7 @@ _OPTIONS = [
 _SCIPY_OPTIONS = ["maxfev", "maxiter", "disp"]
 
 
-def _takes_result(callback: Callable[..., Any]) -> bool:
+def takes_result(callback: Callable[..., Any]) -> bool:
     """SciPy tells its two forms of callback apart by the parameter's name."""
     options: dict[str, Any] = {}
     if sys.version_info >= (3, 14):  # or annotations are evaluated, with names that may not exist
@@ -55,7 +55,7 @@ class _Iterations:
         if callback is not None and not callable(callback):
             raise TypeError(f"callback must be callable, not {callback!r}")
         self.callback = callback
-        self.takes_result = callback is not None and _takes_result(callback)
+        self.takes_result = callback is not None and takes_result(callback)
         self.maxiter = None if maxiter is None else _checks.count("maxiter", maxiter, least=1)
         self.convert = convert
         self.are_spent = False
