@@ -12,9 +12,11 @@ from .._evaluation.objective import as_objective, is_test_function
 from .._extras import require
 from .._pickles import public
 from .._problem.forms import as_reals
+from .._problem.seed import read_seed
 from .._problem.variables import Problem
 from .._types import ArrayLike, Floats
 from . import _evolution_options as options
+from ._evolution_constraints import Screen, read_pointwise
 from ._evolution_run import Generations
 from ._evolution_schedule import Tolerant
 from ._scipy_method import takes_result
@@ -67,8 +69,8 @@ def _describe(run: Generations, objective: _Objective, x: Floats, fun: float) ->
     result = _optimize().OptimizeResult(x=x, fun=fun, nit=run.nit)
     result.nfev = objective.nfev(run.best()[2])
     result.population, result.population_energies = run.population(x, fun)
-    if violations := run.violations(x):
-        result.constr = violations
+    if run.screen is not None:
+        result.constr = violations = run.screen.violations(x)
         result.maxcv = result.constr_violation = float(np.concatenate(violations).max(initial=0))
     return result
 
@@ -202,7 +204,7 @@ def differential_evolution(
     tol, atol = _checks.real("tol", tol), _checks.real("atol", atol)
     problem = options.read_problem(bounds, integrality, x0)
     is_wide, vectorized = options.read_batching(updating, workers, vectorized)
-    constraints = options.read_pointwise(constraints, vectorized)
+    constraints = read_pointwise(constraints, vectorized)
     objective = _Objective(func, options.read_args(args), vectorized, problem.dim)
     reporter = _Reporter(callback, bool(disp), objective)
     generator = options.read_generator(rng, seed)
@@ -212,20 +214,19 @@ def differential_evolution(
 
     min_batch = min(len(points), _WIDE_BATCH) if is_wide else 1
     run = Generations(
-        list(zip(problem.low, problem.high, strict=True)),
+        problem,
+        Screen(constraints, problem.dim) if constraints else None,
         Tolerant(tol=tol, atol=atol, size=len(points), min_batch=min_batch),
-        maxiter,
-        bool(polish) and not callable(polish),
-        reporter if disp or callback is not None else None,
-        x0=points,
-        rng=generator,
-        constraints=constraints,
-        integrality=problem.integrality,
+        read_seed(generator),
+        points,
+        maxiter=maxiter,
+        polishes=bool(polish) and not callable(polish),
+        on_generation=reporter if disp or callback is not None else None,
     )
     if objective.vectorized:
-        run.run(objective.at_columns, vectorized=True)
+        run.solve(objective.at_columns, vectorized=True)
     else:
-        run.run(func, objective.args, workers=workers)
+        run.solve(func, objective.args, workers=workers)
 
     (x, fun, _), jac = run.best(), None
     if callable(polish) and run.can_be_polished:

@@ -1,9 +1,8 @@
 """Reads the arguments of `differential_evolution` that `minimize` lacks or reads otherwise."""
 
 import copy
-import functools
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -97,28 +96,6 @@ def read_batching(updating: Any, workers: Any, vectorized: Any) -> tuple[bool, b
 
 def _warn_of(option: str, effect: str) -> None:
     warn(f"differential_evolution: the {option!r} option {effect}", UserWarning)
-
-
-def _as_column(fun: Callable[[Floats], Any], x: Floats) -> Any:
-    return fun(x[:, np.newaxis])
-
-
-def read_pointwise(constraints: Any, vectorized: bool) -> list[Any]:
-    """Return a list of constraints whose functions take one point, as the engine gives it."""
-    if constraints is None:
-        return []
-    is_collection = hasattr(constraints, "__len__") and not isinstance(constraints, Mapping | str)
-    listed = list(constraints) if is_collection else [constraints]
-    for i, one in enumerate(listed):
-        if isinstance(one, Mapping):
-            raise TypeError(
-                f"constraints[{i}] is a dict, but differential_evolution takes a "
-                "NonlinearConstraint, a LinearConstraint or a Bounds. dptcfa.minimize takes dicts"
-            )
-        if vectorized and callable(getattr(one, "fun", None)):
-            listed[i] = copy.copy(one)
-            listed[i].fun = functools.partial(_as_column, one.fun)
-    return listed
 
 
 def _sample(sampler: str, size: int, dim: int, rng: np.random.Generator) -> Floats:

@@ -1,4 +1,9 @@
-"""A run that is counted in SciPy's generations, and reports in SciPy's terms."""
+"""A run that is counted in SciPy's generations, and reports in SciPy's terms.
+
+SciPy's search never calls the objective where a constraint is broken, so a function written for it
+may raise there. Our descent finds thin feasible regions more surely with those values. So it asks
+for them until the first exception, and from then on keeps inside.
+"""
 
 from collections.abc import Callable
 from typing import Any, cast
@@ -6,10 +11,14 @@ from typing import Any, cast
 import numpy as np
 
 from .._api.optimizer import Optimizer
-from .._evaluation.evaluator import Evaluator
+from .._checks import LARGEST_COUNT
+from .._engine.run import Run
+from .._evaluation.evaluator import Evaluator, Serial
 from .._problem.limits import Limits, Status
+from .._problem.variables import Problem
 from .._types import Floats
 from ..methods.schedule import Finding
+from ._evolution_constraints import Screen
 from ._evolution_schedule import Tolerant, TolerantPortfolio
 
 POLISH_EVALS_PER_VARIABLE = 1000
@@ -19,38 +28,68 @@ _MESSAGES = {
     Status.UNBOUNDED: "The objective returned -inf, so nothing can be lower.",
     Status.ALL_FIXED: "The bounds fix every variable, so there was one point to evaluate.",
     Status.EXHAUSTED: "Tried every point, since the variables are integers with few values.",
-    Status.MAX_ITERATIONS: "Gave up, since keep_feasible withheld every new point.",
     Status.MAX_EVALS: "Spent the budget of maxiter generations before the search had converged.",
     Status.CALLBACK: "Stopped by the callback.",
 }
 _SUCCESSES = (Status.CONVERGED, Status.UNBOUNDED, Status.ALL_FIXED, Status.EXHAUSTED)
 
 
+class _RaisedOutside(Exception):
+    """The objective raised, and the cause may be a point that breaks a constraint."""
+
+    def __init__(self, inside: Floats) -> None:
+        self.inside = inside  # the points that may be the cause instead
+
+
+class _TrialRun(Run):
+    """As in SciPy, a trial that breaks a constraint spends the budget, though it has no value."""
+
+    @property
+    def n_spent(self) -> int:
+        return self.gate.n_tried if self.is_screened else self.gate.nfev
+
+    def is_starved(self) -> bool:
+        return False  # the budget ends such a run
+
+    def _ending(self) -> Status | None:
+        ending = super()._ending()
+        return Status.MAX_EVALS if ending is None and self.n_spent >= self.gate.max_evals else ending
+
+
 class Generations(Optimizer):
-    """After the first population, each `size` evaluations are a generation.
+    """After the first population, each so many trials are a generation.
 
     `on_generation` is called after each, the last included even if it is short, and stops the run
     by returning True. The search is the same with it and without.
     """
 
+    _run: _TrialRun
+
     def __init__(
         self,
-        bounds: Any,
+        problem: Problem,
+        screen: Screen | None,
         settings: Tolerant,
+        seed: int,
+        first_population: Floats,
+        *,
         maxiter: int,
         polishes: bool,
         on_generation: Callable[["Generations"], bool] | None,
-        **options: Any,
     ) -> None:
-        budget = (maxiter + 1) * settings.size
-        super().__init__(bounds, method=settings, max_evals=budget, **options)
-        self._run.has_warned = True  # of noise, with advice that only `minimize` can follow
+        limits = Limits(min((maxiter + 1) * settings.size, LARGEST_COUNT), None, None)
+        run = _TrialRun(problem, screen, settings, seed, first_population, limits, False, False)
+        run.has_warned = True  # of noise, with advice that only `minimize` can follow
+        self._adopt(run, None, False, None)
+        self.screen = screen
         self._size = settings.size
+        self._maxiter = maxiter
         self._polishes = polishes
         self._on_generation = on_generation
         self.nit = 0
-        self.ending = Status.RUNNING  # of the search, whatever the polish does
+        self._ending = Status.RUNNING  # of the search, whatever the polish does
         self._remark = ""
+        self._keeps_inside = False
 
     @property
     def _schedule(self) -> TolerantPortfolio:
@@ -58,77 +97,109 @@ class Generations(Optimizer):
 
     def _advance(self, evaluator: Evaluator, pause: int) -> None:
         """Evaluate for a moment, up to a count that the schedule must not take for the budget."""
-        run = self._run
-        budget, run.gate.max_evals = run.gate.max_evals, min(pause, run.gate.max_evals)
-        if evaluator.objective is not None and run.constraints is None:
-            run.work(evaluator.objective, False)
-        else:
+        run, gate = self._run, self._run.gate
+        budget = gate.max_evals
+        gate.max_evals = gate.nfev + min(pause, budget) - run.n_spent
+        try:
+            if self.screen is not None:
+                self._evaluate_screened(evaluator, self.screen)
+            elif evaluator.objective is not None:
+                run.work(evaluator.objective, False)
+            else:
+                self._evaluate_batch(evaluator)
+        finally:
+            gate.max_evals = budget
+
+    def _evaluate_screened(self, evaluator: Evaluator, screen: Screen) -> None:
+        loop = self._run.loop
+        screen.is_strict = self._keeps_inside or not self._run.has_started
+        loop.prepare()  # which calls the constraints, whose own exceptions must pass
+        if not loop.is_pending:
+            return
+        try:
             self._evaluate_batch(evaluator)
-        run.gate.max_evals = budget
+        except Exception:
+            pending = loop.pending()
+            if screen.is_strict or pending.residuals is None:
+                raise
+            n_suspects = 1 if isinstance(evaluator, Serial) else len(pending.points)
+            is_outside = screen.are_outside(pending.residuals[:n_suspects])
+            if not is_outside.any():
+                raise
+            raise _RaisedOutside(pending.points[:n_suspects][~is_outside]) from None
+
+    def _count_up_to(self, nit: int) -> bool:
+        """Report the generations that have ended, and return whether to stop."""
+        nit = min(nit, self._maxiter)
+        if self._on_generation is None:
+            self.nit = max(self.nit, nit)
+            return False
+        while self.nit < nit:
+            self.nit += 1
+            if self._on_generation(self):
+                return True
+        return False
 
     def _search(self, evaluator: Evaluator) -> Status:
-        run, report = self._run, self._on_generation
+        run, size = self._run, self._size
         while run.plan():
-            pause = run.gate.max_evals if report is None else (self.nit + 2) * self._size
-            self._advance(evaluator, pause)
-            if report is not None and run.gate.nfev == pause:
-                self.nit += 1
-                if report(self):
-                    return Status.CALLBACK
-        self.ending, n_reported = run.status, self.nit
-        self.nit = max(run.gate.nfev - 1, 0) // self._size
-        if report is not None and self.nit > n_reported and report(self):
-            return Status.CALLBACK
-        return run.status
+            is_watched = self._on_generation is not None
+            self._advance(evaluator, (self.nit + 2) * size if is_watched else LARGEST_COUNT)
+            if self._count_up_to(run.n_spent // size - 1):
+                return Status.CALLBACK
+        self._ending = run.status
+        return Status.CALLBACK if self._count_up_to((run.n_spent - 1) // size) else run.status
+
+    def _polish(self, evaluator: Evaluator) -> None:
+        run = self._run
+        budget = run.n_spent + POLISH_EVALS_PER_VARIABLE * run.problem.dim
+        self._schedule.is_polishing = True
+        run.loop.begin((), 0, 0, False, False, 1)
+        run.set_limits(Limits(budget, None, None))
+        while run.plan():
+            self._advance(evaluator, budget)
 
     def _evaluate_in_turn(self, evaluator: Evaluator) -> None:
-        run = self._run
-        self.ending = self._search(evaluator)
-        if run.has_unexpected_noise:
-            self._remark = "One point gave two values, so fun may be a lucky one."
-        elif self.ending is Status.CONVERGED and self._schedule.finding()[0] is Finding.PLATEAU:
+        if self._ending is Status.RUNNING:
+            self._ending = self._search(evaluator)
+        if self._ending is Status.CONVERGED and self._schedule.finding()[0] is Finding.PLATEAU:
             self._remark = "x lies on a plateau, so a lower value may lie elsewhere."
-        # A run that ends by itself has had a descent from its best point already.
-        if self._polishes and self.ending not in _SUCCESSES and self.can_be_polished:
-            budget = run.gate.nfev + POLISH_EVALS_PER_VARIABLE * run.problem.dim
-            self._schedule.is_polishing = True
-            run.loop.begin((), 0, 0, False, False, 1)
-            run.set_limits(Limits(budget, None, None))
-            while run.plan():
-                self._advance(evaluator, budget)
+        # A search that ends by itself has had a descent from its best point already.
+        if self._polishes and self._ending not in _SUCCESSES and self.can_be_polished:
+            self._polish(evaluator)
+        if self._run.has_unexpected_noise:
+            self._remark = "One point gave two values, so fun may be a lucky one."
+
+    def solve(self, fun: Any, args: tuple[Any, ...] = (), **options: Any) -> None:
+        """Search and polish. The options are those of `run`."""
+        try:
+            self.run(fun, args, **options)
+            return
+        except _RaisedOutside as raised:
+            inside = raised.inside
+        self._keeps_inside = True
+        self._run.restart(list(self._run.populations().values()), inside if len(inside) else None)
+        self.run(fun, args, **options)
 
     @property
     def can_be_polished(self) -> bool:
         box = self._run.problem.space.box
-        return box.n_integers < box.dim and bool(np.isfinite(self._run.gate.best_value))
+        violation, value = self._run.gate.score
+        return box.n_integers < box.dim and violation < np.inf and value > -np.inf
 
     def convergence(self) -> float:
         """Return the way to the ending: below 1 until the search has converged."""
-        return 1.0 if self.ending in _SUCCESSES else self._schedule.verdict.progress()
+        return 1.0 if self._ending in _SUCCESSES else self._schedule.verdict.progress()
 
     def best(self) -> tuple[Floats, float, int]:
         """Return x, its value and the number of points evaluated."""
         self._run.publish()
         result = self._run.result()
-        return result.x, result.fun, result.nfev
-
-    def violations(self, x: Floats) -> list[Floats]:
-        """Return, for each constraint, how far each of its values lies outside its limits."""
-        constraints = self._run.constraints
-        violations = []
-        for part in () if constraints is None else constraints._parts:
-            values = part.values(x)
-            with np.errstate(invalid="ignore", over="ignore"):
-                excess = np.fmax(np.fmax(part.low - values, values - part.high), 0)
-            violations.append(np.where(np.isnan(values), np.inf, excess))
-        return violations
+        is_withheld = np.isnan(result.fun) and result.maxcv > 0
+        return result.x, np.inf if is_withheld else result.fun, result.nfev
 
     def is_feasible(self, x: Floats) -> bool:
-        constraints = self._run.constraints
-        if constraints is None:
-            return True
-        residuals, tolerances = constraints.residuals(x[np.newaxis])[0], constraints.tolerances
-        return bool((np.where(tolerances > 0, np.abs(residuals), residuals) <= tolerances).all())
+        return self.screen is None or self.screen.is_met_at(x)
 
     def population(self, x: Floats, fun: float) -> tuple[Floats, Floats]:
         """Return x and the best other points that the search holds, with their values.
@@ -154,4 +225,4 @@ class Generations(Optimizer):
             return False, f"No point met the constraints; x comes nearest, with MAXCV = {maxcv:g}."
         if not fun < np.inf:
             return False, "No usable point: the objective returned only NaN or +inf."
-        return self.ending in _SUCCESSES, f"{_MESSAGES[self.ending]} {self._remark}".rstrip()
+        return self._ending in _SUCCESSES, f"{_MESSAGES[self._ending]} {self._remark}".rstrip()

@@ -9,6 +9,7 @@ effort that the rule asks for grows as the margin shrinks.
 import copy
 import math
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -25,11 +26,12 @@ from ..methods.adaptive.stopping import LEAST_STARTS
 from ..methods.adaptive.verdict import Verdict
 from ..methods.schedule import Schedule, Settings, Slice
 
-USUAL_POPSIZE, USUAL_TOL = 15, 0.01  # SciPy's defaults, at which the effort is the method's own
+USUAL_POPSIZE, USUAL_TOL = 15, 0.01  # SciPy's defaults
 
 _NO_LIMITS = Limits(None, None, None)
 _LEAST_EFFORT = 0.1
 _EFFORT_PER_DIGIT = 0.5  # of a tolerance below the usual one
+_EFFORT_IF_CONFIRMED = 0.3  # once several independent starts have reached the best value
 _FINEST_TOL = 1e-16
 _LATE = 0.9  # a share of the budget
 
@@ -84,11 +86,11 @@ class TolerantVerdict(Verdict):
             return False
         rule = copy.copy(self.rule)
         rule.improved_at = min(rule.improved_at, self.gained_at)
-        is_late = n_tried >= _LATE * self.gate.max_evals
         is_confirmed = rule.n_tying >= LEAST_STARTS and not rule.is_on_plateau
-        if is_late and is_confirmed and n_tried >= 3 * rule.improved_at:
+        if is_confirmed and n_tried >= max(_LATE * self.gate.max_evals, 3 * rule.improved_at):
             return True  # what is left of the budget could add little to that
-        return rule.is_met(n_tried, self._effort(), self.notes.is_additive)
+        effort = self._effort() * (_EFFORT_IF_CONFIRMED if is_confirmed else 1)
+        return rule.is_met(n_tried, cast(int, effort), self.notes.is_additive)
 
     def _has_searched_enough(self) -> bool:
         memory, n_tried = self.gate.memory, self.gate.n_tried
