@@ -22,7 +22,7 @@ from ._evolution_schedule import Tolerant
 from ._scipy_method import takes_result
 
 _USUAL_MAXITER = 1000
-_WIDE_BATCH = 8
+_WIDE_BATCH = 16  # points. A whole generation at a time would starve the descents of steps
 _RELATIVE_STEP = 2.0**-26  # the root of the rounding error
 
 
@@ -119,7 +119,11 @@ def _polish_by(
         )
     point = as_reals("the x that polish returns", found.x, "a point")
     # Its own fun may be of another point, or of another function.
-    return point, objective.at_point(point) if problem.contains(point) else math.nan, found.get("jac")
+    return (
+        point,
+        objective.at_point(point) if problem.contains(point) else math.nan,
+        found.get("jac"),
+    )
 
 
 def _gradient(objective: _Objective, problem: Problem, x: Floats, fun: float) -> Floats:

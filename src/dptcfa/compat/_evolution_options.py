@@ -124,7 +124,8 @@ def _draw(problem: Problem, sampler: str, popsize: int, rng: np.random.Generator
     if problem.integrality is not None:  # so that the ends are as likely as the other integers
         low = np.where(problem.integrality, np.ceil(low) - 0.5, low)
         high = np.where(problem.integrality, np.floor(high) + 0.5, high)
-    return low + (high - low) * _sample(sampler, size, problem.dim, rng)
+    points: Floats = low + (high - low) * _sample(sampler, size, problem.dim, rng)
+    return points
 
 
 def first_population(

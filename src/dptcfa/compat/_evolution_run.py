@@ -5,6 +5,7 @@ may raise there. Our descent finds thin feasible regions more surely with those 
 for them until the first exception, and from then on keeps inside.
 """
 
+import contextlib
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -37,9 +38,6 @@ _SUCCESSES = (Status.CONVERGED, Status.UNBOUNDED, Status.ALL_FIXED, Status.EXHAU
 class _RaisedOutside(Exception):
     """The objective raised, and the cause may be a point that breaks a constraint."""
 
-    def __init__(self, inside: Floats) -> None:
-        self.inside = inside  # the points that may be the cause instead
-
 
 class _TrialRun(Run):
     """As in SciPy, a trial that breaks a constraint spends the budget, though it has no value."""
@@ -53,7 +51,9 @@ class _TrialRun(Run):
 
     def _ending(self) -> Status | None:
         ending = super()._ending()
-        return Status.MAX_EVALS if ending is None and self.n_spent >= self.gate.max_evals else ending
+        return (
+            Status.MAX_EVALS if ending is None and self.n_spent >= self.gate.max_evals else ending
+        )
 
 
 class Generations(Optimizer):
@@ -89,7 +89,6 @@ class Generations(Optimizer):
         self.nit = 0
         self._ending = Status.RUNNING  # of the search, whatever the polish does
         self._remark = ""
-        self._keeps_inside = False
 
     @property
     def _schedule(self) -> TolerantPortfolio:
@@ -112,7 +111,6 @@ class Generations(Optimizer):
 
     def _evaluate_screened(self, evaluator: Evaluator, screen: Screen) -> None:
         loop = self._run.loop
-        screen.is_strict = self._keeps_inside or not self._run.has_started
         loop.prepare()  # which calls the constraints, whose own exceptions must pass
         if not loop.is_pending:
             return
@@ -123,10 +121,10 @@ class Generations(Optimizer):
             if screen.is_strict or pending.residuals is None:
                 raise
             n_suspects = 1 if isinstance(evaluator, Serial) else len(pending.points)
-            is_outside = screen.are_outside(pending.residuals[:n_suspects])
-            if not is_outside.any():
+            if not screen.are_outside(pending.residuals[:n_suspects]).any():
                 raise
-            raise _RaisedOutside(pending.points[:n_suspects][~is_outside]) from None
+            screen.is_strict = True
+            raise _RaisedOutside from None
 
     def _count_up_to(self, nit: int) -> bool:
         """Report the generations that have ended, and return whether to stop."""
@@ -172,13 +170,12 @@ class Generations(Optimizer):
 
     def solve(self, fun: Any, args: tuple[Any, ...] = (), **options: Any) -> None:
         """Search and polish. The options are those of `run`."""
-        try:
+        with contextlib.suppress(_RaisedOutside):
             self.run(fun, args, **options)
             return
-        except _RaisedOutside as raised:
-            inside = raised.inside
-        self._keeps_inside = True
-        self._run.restart(list(self._run.populations().values()), inside if len(inside) else None)
+        # The rest of the batch comes first, so that a feasible point that raised does so again.
+        run = self._run
+        run.restart(list(run.populations().values()), run.loop.unevaluated())
         self.run(fun, args, **options)
 
     @property

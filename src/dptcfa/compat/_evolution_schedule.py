@@ -29,9 +29,9 @@ from ..methods.schedule import Schedule, Settings, Slice
 USUAL_POPSIZE, USUAL_TOL = 15, 0.01  # SciPy's defaults
 
 _NO_LIMITS = Limits(None, None, None)
-_LEAST_EFFORT = 0.1
-_EFFORT_PER_DIGIT = 0.5  # of a tolerance below the usual one
-_EFFORT_IF_CONFIRMED = 0.3  # once several independent starts have reached the best value
+_LEAST_PATIENCE = 0.1
+_PATIENCE_PER_DIGIT = 0.5  # of a tolerance below the usual one
+_PATIENCE_IF_CONFIRMED = 0.3  # once several independent starts have reached the best value
 _FINEST_TOL = 1e-16
 _LATE = 0.9  # a share of the budget
 
@@ -63,23 +63,25 @@ class TolerantVerdict(Verdict):
             self.spread = float(values[len(values) // 2]) - float(values[0])
 
     def _margin(self) -> float:
-        return self.settings.atol + self.settings.tol * abs(self.gate.score[1])
+        size = abs(self.gate.score[1])
+        return self.settings.atol + (self.settings.tol * size if size else 0)
 
     def note_gain(self) -> None:
         violation, value = self.gate.score
         if violation == 0 and value < self.level - self._margin():
             self.level, self.gained_at = value, self.gate.n_tried
 
-    def _effort(self) -> float:
-        """Return what takes the place of D in the stop rule's least evaluations."""
-        settings = self.settings
+    def _patience(self) -> float:
+        """Return the tolerances' factor on the least effort, which is 1 for the usual ones."""
         scale = max(abs(self.gate.score[1]), self.spread) or 1.0
-        looseness = max(settings.tol + settings.atol / scale, _FINEST_TOL) / USUAL_TOL
+        looseness = max(self.settings.tol + self.settings.atol / scale, _FINEST_TOL) / USUAL_TOL
         if looseness > 1:
-            factor = max(looseness**-0.5, _LEAST_EFFORT)
-        else:
-            factor = 1 - _EFFORT_PER_DIGIT * math.log10(looseness)
-        return factor * settings.size / USUAL_POPSIZE
+            return max(1 / math.sqrt(looseness), _LEAST_PATIENCE)
+        return 1 - _PATIENCE_PER_DIGIT * math.log10(looseness)
+
+    def _is_late(self, n_tried: int) -> bool:
+        """Whether what is left of the budget could add little to the evidence."""
+        return n_tried >= _LATE * self.gate.max_evals
 
     def _is_enough(self, n_tried: int) -> bool:
         if self.gate.score[0] > 0 or not self._margin() >= 0:
@@ -87,19 +89,25 @@ class TolerantVerdict(Verdict):
         rule = copy.copy(self.rule)
         rule.improved_at = min(rule.improved_at, self.gained_at)
         is_confirmed = rule.n_tying >= LEAST_STARTS and not rule.is_on_plateau
-        if is_confirmed and n_tried >= max(_LATE * self.gate.max_evals, 3 * rule.improved_at):
-            return True  # what is left of the budget could add little to that
-        effort = self._effort() * (_EFFORT_IF_CONFIRMED if is_confirmed else 1)
-        return rule.is_met(n_tried, cast(int, effort), self.notes.is_additive)
+        patience = self._patience()
+        if self._is_late(n_tried):
+            if is_confirmed and n_tried >= 3 * rule.improved_at:
+                return True
+            patience = min(patience, 1)  # or a tight tolerance could never be met
+        if is_confirmed:
+            patience *= _PATIENCE_IF_CONFIRMED
+        # The rule's least evaluations are multiples of this, which is D at SciPy's defaults.
+        unit = patience * self.settings.size / USUAL_POPSIZE
+        return rule.is_met(n_tried, cast(int, unit), self.notes.is_additive)
 
     def _has_searched_enough(self) -> bool:
         memory, n_tried = self.gate.memory, self.gate.n_tried
-        if memory is not None and 0 < memory.n_points <= min(n_tried, self.gate.max_evals):
+        if memory is not None and 0 < memory.n_points <= n_tried and not self._is_late(n_tried):
             return False  # certainty costs no more than has been spent
         return self._is_enough(n_tried)
 
     def progress(self) -> float:
-        """Return the share made of the trials that would be enough if nothing changed, below 1."""
+        """Return the trials made, as a share of those that would be enough if nothing changed."""
         n_tried = self.gate.n_tried
         too_few, enough = n_tried, LARGEST_COUNT
         if not self._is_enough(enough):
