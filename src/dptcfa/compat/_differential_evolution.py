@@ -170,7 +170,7 @@ def differential_evolution(
 ) -> Any:
     """Stand in for `scipy.optimize.differential_evolution`, but search with the default method.
 
-    A generation is S evaluations, where S is `popsize` times the number of free variables.
+    A generation is S trials, where S is `popsize` times the number of free variables.
 
     Args:
         func: `func(x, *args)` returns one real number. Compiled forms work as in `minimize`.
@@ -178,7 +178,7 @@ def differential_evolution(
         args: A tuple or a list of further arguments for `func`.
         strategy: Checked, and without effect. So are `mutation` and `recombination`.
         maxiter: The most generations after the first population.
-        popsize: Sets S, and so the budget and the least effort before the run may end.
+        popsize: Sets S, and so the budget. Above 15 it also makes the search more thorough.
         tol: Gains below `atol + tol * |fun|` do not prolong the run, and the smaller that margin,
             the longer it looks for a better minimum. Below 0 it spends the whole budget.
         rng: An int, `Generator` or `RandomState`. Without it NumPy's global state gives a seed.

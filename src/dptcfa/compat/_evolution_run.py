@@ -40,7 +40,7 @@ class _RaisedOutside(Exception):
 
 
 class _TrialRun(Run):
-    """As in SciPy, a trial that breaks a constraint spends the budget, though it has no value."""
+    """As in SciPy, a trial that is withheld from the objective spends the budget too."""
 
     @property
     def n_spent(self) -> int:

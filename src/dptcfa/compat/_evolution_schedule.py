@@ -89,15 +89,15 @@ class TolerantVerdict(Verdict):
         rule = copy.copy(self.rule)
         rule.improved_at = min(rule.improved_at, self.gained_at)
         is_confirmed = rule.n_tying >= LEAST_STARTS and not rule.is_on_plateau
-        patience = self._patience()
-        if self._is_late(n_tried):
-            if is_confirmed and n_tried >= 3 * rule.improved_at:
-                return True
+        # The rule's least evaluations are multiples of this unit, which is D at SciPy's defaults.
+        unit, patience = self.settings.size / USUAL_POPSIZE, self._patience()
+        if not self._is_late(n_tried):
+            unit = max(unit, self.context.dim)  # a small population is no reason to believe sooner
+        elif is_confirmed and n_tried >= 3 * rule.improved_at:
+            return True
+        else:
             patience = min(patience, 1)  # or a tight tolerance could never be met
-        if is_confirmed:
-            patience *= _PATIENCE_IF_CONFIRMED
-        # The rule's least evaluations are multiples of this, which is D at SciPy's defaults.
-        unit = patience * self.settings.size / USUAL_POPSIZE
+        unit *= patience * (_PATIENCE_IF_CONFIRMED if is_confirmed else 1)
         return rule.is_met(n_tried, cast(int, unit), self.notes.is_additive)
 
     def _has_searched_enough(self) -> bool:
