@@ -103,7 +103,7 @@ def _sample(sampler: str, size: int, dim: int, rng: np.random.Generator) -> Floa
     if sampler == "random":
         return rng.random((size, dim))
     if sampler == "latinhypercube":
-        strata = rng.permuted(np.tile(np.arange(size), (dim, 1)), axis=1).T
+        strata: Floats = rng.permuted(np.tile(np.arange(float(size)), (dim, 1)), axis=1).T
         return (strata + rng.random((size, dim))) / size
     from scipy.stats import qmc
 
