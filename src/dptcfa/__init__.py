@@ -25,7 +25,9 @@ from ._version import __version__
 from .methods.adaptive.settings import Adaptive
 
 if TYPE_CHECKING:
-    from . import functions, study
+    from . import compat, functions, study
+    from ._api.fitting.fit import fit
+    from ._api.fitting.result import FitResult
     from ._api.plot import plot_history
     from .compat._optuna import OptunaSampler
     from .compat._scipy_method import scipy_method
@@ -33,12 +35,15 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Adaptive",
+    "FitResult",
     "Optimizer",
     "OptunaSampler",
     "Paper",
     "Result",
     "Status",
     "__version__",
+    "compat",
+    "fit",
     "functions",
     "minimize",
     "plot_history",
@@ -50,10 +55,12 @@ __all__ = [
 _pickles.public(simd_path)
 _pickles.answer_for_former_modules()
 
-_SUBPACKAGES = ("functions", "study")
+_SUBPACKAGES = ("compat", "functions", "study")
 _MODULE_OF = {
+    "FitResult": "_api.fitting.result",
     "OptunaSampler": "compat._optuna",
     "Paper": "methods.paper",
+    "fit": "_api.fitting.fit",
     "plot_history": "_api.plot",
     "scipy_method": "compat._scipy_method",
 }

@@ -29,6 +29,7 @@ from . import free
 
 if TYPE_CHECKING:
     from .._evaluation.serving.server import Server
+    from .._problem.fitting import Fitting
 
 _NEEDS_ASYNCHRONOUS = (
     "needs Optimizer(..., asynchronous=True); without it the method sets each batch"
@@ -80,6 +81,7 @@ class Optimizer:
             read_limits(max_evals, max_time, target),
             _checks.flag("history", history),
             _checks.flag("noisy", noisy),
+            self._read_fitting(problem),
         )
         if checkpoint is not None:
             from .. import _checkpoint
@@ -87,6 +89,9 @@ class Optimizer:
             checkpoint = _checkpoint.writable_path("checkpoint", checkpoint)
             run = _checkpoint.resume(checkpoint, run, rng)
         self._adopt(run, callback, progress, checkpoint)
+
+    def _read_fitting(self, problem: Problem) -> "Fitting | None":
+        return None
 
     def _adopt(self, run: Run, callback: Any, progress: Any, checkpoint: Any) -> None:
         if callback is not None and not callable(callback):
@@ -290,31 +295,33 @@ class Optimizer:
         run = self._run
         with self._turn():
             call = fun, args, vectorized, workers, run.problem.dim
-            evaluator: Evaluator | Server
             if run.is_asynchronous:
-                evaluator = make_server(*call, run.constraints, eval_timeout)
+                self._drive(make_server(*call, run.constraints, eval_timeout))
             else:
-                evaluator = make_evaluator(*call, eval_timeout)
-            has_failed = True
-            try:
-                run.count_timeouts_of(evaluator)
-                run.mend()
-                run.start_clock()
-                for watcher in self._watchers:
-                    watcher.enter(run)
-                if isinstance(evaluator, Evaluator):
-                    self._evaluate_in_turn(evaluator)
-                elif isinstance(run, AsynchronousRun):
-                    free.Feed(run, self._observe).serve(evaluator)
-                has_failed = False
-            finally:
-                try:
-                    run.stop_clock()
-                    run.count_timeouts_of(None)
-                    evaluator.close(has_failed)
-                finally:
-                    self._leave()
+                self._drive(make_evaluator(*call, eval_timeout))
         return run.result()
+
+    def _drive(self, evaluator: "Evaluator | Server") -> None:
+        """Evaluate until the run ends, and then close the evaluator."""
+        run, has_failed = self._run, True
+        try:
+            run.count_timeouts_of(evaluator)
+            run.mend()
+            run.start_clock()
+            for watcher in self._watchers:
+                watcher.enter(run)
+            if isinstance(evaluator, Evaluator):
+                self._evaluate_in_turn(evaluator)
+            elif isinstance(run, AsynchronousRun):
+                free.Feed(run, self._observe).serve(evaluator)
+            has_failed = False
+        finally:
+            try:
+                run.stop_clock()
+                run.count_timeouts_of(None)
+                evaluator.close(has_failed)
+            finally:
+                self._leave()
 
     def stop(self) -> None:
         """End the run, after the current evaluation. A batch already asked for may be told."""

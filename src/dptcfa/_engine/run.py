@@ -7,7 +7,7 @@ calls the objective itself, in `work`, or proposals go out and their records com
 import math
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -32,6 +32,9 @@ from ..methods.schedule import (
 )
 from .result import Result, as_history, judge, remark_on, remark_on_timeouts
 
+if TYPE_CHECKING:
+    from .._problem.fitting import Fitting
+
 # How long the compiled loop runs before Python gets to handle signals.
 SECONDS_PER_TURN = 0.05
 _MOST_WITHHELD = 100_000  # trials in a row, and 1,000 x (D + 2) if that is less
@@ -51,6 +54,7 @@ class Run:
         limits: Limits,
         keeps_history: bool,
         is_noisy: bool,
+        fitting: "Fitting | None" = None,
     ) -> None:
         if settings._is_as_published and is_noisy:
             raise ValueError(
@@ -63,6 +67,7 @@ class Run:
         self.settings = settings
         self.seed = seed
         self.gate = Gate(problem.space, seed_key(seed), keeps_history)
+        self.fitting = self.gate.fitting = fitting
         self.gate.ranks_undefined = not settings._is_as_published
         if is_noisy:
             self.gate.expect_noise()
@@ -147,6 +152,8 @@ class Run:
         """Set or change the limits. A run that has ended goes on if they allow it."""
         self.limits = limits
         self.gate.max_evals = limits.max_evals or self.schedule.cap(limits) or LARGEST_COUNT
+        if self.fitting is not None and limits.max_evals:
+            self.gate.max_evals -= self.fitting.reserve(limits.max_evals)
         target = None if self.gate.is_noisy else limits.target  # one value proves nothing there
         self.gate.target = -math.inf if target is None else target
         self.status = Status.RUNNING

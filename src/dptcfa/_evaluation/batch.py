@@ -1,6 +1,6 @@
 """Proposals on their way to becoming records."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from .._core.engine.records import Proposals, Records
 from .._problem.constraints import Constraints
@@ -44,6 +44,10 @@ class Batch:
         """Return the number from which a noisy test function draws that row's noise."""
         return (self._key + self._proposals.first_id + row) % 2**64
 
-    def take(self, values: Floats) -> None:
+    @property
+    def n_with_misfits(self) -> int:
+        return self._proposals.n_with_misfits
+
+    def take(self, values: Floats, misfits: Sequence[Floats] = ()) -> None:
         row, self._n_done = self._n_done, self._n_done + len(values)
-        self._receive(self._proposals.answer(row, values, self._constraints))
+        self._receive(self._proposals.answer(row, values, self._constraints, misfits))

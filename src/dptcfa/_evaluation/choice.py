@@ -7,6 +7,7 @@ from .. import _checks
 from .._problem.constraints import Constraints
 from .evaluator import Evaluator, Serial, Vectorized
 from .objective import as_objective, is_test_function
+from .residuals import users_own
 
 if TYPE_CHECKING:
     from .serving.server import Server
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 def _read_call(fun: Any, args: Any, vectorized: Any) -> tuple[tuple[Any, ...], bool]:
     # A test function is quicker compiled, and only so does its noise follow the seed.
     vectorized = _checks.flag("vectorized", vectorized) and not is_test_function(fun)
-    if vectorized and not callable(fun):
+    if vectorized and not callable(users_own(fun)):
         raise TypeError(f"a vectorized fun must be callable from Python, not {fun!r}")
     return args if isinstance(args, tuple) else (args,), vectorized
 

@@ -6,6 +6,7 @@ from .._core.objectives.objective import Objective
 from .._core.objectives.values import as_values
 from .._types import Floats
 from .batch import Batch
+from .residuals import Residuals
 
 
 class Evaluator:
@@ -43,6 +44,8 @@ class Vectorized(Evaluator):
         self.args = args
 
     def values(self, points: Floats) -> Floats:
+        if isinstance(self.fun, Residuals):
+            return self.fun.call_vectorized(points, self.args)
         returned = self.fun(points.T, *self.args)
         return as_values(returned, len(points), "what a vectorized objective returns")
 

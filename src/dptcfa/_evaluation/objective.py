@@ -4,6 +4,7 @@ from typing import Any
 
 from .._core.objectives.objective import Objective, PythonObjective
 from .compiled import compiled_objective
+from .residuals import Residuals
 
 
 def is_test_function(fun: Any) -> bool:
@@ -12,6 +13,8 @@ def is_test_function(fun: Any) -> bool:
 
 def as_objective(fun: Any, args: tuple[Any, ...], dim: int) -> Objective:
     """Return the compiled form of `fun` if it has one, else a wrapper that calls it in Python."""
+    if isinstance(fun, Residuals):
+        return fun.as_objective(args)
     if is_test_function(fun):
         if args:
             raise TypeError("a function from dptcfa.functions takes no args")

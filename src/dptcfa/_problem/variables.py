@@ -40,12 +40,12 @@ class Problem:
 
     __slots__ = (
         "_box_form",
-        "_names",
         "dim",
         "high",
         "integrality",
         "log_scale",
         "low",
+        "names",
         "scales",
         "space",
     )
@@ -59,7 +59,7 @@ class Problem:
         scales: Any = None,
     ) -> None:
         pairs = read_bounds(bounds, x0)
-        self._names = None if type(bounds) is list else names_of(bounds)
+        self.names = None if type(bounds) is list else names_of(bounds)
         self.low: Floats = pairs[:, 0]
         self.high: Floats = pairs[:, 1]
         self.dim = len(pairs)
@@ -72,7 +72,7 @@ class Problem:
             self.space = Space(box, self.low, self.high)
             return
         is_integer, is_logarithmic = (
-            read_mask(option, in_order_of(self._names, option, mask, False), self.dim)
+            read_mask(option, in_order_of(self.names, option, mask, False), self.dim)
             for option, mask in (("integrality", integrality), ("log_scale", log_scale))
         )
         self.integrality = is_integer if is_integer.any() else None
@@ -94,7 +94,7 @@ class Problem:
         if self.scales is not None:
             self._refuse(np.logical_or(*self._open_ends()), reason)
 
-    def _reachable(self) -> tuple[Floats, Floats]:
+    def reachable(self) -> tuple[Floats, Floats]:
         low, high = self.low, self.high
         if self.scales is not None:
             below, above = self._open_ends()
@@ -129,7 +129,7 @@ class Problem:
         below, above = self._open_ends()
         if (below | above).any():
             self.scales = self._choose_scales(x0) if scales is None else scales
-        low, high = self._reachable()
+        low, high = self.reachable()
         self._refuse((below | above) & (low >= high), "its finite end is too large for an open one")
         with np.errstate(over="ignore"):
             self._refuse(np.isinf(high - low), "its width overflows")
@@ -169,7 +169,7 @@ class Problem:
         box = self.space.box
         if not 0 < box.n_integers == box.dim:
             return 0
-        low, high = self._reachable()
+        low, high = self.reachable()
         size, width = np.maximum(-low, high), high - low
         if ((size > _LARGEST_INTEGER) & (width > 0) & (width < 1e-6 * size)).any():
             return 0
@@ -178,7 +178,7 @@ class Problem:
 
     def contains(self, rows: Floats) -> bool:
         """Whether the objective may be given these points."""
-        low, high = self._reachable()
+        low, high = self.reachable()
         is_whole = self.integrality is None or (rows == np.floor(rows))[..., self.integrality].all()
         return bool(is_whole and ((low <= rows) & (rows <= high)).all())
 
@@ -188,7 +188,7 @@ class Problem:
 
     def _as_rows(self, x0: Any, name: str = "x0") -> Floats:
         form = f"a point of {self.dim} numbers, or rows of such points"
-        x0 = in_order_of(self._names, name, x0)
+        x0 = in_order_of(self.names, name, x0)
         n_rows = length(x0)
         if n_rows > self.dim or getattr(x0, "ndim", 1) > 1:
             self._check_room(name, n_rows)
@@ -210,12 +210,12 @@ class Problem:
         """Return x0 as rows of points inside the bounds, with integer variables rounded."""
         rows = self._as_rows(x0)
         if self.scales is not None:
-            (low, high), (below, above) = self._reachable(), self._open_ends()
+            (low, high), (below, above) = self.reachable(), self._open_ends()
             is_too_far = ((below & (rows < low)) | (above & (rows > high))).any(axis=0)
             self._refuse(is_too_far, "x0 is too large for an open end")
         if self.integrality is None:
             return rows
-        return np.where(self.integrality, np.clip(np.rint(rows), *self._reachable()) + 0.0, rows)
+        return np.where(self.integrality, np.clip(np.rint(rows), *self.reachable()) + 0.0, rows)
 
     def read_points(self, points: Any) -> Floats:
         """Return evaluated points as rows. Their values are known, so none may be rounded."""
@@ -227,6 +227,15 @@ class Problem:
                 "for an open end"
             )
         return rows
+
+    def slopes_in_box(self, x: Floats, rows: Floats) -> Floats:
+        """Turn derivatives at x, a row for each variable, into those by the box's variables."""
+        if self._box_form is None:
+            return rows
+        columns, takes_log = self._box_form
+        slopes: Floats = rows[columns]
+        slopes[takes_log] *= x[columns[takes_log], np.newaxis]
+        return slopes
 
     def to_box(self, rows: Floats) -> Floats:
         """Return the searchers' form of the user's points."""

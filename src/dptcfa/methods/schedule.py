@@ -64,6 +64,10 @@ class Schedule:
         """Return what is known against the best point, and the box's variable that shows it."""
         return Finding.NONE, 0
 
+    def favourite(self) -> Floats | None:
+        """Return a point that ties with the best one and makes a better answer, if one does."""
+        return None
+
     def start(self, known: Swarm | None) -> None:
         """Begin, from points that are already evaluated, if there are any."""
         raise NotImplementedError

@@ -32,6 +32,7 @@ cdef class Gate(Component):
     cdef public double target
     cdef History history                 # or None
     cdef public Memory memory            # or None
+    cdef public object fitting           # for the schedule, if the values are a fit's; or None
     cdef public bint ranks_undefined     # NaN where a constraint fails ranks by its violation
     cdef readonly Py_ssize_t n_skipped   # trials that got a score with no evaluation
     cdef readonly Py_ssize_t n_withheld  # of those, for `keep_feasible`, since the last evaluation

@@ -1,4 +1,5 @@
 from collections.abc import Sequence
+from typing import Any
 
 from ..._types import Floats
 from ..base.component import Component
@@ -26,6 +27,7 @@ class Gate(Component):
     point: Floats
     answer_point: Floats | None
     memory: Memory | None
+    fitting: Any
     ranks_undefined: bool
     n_skipped: int
     n_withheld: int

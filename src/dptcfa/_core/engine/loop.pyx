@@ -171,6 +171,12 @@ cdef class Loop(Trials):
         """Make the record of the batch's next point."""
         self.open_record(record, self.member, self.row)
         cdef double* x = <double*> record.x
+        cdef PyObject* searcher = self.members[self.member]
+        if (<Searcher> searcher).n_misfits:
+            return objective.evaluate_misfits(
+                x, self.space.dim, (<Searcher> searcher).misfits_of(self.row),
+                (<Searcher> searcher).n_misfits, &record.value,
+            )
         if objective.may_write:
             x = self.scratch
             self.space.box.kernels.copy(x, record.x, self.space.stride)
@@ -285,7 +291,8 @@ cdef class Loop(Trials):
         """Return the batch's unevaluated points that the budget allows, as `Proposals`."""
         cdef Py_ssize_t first = self.gate.nfev
         residuals = None if self.screened is None else self.screened[first - self.first_screened:]
-        return Proposals(first, self.gather(self.count_pending()), residuals)
+        points = self.gather(self.count_pending())
+        return Proposals(first, points, residuals, min(self.count_with_misfits(), len(points)))
 
     def accept(self, Records records not None, tolerances=()):
         """Take the `Records` of the first so many pending points."""
@@ -302,6 +309,8 @@ cdef class Loop(Trials):
             array_to_rows(records.residuals, rows, count, width, width)
             array_to_row(tolerances, limits, width)
         self.n_residuals = width
+        if self.gate.fitting is not None:
+            self.leave_misfits(records.misfits)
         with nogil:
             for i in range(count):
                 self.open_record(&record, self.member, self.row)

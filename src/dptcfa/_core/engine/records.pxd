@@ -27,6 +27,7 @@ cdef class Proposals:
     cdef readonly Py_ssize_t first_id  # the others' follow in turn
     cdef readonly object points        # a point per row
     cdef readonly object residuals     # of the constraints, if they are known already; or None
+    cdef readonly Py_ssize_t n_with_misfits  # the first so many are to bring a fit's misfits
 
 
 @cython.final
@@ -35,3 +36,4 @@ cdef class Records:
     cdef readonly Py_ssize_t first_id
     cdef readonly object points, values
     cdef readonly object residuals     # of the constraints, or None
+    cdef readonly object misfits       # an array for each of the first so many

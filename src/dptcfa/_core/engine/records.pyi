@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from typing import Protocol
 
 from ..._types import Floats
@@ -9,14 +10,33 @@ class Proposals:
     first_id: int
     points: Floats
     residuals: Floats | None
-    def __init__(self, first_id: int, points: Floats, residuals: Floats | None = None) -> None: ...
-    def answer(self, row: int, values: Floats, constraints: _Constraints | None) -> Records: ...
+    n_with_misfits: int
+    def __init__(
+        self,
+        first_id: int,
+        points: Floats,
+        residuals: Floats | None = None,
+        n_with_misfits: int = 0,
+    ) -> None: ...
+    def answer(
+        self,
+        row: int,
+        values: Floats,
+        constraints: _Constraints | None,
+        misfits: Sequence[Floats] = (),
+    ) -> Records: ...
 
 class Records:
     first_id: int
     points: Floats
     values: Floats
     residuals: Floats | None
+    misfits: Sequence[Floats]
     def __init__(
-        self, first_id: int, points: Floats, values: Floats, residuals: Floats | None
+        self,
+        first_id: int,
+        points: Floats,
+        values: Floats,
+        residuals: Floats | None,
+        misfits: Sequence[Floats] = (),
     ) -> None: ...

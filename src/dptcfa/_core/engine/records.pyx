@@ -26,12 +26,13 @@ cdef Excess measure(const double* residuals, const double* tolerances, Py_ssize_
 
 @cython.final
 cdef class Proposals:
-    def __cinit__(self, Py_ssize_t first_id, points, residuals=None):
+    def __cinit__(self, Py_ssize_t first_id, points, residuals=None, n_with_misfits=0):
         self.first_id = first_id
         self.points = points
         self.residuals = residuals
+        self.n_with_misfits = n_with_misfits
 
-    def answer(self, Py_ssize_t row, values, constraints):
+    def answer(self, Py_ssize_t row, values, constraints, misfits=()):
         """Return the records of the points from `row` on, with the constraints evaluated there."""
         cdef Py_ssize_t count = len(values)
         points = self.points if count == len(self.points) else self.points[row:row + count]
@@ -39,13 +40,14 @@ cdef class Proposals:
             residuals = self.residuals[row:row + count]
         else:
             residuals = None if constraints is None else constraints.residuals(points)
-        return Records(self.first_id + row, points, values, residuals)
+        return Records(self.first_id + row, points, values, residuals, misfits)
 
 
 @cython.final
 cdef class Records:
-    def __cinit__(self, Py_ssize_t first_id, points, values, residuals):
+    def __cinit__(self, Py_ssize_t first_id, points, values, residuals, misfits=()):
         self.first_id = first_id
         self.points = points
         self.values = values
+        self.misfits = misfits
         self.residuals = residuals

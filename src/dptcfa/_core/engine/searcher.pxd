@@ -30,6 +30,9 @@ cdef class Searcher(Component):
     cdef double* originals             # if set, the user's own form of each trial
     cdef Py_ssize_t n_residuals        # constraint values that it wants for each trial, or 0
     cdef double* trial_residuals
+    cdef Py_ssize_t n_misfits          # of a fit, that it wants for each trial, or 0
+    cdef Py_ssize_t misfit_stride
+    cdef double* trial_misfits         # a row means nothing unless its trial has a value
 
     # Fills `trials` and returns their number. Returning 0 ends an iteration.
     # A searcher that can vary that number gives `wanted` points, unless it is 0.
@@ -41,3 +44,6 @@ cdef class Searcher(Component):
 
     cdef inline double* trial(self, Py_ssize_t i) noexcept nogil:
         return self.trials + i * self.stride
+
+    cdef inline double* misfits_of(self, Py_ssize_t i) noexcept nogil:
+        return self.trial_misfits + i * self.misfit_stride

@@ -33,6 +33,8 @@ cdef class Searcher(Component):
         describe_scores(state, "trial_scores", self.trial_scores, self.n_trials)
         if self.n_residuals:
             state.reals("trial_residuals", self.trial_residuals, self.n_trials * self.n_residuals)
+        if self.n_misfits:
+            state.reals("trial_misfits", self.trial_misfits, self.n_trials * self.misfit_stride)
         if state.is_restoring:
             self.box.clip(self.trials, self.n_trials)
         return 0

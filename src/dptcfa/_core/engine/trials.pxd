@@ -39,6 +39,8 @@ cdef class Trials(Component):
     cdef int withhold(self) except -1
     cdef void score_the_skipped(self, Py_ssize_t member) noexcept nogil
     cdef Py_ssize_t count_trials(self) noexcept
+    cdef Py_ssize_t count_with_misfits(self) noexcept
+    cdef int leave_misfits(self, rows) except -1
     cdef object gather(self, Py_ssize_t count)
 
     cdef inline bint is_owed(self) noexcept nogil:

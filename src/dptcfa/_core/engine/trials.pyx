@@ -71,6 +71,27 @@ cdef class Trials(Component):
             row += 1
         return count
 
+    cdef Py_ssize_t count_with_misfits(self) noexcept:
+        """Count those of them whose misfits are wanted. Only a team's first member wants any."""
+        cdef Py_ssize_t count = 0, member = self.member, row = self.row
+        if self.n_members and (<Searcher> self.members[0]).n_misfits:
+            while self.seek(&member, &row) and member == 0:
+                count += 1
+                row += 1
+        return count
+
+    cdef int leave_misfits(self, rows) except -1:
+        """Give that member the misfits of its next trials."""
+        cdef Py_ssize_t member = self.member, row = self.row
+        cdef Searcher searcher
+        for misfits in rows:
+            if not self.seek(&member, &row):
+                raise ValueError("there are more rows of misfits than trials")
+            searcher = <Searcher> self.members[member]
+            array_to_row(misfits, searcher.misfits_of(row), searcher.n_misfits)
+            row += 1
+        return 0
+
     cdef void score_the_skipped(self, Py_ssize_t member) noexcept nogil:
         cdef PyObject* searcher = self.members[member]
         cdef Py_ssize_t row

@@ -83,3 +83,17 @@ def as_values(returned: Any, count: int, source: str) -> Floats:
     if array.size != count or count not in (1, *array.shape):
         raise ValueError(f"{wanted}, but got shape {array.shape}")
     return array.reshape(count)
+
+
+def as_misfits(returned: Any, source: str = "residuals") -> Floats:
+    """Return real numbers in a C-ordered array of their own shape."""
+    array = _real_array(returned)
+    if array is None:
+        is_complex = isinstance(returned, np.ndarray) and returned.dtype.kind == "c"
+        advice = ". Join the real and the imaginary parts" if is_complex else ""
+        raise TypeError(
+            f"{source} must return an array of real numbers, but returned "
+            f"{_describe(returned)}{advice}"
+        )
+    checked: Floats = np.require(array, requirements=("C", "A"))
+    return checked

@@ -28,6 +28,10 @@ def _pointer_of(fun: Any) -> pointers.Pointer | None:
     return None
 
 
+def is_pointer(fun: Any) -> bool:
+    return type(fun) is not FunctionType and _pointer_of(fun) is not None
+
+
 def is_njit(fun: Any) -> bool:
     return _is_a(fun, "numba.core.registry", "CPUDispatcher")
 

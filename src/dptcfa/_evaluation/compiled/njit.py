@@ -18,6 +18,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.ccallback import CFunc
@@ -26,8 +27,12 @@ from numba.experimental import structref
 from numba.extending import intrinsic
 
 from ..._core.objectives.foreign import RaisingPointer
+from ..._core.objectives.loss import Loss
+from ..._core.objectives.misfits import CompiledMisfits, PythonMisfits
 from ..._core.objectives.objective import Objective, PythonObjective
 
+_REAL = types.Float | types.Integer | types.Boolean
+_DOUBLE = types.float64
 _POINT = types.float64[::1]
 _PLACEHOLDER = np.empty(0)
 _DOUBLES = types.CPointer(types.float64)
@@ -72,8 +77,21 @@ def _new_point(context: Any, builder: Any, dim: Any, x: Any) -> Any:
     return array._getvalue()
 
 
-def _compile_entry(call: Any) -> Any:
-    """Wrap the compiled `call(fun, held)` as the C function that RaisingPointer takes."""
+def _store_value(context: Any, builder: Any, kind: Any, returned: Any, value: Any) -> None:
+    builder.store(context.cast(builder, returned, kind, types.float64), value)
+
+
+def _pass_misfits(context: Any, builder: Any, kind: Any, returned: Any, sink: Any) -> None:
+    """Emit a call of the function that the sink begins with, and then let the array go."""
+    array = context.make_array(kind)(context, builder, returned)
+    operands = sink, array.data, array.nitems
+    receiver = ir.FunctionType(ir.VoidType(), [operand.type for operand in operands])
+    builder.call(builder.load(builder.bitcast(sink, receiver.as_pointer().as_pointer())), operands)
+    context.nrt.decref(builder, kind, returned)
+
+
+def _compile_entry(call: Any, deliver: Any) -> Any:
+    """Wrap the compiled `call(fun, held)` for RaisingPointer, or for CompiledMisfits."""
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         dim, x, data, value = arguments
@@ -95,8 +113,7 @@ def _compile_entry(call: Any) -> Any:
                 context.call_conv.raise_error(builder, python, status)
                 python.gil_release(gil)
             with success:
-                real = context.cast(builder, returned, call.signature.return_type, types.float64)
-                builder.store(real, value)
+                deliver(context, builder, call.signature.return_type, returned, value)
         context.nrt.decref(builder, _POINT, point)
         return builder.sext(status.is_error, context.get_value_type(types.intc))
 
@@ -120,8 +137,9 @@ def _may_use_workqueue(call: Any) -> bool:
 class _Entries:
     """One function's entry points, by the types of its arguments."""
 
-    def __init__(self, fun: Any) -> None:
+    def __init__(self, fun: Any, gives_misfits: bool) -> None:
         self.fun = fun
+        self.gives_misfits = gives_misfits
         # As a constant, `fun` could be inlined here, and would lose its own compiler options.
         self.caller = numba.njit(lambda fun, held: fun(*held))
         self.by_type: dict[int, Any] = {}
@@ -144,17 +162,26 @@ class _Entries:
         # The OrderedDict's own iterator would hash the types that are its keys.
         return next(iter(dict.values(self.fun.overloads)), None)
 
-    def _compile(self, held_type: Any) -> Any:
+    def _compile_call(self, caller: Any, held_type: Any) -> Any:
         signature = numba.typeof(self.fun), held_type
         try:
-            self.caller.compile(signature)
+            caller.compile(signature)
         except Exception:  # Python's call then works, as with numba.literally, or says why not
             return None
-        call = self.caller.overloads[signature]
-        is_real = isinstance(
-            call.signature.return_type, types.Float | types.Integer | types.Boolean
-        )
-        return _compile_entry(call) if is_real and not _may_use_workqueue(call) else None
+        call = caller.overloads[signature]
+        return None if _may_use_workqueue(call) else call
+
+    def _compile(self, held_type: Any) -> Any:
+        call = self._compile_call(self.caller, held_type)
+        kind = call and call.signature.return_type
+        if not self.gives_misfits:
+            return _compile_entry(call, _store_value) if isinstance(kind, _REAL) else None
+        if not isinstance(getattr(kind, "dtype", kind), _REAL):
+            return None
+        if not (isinstance(kind, types.Array) and (kind.dtype, kind.layout) == (_DOUBLE, "C")):
+            converter = numba.njit(lambda fun, held: np.asarray(fun(*held), np.float64).flatten())
+            call = self._compile_call(converter, held_type)
+        return call and _compile_entry(call, _pass_misfits)
 
 
 _entries_of = functools.lru_cache(maxsize=128)(_Entries)
@@ -178,19 +205,18 @@ def _would_wrap(fun: Any, args: tuple[Any, ...]) -> bool:
     )
 
 
-def _native_objective(fun: Any, args: tuple[Any, ...]) -> Objective | None:
+def _native(fun: Any, args: tuple[Any, ...], gives_misfits: bool) -> tuple[int, int, Any] | None:
+    """Return the entry point's address, its data's, and what keeps them alive."""
     if fun.targetoptions.get("forceobj") or not _is_holdable(args) or _would_wrap(fun, args):
         return None
     try:
         holder = _Holder((_PLACEHOLDER, *args))
     except Exception:  # as in _compile
         return None
-    if _entries_of(fun).is_stale():
+    if _entries_of(fun, gives_misfits).is_stale():
         _entries_of.cache_clear()
-    entry = _entries_of(fun).find(holder._type)
-    if entry is None:
-        return None
-    return RaisingPointer(entry.address, holder._meminfo.data, (entry, holder, args))
+    entry = _entries_of(fun, gives_misfits).find(holder._type)
+    return None if entry is None else (entry.address, holder._meminfo.data, (entry, holder, args))
 
 
 def _call_in_python(fun: Any, x: Any, *args: Any) -> Any:
@@ -205,5 +231,12 @@ def _call_in_python(fun: Any, x: Any, *args: Any) -> Any:
 
 
 def njit_objective(fun: Any, args: tuple[Any, ...]) -> Objective:
-    native = _native_objective(fun, args)
-    return native or PythonObjective(functools.partial(_call_in_python, fun), args)
+    if native := _native(fun, args, False):
+        return RaisingPointer(*native)
+    return PythonObjective(functools.partial(_call_in_python, fun), args)
+
+
+def njit_misfits(fun: Any, args: tuple[Any, ...], loss: Loss, is_framed: bool) -> Objective:
+    if native := _native(fun, args, True):
+        return CompiledMisfits(loss, is_framed, *native)
+    return PythonMisfits(loss, is_framed, functools.partial(_call_in_python, fun), args)

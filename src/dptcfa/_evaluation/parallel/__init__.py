@@ -14,7 +14,6 @@ from typing import Any, Literal
 from ... import _checks
 from ..._extras import install_hint
 from ..._warn import warn
-from ..compiled import is_njit
 from ..evaluator import Evaluator
 from .executors import OnExecutor
 from .job import Job
@@ -80,7 +79,7 @@ def own_team(job: Job, count: int, timeout: float | None) -> Team:
         try:
             return _processes(job, count, None)
         except TypeError as error:
-            if job.needs_gil and (job.vectorized or not is_njit(job.fun)):
+            if job.needs_gil and (job.vectorized or not job.is_njit):
                 raise
             culprit = "its args or constraints" if job.has_python_constraints else "its args"
             reason = f"{culprit} cannot be pickled ({error.__cause__})"

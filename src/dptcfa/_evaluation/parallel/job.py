@@ -14,6 +14,7 @@ from ..._types import Floats
 from ..compiled import is_njit
 from ..evaluator import Vectorized
 from ..objective import as_objective
+from ..residuals import users_own
 from .sharing import watch
 
 
@@ -118,7 +119,9 @@ class Job:
         self.dim = dim
         self._objective = None if vectorized else as_objective(fun, args, dim)
         self.needs_gil = self._objective is None or self._objective.needs_gil
-        self.shared_args = watch(fun, args) if is_njit(fun) and not self.needs_gil else None
+        self.is_njit = is_njit(users_own(fun))
+        is_shared = self.is_njit and not self.needs_gil
+        self.shared_args = watch(users_own(fun), args) if is_shared else None
         self._halt = bytearray(1)
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -9,6 +9,7 @@ import numpy as np
 from ..batch import Batch
 from ..evaluator import Evaluator
 from ..objective import is_test_function
+from ..residuals import Residuals
 from .job import Failure, Job, pickles_truly
 
 
@@ -50,7 +51,7 @@ class OnMap(Evaluator):
         points = batch.points
         if self.n_pieces is not None:
             return [(rows, 0) for rows in np.array_split(points, min(self.n_pieces, len(points)))]
-        if is_test_function(self.job.fun):
+        if is_test_function(self.job.fun) or isinstance(self.job.fun, Residuals):
             return [(points[i : i + 1], batch.noise_seed(i)) for i in range(len(points))]
         return list(points.copy())
 

@@ -5,6 +5,7 @@ interact. Then the parts take turns, and each starts again when it finishes. Onl
 campaigns, which hold up those turns, are planned by the budget.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 from ..._checks import LARGEST_COUNT
@@ -25,7 +26,7 @@ from .parts.descent import count_residuals
 from .parts.model import Model
 from .parts.sweep import is_repeating
 from .shares import Shares
-from .table import PARTS, tracks_of
+from .table import PARTS, Row, tracks_of
 from .verdict import SURVEY, Verdict
 
 EVALS_PER_VARIABLE = 10_000  # when there is no other limit
@@ -53,13 +54,14 @@ class Portfolio(Schedule):
         self, gate: Gate, stream: Stream, constraints: Constraints | None, min_batch: int
     ) -> None:
         super().__init__(gate, stream)
-        self.names = [row.name for row in PARTS]
-        self.tracks = tracks_of(PARTS)
-        self.descent, self.nobody = self.names.index("descent"), len(PARTS)
+        self.rows = rows = self._rows()
+        self.names = [row.name for row in rows]
+        self.tracks = tracks_of(rows)
+        self.descent, self.nobody = self.names.index("descent"), len(rows)
         self.context = context = Context(gate, stream, constraints, min_batch, self.names)
         self.dim, self.notes, self.stop_rule = context.dim, context.notes, context.stop_rule
         self.searchers = context.searchers
-        self.shares = Shares(PARTS)
+        self.shares = Shares(rows)
         self._parts: dict[str, Part] = {}
         self.verdict = Verdict(context)
         self.campaigns = Campaigns(context)
@@ -68,6 +70,9 @@ class Portfolio(Schedule):
             "shares": vars(self.shares),
             "stop_rule": vars(self.stop_rule),
         }
+
+    def _rows(self) -> Sequence[Row]:
+        return PARTS
 
     def adopt_state(self, state: dict[str, Any]) -> None:
         if max(state["notes"]["part"], state["shares"]["leader"]) > self.nobody:
@@ -84,7 +89,7 @@ class Portfolio(Schedule):
     def _part(self, name: str) -> Part:
         if name not in self._parts:
             number = self.names.index(name)
-            row = PARTS[number]
+            row = self.rows[number]
             self._parts[name] = row.part(self.context, number, self.tracks.index(row.track))
         return self._parts[name]
 
@@ -128,12 +133,11 @@ class Portfolio(Schedule):
                 survey = self.searchers.get(SURVEY) or self.renew(SURVEY)
                 self.verdict.start_survey(survey)
                 return self._slice(survey, 1, 0)
-            name = step or self.campaigns.next_step(limits)
+            name = step or self._next_part(limits)
         if name == GROUPING:
             if GROUPING not in self.searchers:
                 self.campaigns.start_grouping(self.renew(GROUPING))
             return self._slice(self.searchers[GROUPING], LARGEST_COUNT, evals)
-        name = name or self._next_by_share()
         notes.part, notes.began_at, notes.nfev_before = (
             self.names.index(name),
             n_tried,
@@ -141,8 +145,11 @@ class Portfolio(Schedule):
         )
         return self._slice(self._ready(name), LARGEST_COUNT, evals)
 
+    def _next_part(self, limits: Limits) -> str:
+        return self.campaigns.next_step(limits) or self._next_by_share()
+
     def _next_by_share(self) -> str:
-        while not PARTS[part := self.shares.next_part()].part.weight(self.context):
+        while not self.rows[part := self.shares.next_part()].part.weight(self.context):
             self.shares.pass_over(part)
         return self.names[part]
 
@@ -200,8 +207,8 @@ class Portfolio(Schedule):
         if not notes.is_opening and part != self.nobody:
             # A searcher that could not even start must not get the turn again at once.
             turns = (n_tried - notes.began_at) / (LEAST_SLICE * self.dim) or 1.0
-            turns /= PARTS[part].part.weight(self.context) or 1.0
-            self.shares.charge(part, PARTS[part], turns, n_tried, self.dim)
+            turns /= self.rows[part].part.weight(self.context) or 1.0
+            self.shares.charge(part, self.rows[part], turns, n_tried, self.dim)
         if self.gate.memory is not None:
             n_new = self.gate.nfev - notes.nfev_before
             notes.is_repeating = is_repeating(self.gate.memory, n_new, n_tried - notes.began_at)

@@ -34,6 +34,10 @@ class Adaptive(Settings):
             from .noisy.schedule import NoisyPortfolio
 
             return NoisyPortfolio(gate, stream, constraints, self.min_batch)
+        if gate.fitting is not None and gate.space.box.n_integers < gate.space.box.dim:
+            from .fit.schedule import FitPortfolio
+
+            return FitPortfolio(gate, stream, constraints, self.min_batch)
         return Portfolio(gate, stream, constraints, self.min_batch)
 
     def _dispatcher(

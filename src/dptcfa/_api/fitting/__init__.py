@@ -1,0 +1,1 @@
+"""Least squares: `fit`, and what it says of the point that it finds."""

@@ -1,0 +1,144 @@
+"""The one-call interface for least squares."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NoReturn
+
+from ... import _checks
+from ..._engine.result import Result
+from ..._evaluation.choice import make_evaluator, make_server
+from ..._evaluation.evaluator import Evaluator
+from ..._evaluation.framing import Framing
+from ..._evaluation.residuals import Residuals, check_residuals
+from ..._pickles import public
+from ..._problem.fitting import Fitting
+from ..._problem.variables import Problem
+from ..._types import ArrayLike, FilePath, Seed
+from ...methods.adaptive.settings import DEFAULT_METHOD
+from ...methods.schedule import Settings
+from ..optimizer import Optimizer, keywords
+from .examination import Examination
+from .result import FitResult
+
+
+def _read_names(names: Any, problem: Problem) -> tuple[str, ...]:
+    if names is None:
+        return tuple(map(str, problem.names or (f"x[{j}]" for j in range(problem.dim))))
+    is_listed = isinstance(names, Iterable) and not isinstance(names, str | bytes | set | frozenset)
+    listed = tuple(names) if is_listed else ()
+    if not is_listed or not all(isinstance(name, str) for name in listed):
+        raise TypeError(f"names must be a list of strings, one for each parameter, not {names!r}")
+    if len(listed) != problem.dim:
+        raise ValueError(f"names has {len(listed)} entries, but there are {problem.dim} parameters")
+    return tuple(map(str, listed))
+
+
+class Fitter(Optimizer):
+    """Runs once, and examines its answer while the workers are still there."""
+
+    examination: Examination
+
+    def __init__(
+        self, bounds: Any, args: Any, jac: Any, loss: Any, f_scale: Any, names: Any, **options: Any
+    ) -> None:
+        self._args = args if isinstance(args, tuple) else (args,)
+        self._given = loss, f_scale, jac, names
+        if options.get("max_evals") is not None:  # one is for the residuals at the answer
+            _checks.count("max_evals", options["max_evals"], least=2)
+        super().__init__(bounds, **options)
+
+    def _read_fitting(self, problem: Problem) -> Fitting:
+        loss, f_scale, jac, names = self._given
+        self.names = _read_names(names, problem)
+        self._fitting = Fitting(problem, loss, f_scale, jac, self._args)
+        return self._fitting
+
+    def _examine(self, evaluator: Evaluator) -> None:
+        self._run.count_timeouts_of(None)
+        self.examination = Examination(self._run, self._fitting, evaluator)
+        self.examination.carry_out()
+
+    def _evaluate_in_turn(self, evaluator: Evaluator) -> None:
+        super()._evaluate_in_turn(evaluator)
+        self._examine(evaluator)
+
+    def fit(
+        self, fun: Any, vectorized: Any = False, workers: Any = 1, eval_timeout: Any = None
+    ) -> FitResult:
+        run, loss = self._run, self._fitting.loss
+        call, dim = (self._args, vectorized, workers), run.problem.dim
+        if run.is_asynchronous:
+            unframed = Residuals(fun, loss, False)
+            self._drive(make_server(unframed, *call, dim, run.constraints, eval_timeout))
+        framed = Residuals(fun, loss, True)
+        self._drive(Framing(make_evaluator(framed, *call, dim + 1, eval_timeout), loss))
+        return self.examination.result(self.names)
+
+
+@public
+def fit(
+    residuals: Any,
+    bounds: Any,
+    *,
+    jac: Callable[..., Any] | None = None,
+    loss: str = "linear",
+    f_scale: float = 1.0,
+    names: Iterable[str] | None = None,
+    args: Any = (),
+    x0: ArrayLike | None = None,
+    method: str | Settings = DEFAULT_METHOD,
+    max_evals: float | None = None,
+    max_time: float | None = None,
+    target: float | None = None,
+    rng: Seed = None,
+    noisy: bool = False,
+    vectorized: bool = False,
+    workers: Any = 1,
+    asynchronous: bool = False,
+    eval_timeout: float | None = None,
+    constraints: Any = (),
+    integrality: ArrayLike | None = None,
+    log_scale: ArrayLike | None = None,
+    callback: Callable[[Result], Any] | None = None,
+    progress: bool = False,
+    history: bool = False,
+    checkpoint: FilePath | None = None,
+    **unknown: NoReturn,
+) -> FitResult:
+    """Find the parameters inside `bounds` that make the sum of squared residuals least.
+
+    It needs no starting guess. The options from `args` on are those of `minimize`.
+
+    Args:
+        residuals: `residuals(x, *args)` returns an array, such as (model - data) / sigma, always of
+            the same size. A NaN in it ranks the point last. It may be a Python callable or a numba
+            function. If `vectorized`, it takes a (D, S) array and returns an (M, S) one.
+        bounds: A (low, high) pair for each parameter, or a dict of them by name. An end may be
+            None or infinite, and equal ends fix the parameter.
+        jac: `jac(x, *args)` returns the (M, D) derivatives of the residuals.
+        loss: "linear", or to resist outliers "soft_l1", "huber", "cauchy" or "arctan", as in
+            SciPy's `least_squares`.
+        f_scale: The size of residual at which a robust loss sets in.
+        names: Of the parameters, for the report.
+    """
+    if unknown:
+        raise _checks.unknown_option("fit", unknown, keywords(fit))
+    check_residuals(residuals)
+    fitter = Fitter(
+        *(bounds, args, jac, loss, f_scale, names),
+        x0=x0,
+        method=method,
+        max_evals=max_evals,
+        max_time=max_time,
+        target=target,
+        rng=rng,
+        noisy=noisy,
+        asynchronous=asynchronous,
+        constraints=constraints,
+        integrality=integrality,
+        log_scale=log_scale,
+        callback=callback,
+        progress=progress,
+        history=history,
+        checkpoint=checkpoint,
+    )
+    return fitter.fit(residuals, vectorized, workers, eval_timeout)

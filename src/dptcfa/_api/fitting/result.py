@@ -1,0 +1,89 @@
+"""What a fit found, and its report."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._engine.result import Result
+from ..._pickles import public
+from ..._types import Floats
+
+STRONG_CORRELATION = 0.9
+_MOST_CORRELATIONS = 10
+
+
+def _number(value: float, error: float) -> str:
+    """Show at least six digits, and as many as reach the error's second one."""
+    digits = 6
+    if 0 < error < abs(value) < math.inf:
+        digits = min(max(digits, math.ceil(math.log10(abs(value) / error)) + 2), 16)
+    return f"{value:.{digits}g}"
+
+
+def _table(rows: Sequence[Sequence[str]], alignments: str) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    forms = [f"{{:{align}{width}}}" for align, width in zip(alignments, widths, strict=True)]
+    return ["  ".join(forms).format(*row).rstrip() for row in rows]
+
+
+@public
+@dataclass(slots=True, eq=False, repr=False, kw_only=True)
+class FitResult(Result):
+    """A `Result` whose `fun` is the sum of squares, or with a robust loss the sum of that.
+
+    Attributes:
+        residuals: The residuals at x, in one dimension.
+        covariance: Of the parameters, scaled by `fun / dof` as `curve_fit` does by default.
+        stderr: The roots of its diagonal: 0 for a fixed parameter, inf for one that the data do
+            not determine, and NaN where an error bar would mislead. `report()` says why.
+        dof: The residuals, less the free parameters, plus the equality constraints.
+        names: Of the parameters.
+    """
+
+    residuals: Floats
+    covariance: Floats
+    stderr: Floats
+    dof: int
+    names: tuple[str, ...]
+    _notes: tuple[str, ...]  # one for each parameter
+    _loss: str
+
+    def _correlations(self, names: Sequence[str]) -> list[tuple[str, str]]:
+        has_error = [0 < error < math.inf for error in self.stderr]
+        pairs = [
+            (self.covariance[i, j] / self.stderr[i] / self.stderr[j], f"{names[i]}, {names[j]}")
+            for i, j in itertools.combinations(np.flatnonzero(has_error).tolist(), 2)
+        ]
+        strong = [pair for pair in pairs if abs(pair[0]) >= STRONG_CORRELATION]
+        strong.sort(key=lambda pair: -abs(pair[0]))
+        return [(label, f"{value:+.4f}") for value, label in strong]
+
+    def report(self) -> str:
+        """Return a table of the parameters and their errors, and their strong correlations."""
+        names = [name if name.isprintable() else repr(name) for name in self.names]
+        rows = [("parameter", "value", "std. error", "")]
+        for name, value, error, note in zip(names, self.x, self.stderr, self._notes, strict=True):
+            is_shown = not note and math.isfinite(error)
+            shown = f"{error:#.2g}".removesuffix(".") if is_shown else "-"
+            rows.append((name, _number(value, error), shown, note))
+        total = "Sum of squares" if self._loss == "linear" else f"Sum of the {self._loss} loss"
+        lines = [
+            self.message,
+            f"{total} {self.fun:.6g}, from {len(self.residuals):,} residuals with {self.dof:,} "
+            f"degrees of freedom, in {self.nfev:,} evaluations.",
+            "",
+            *_table(rows, "<>><"),
+        ]
+        if strong := self._correlations(names):
+            lines += ["", "Strong correlations", *_table(strong[:_MOST_CORRELATIONS], "<>")]
+        if len(strong) > _MOST_CORRELATIONS:
+            lines.append(f"and {len(strong) - _MOST_CORRELATIONS:,} more")
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        errors = np.array2string(self.stderr, threshold=40, prefix=" " * 9)
+        rows = f"\n stderr: {errors}\n    dof: {self.dof}\n   nfev: "
+        return rows.join(Result.__repr__(self).rsplit("\n   nfev: ", 1))

@@ -1,0 +1,16 @@
+from typing import Any
+
+from ..._types import Floats
+from .loss import Loss
+from .objective import Objective
+
+def frame_of(loss: Loss, misfits: Any, n_wanted: int) -> Floats: ...
+def joined(frames: list[Floats]) -> Floats: ...
+
+class PythonMisfits(Objective):
+    def __init__(self, loss: Loss, is_framed: bool, fun: Any, args: tuple[Any, ...]) -> None: ...
+
+class CompiledMisfits(Objective):
+    def __init__(
+        self, loss: Loss, is_framed: bool, address: int, data: int, owners: object
+    ) -> None: ...

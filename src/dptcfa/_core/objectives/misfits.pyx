@@ -1,0 +1,161 @@
+"""Objectives that return a fit's misfits. Their value is the loss of those.
+
+Workers pass on only rows of numbers, so for them an evaluation is framed. Its point has one more
+number: how many misfits to send back, which is all or none. What comes back is
+
+    the value, how many misfits there were, those that were asked for...
+"""
+
+cimport cython
+cimport numpy as cnp
+from libc.math cimport NAN
+from libc.stdint cimport uint64_t, uintptr_t
+from libc.string cimport memcpy
+
+import numpy as np
+
+from ..base.arrays cimport row_to_array
+from .loss cimport Loss
+from .objective cimport Objective
+
+from .values import as_misfits
+
+cnp.import_array()
+
+
+# Takes the misfits while the array that holds them still lives. Compiled code calls `receive`.
+cdef struct Sink:
+    void (*receive)(Sink*, const double*, Py_ssize_t) noexcept nogil
+    void* loss
+    double* out
+    Py_ssize_t n_wanted
+    Py_ssize_t count
+    double value
+
+
+ctypedef int (*sinking_function)(Py_ssize_t, const double*, void*, Sink*) except -1 nogil
+
+
+cdef void receive(Sink* sink, const double* misfits, Py_ssize_t count) noexcept nogil:
+    sink.count = count
+    sink.value = (<Loss> sink.loss).total(misfits, count)
+    if count == sink.n_wanted > 0:
+        memcpy(sink.out, misfits, count * sizeof(double))
+
+
+cdef inline Sink open_sink(void* loss, double* out, Py_ssize_t n_wanted) noexcept nogil:
+    return Sink(receive, loss, out, n_wanted, 0, NAN)
+
+
+cdef int receive_array(Sink* sink, returned) except -1:
+    cdef bint is_plain = (
+        cnp.PyArray_CheckExact(returned)
+        and cnp.PyArray_TYPE(returned) == cnp.NPY_DOUBLE
+        and cnp.PyArray_ISCARRAY_RO(returned)
+    )
+    cdef cnp.ndarray array = returned if is_plain else as_misfits(returned)
+    receive(sink, <const double*> cnp.PyArray_DATA(array), cnp.PyArray_SIZE(array))
+    return 0
+
+
+cdef Sink open_frame(Loss loss, cnp.ndarray frame) noexcept:
+    cdef double* numbers = <double*> cnp.PyArray_DATA(frame)
+    return open_sink(<void*> loss, numbers + 2, cnp.PyArray_SIZE(frame) - 2)
+
+
+cdef inline void close_frame(const Sink* sink) noexcept:
+    sink.out[-2], sink.out[-1] = sink.value, sink.count
+
+
+def frame_of(Loss loss not None, misfits, Py_ssize_t n_wanted):
+    """Return the frame for misfits that are already known."""
+    frame = np.empty(2 + n_wanted)
+    cdef Sink sink = open_frame(loss, frame)
+    receive_array(&sink, misfits)
+    close_frame(&sink)
+    return frame
+
+
+def joined(list frames):
+    return frames[0] if len(frames) == 1 else np.concatenate([np.empty(0), *frames])
+
+
+cdef class Misfits(Objective):
+    cdef Loss loss
+    cdef bint is_framed  # for `try_rows`
+
+    def __cinit__(self, Loss loss not None, bint is_framed, *_args):
+        self.loss = loss
+        self.is_framed = is_framed
+
+    cdef int call(self, const double* x, Py_ssize_t dim, Sink* sink) except -1 nogil:
+        with gil:
+            raise NotImplementedError
+
+    cdef int evaluate(
+        self, double* x, Py_ssize_t dim, uint64_t noise_seed, double* value
+    ) except -1 nogil:
+        return self.evaluate_misfits(x, dim, NULL, 0, value)
+
+    cdef int evaluate_misfits(
+        self, const double* x, Py_ssize_t dim, double* out, Py_ssize_t n_wanted, double* value
+    ) except -1 nogil:
+        cdef Sink sink = open_sink(<void*> self.loss, out, n_wanted)
+        self.call(x, dim, &sink)
+        if sink.count != self.loss.n_misfits or sink.count == 0:
+            with gil:
+                self.loss.confirm(sink.count)
+        value[0] = sink.value
+        return 0
+
+    def try_rows(self, points, uint64_t first_seed, halt):
+        if not self.is_framed:
+            return Objective.try_rows(self, points, first_seed, halt)
+        cdef cnp.ndarray rows = np.ascontiguousarray(points, float)
+        cdef const double* row = <const double*> cnp.PyArray_DATA(rows)
+        cdef Py_ssize_t dim = cnp.PyArray_DIM(rows, 1) - 1
+        cdef Sink sink
+        cdef list frames = []
+        try:
+            while len(frames) < len(rows) and not halt[0]:
+                frame = np.empty(2 + int(row[dim]))
+                sink = open_frame(self.loss, frame)
+                with nogil:
+                    self.call(row, dim, &sink)
+                close_frame(&sink)
+                frames.append(frame)
+                row += dim + 1
+        except BaseException as error:
+            return joined(frames), error
+        return joined(frames), None
+
+
+@cython.final
+cdef class PythonMisfits(Misfits):
+    cdef object fun
+    cdef tuple args
+
+    def __cinit__(self, _loss, _is_framed, fun, tuple args not None):
+        self.fun = fun
+        self.args = args
+        self.needs_gil = True
+
+    cdef int call(self, const double* x, Py_ssize_t dim, Sink* sink) except -1 nogil:
+        with gil:
+            point = row_to_array(x, dim)
+            receive_array(sink, self.fun(point, *self.args) if self.args else self.fun(point))
+        return 0
+
+
+@cython.final
+cdef class CompiledMisfits(Misfits):
+    """int f(ssize_t n, const double *x, void *data, Sink *sink); -1 with an exception set."""
+
+    cdef uintptr_t address, data
+    cdef object owners  # whatever keeps the code and the data alive
+
+    def __cinit__(self, _loss, _is_framed, uintptr_t address, uintptr_t data, owners):
+        self.address, self.data, self.owners = address, data, owners
+
+    cdef int call(self, const double* x, Py_ssize_t dim, Sink* sink) except -1 nogil:
+        return (<sinking_function> self.address)(dim, x, <void*> self.data, sink)

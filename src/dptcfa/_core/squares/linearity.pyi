@@ -1,0 +1,3 @@
+class Linearity:
+    n_linear: int
+    linear: list[int]

@@ -1,0 +1,80 @@
+from ..objectives.loss cimport Loss
+from ..search.local cimport Local
+from .linearity cimport Linearity
+from .tangent cimport Tangent
+
+
+# What the trials in hand are for. A subclass adds its own after these.
+cdef enum:
+    TRYING, CORRECTING, PROJECTING, CONFIRMING, PROBING, N_PHASES
+
+
+cdef class Marquardt(Local):
+    cdef Loss loss
+    cdef readonly Linearity linearity
+    cdef Tangent tangent
+    cdef Py_ssize_t phase
+    cdef public bint has_jacobian      # the user's, which `take_jacobian` brings
+    cdef readonly bint awaits_jacobian  # it counts as finished until then
+
+    # Where it stands. Constraints do not steer it, so `value` may belong to an infeasible point.
+    cdef readonly double value
+    cdef double* misfits
+    cdef double* columns               # of the Jacobian, in the linearity's order
+    cdef bint is_starting              # no step has been planned from x
+    cdef bint lacks_linear_columns
+    cdef bint doubts_linearity
+
+    # The point that may become x, and what the tangent said of the step to it.
+    cdef double* goal
+    cdef double goal_value
+    cdef double* goal_misfits
+    cdef double* next_point            # of the phases that have a single trial
+    cdef double promise, length, solved_value
+
+    # Steps are measured in sizes, one for each variable.
+    cdef public bint is_relative       # a size follows the variable's magnitude, and not its range
+    cdef double* least_sizes
+    cdef double* slopes                # the columns' lengths, by variable; 0 until known
+    cdef double signal                 # a length of misfits that a large move would change
+    cdef double radius
+    cdef Py_ssize_t n_steps, n_slow
+    cdef Py_ssize_t spacing            # which of the probes' spacings is in use
+    cdef Py_ssize_t n_spacings_tried   # since the value last fell
+    cdef double value_when_stuck
+    cdef readonly double floor         # the value that rounding alone leaves
+
+    cdef void try_point(self, const double* point) noexcept nogil
+    # Called when a starting point has had its linear variables solved for.
+    cdef void arrive(self) noexcept nogil
+    cdef void descend(self) noexcept nogil
+    cdef Py_ssize_t propose_probes(
+        self, const double* x, Py_ssize_t first, Py_ssize_t end, bint are_long
+    ) noexcept nogil
+    cdef bint read_probes(
+        self, double* columns, const double* x, const double* misfits, Py_ssize_t first
+    ) noexcept nogil
+
+    cdef void ask_for_columns(self, Py_ssize_t phase) noexcept nogil
+    cdef double size_of(self, Py_ssize_t j) noexcept nogil
+    cdef double probe_offset(self, Py_ssize_t j) noexcept nogil
+    cdef double solve(
+        self, const double* columns, Py_ssize_t n, const double* x, const double* misfits,
+        double radius
+    ) noexcept nogil
+    cdef bint take_goal(self) noexcept nogil
+    cdef bint correct(self) noexcept nogil
+    cdef bint project(self) noexcept nogil
+    cdef bint solve_linear(self) noexcept nogil
+    cdef bint confirm(self) noexcept nogil
+    cdef bint judge_goal(self) noexcept nogil
+    cdef void measure_columns(self) noexcept nogil
+    cdef void plan_step(self) noexcept nogil
+    cdef void come_to_rest(self) noexcept nogil
+    cdef double behind(self) noexcept nogil
+
+    cdef inline double* column(self, Py_ssize_t i) noexcept nogil:
+        return self.columns + i * self.misfit_stride
+
+    cdef inline Py_ssize_t first_probed(self) noexcept nogil:
+        return 0 if self.lacks_linear_columns else self.linearity.n_linear

@@ -1,0 +1,20 @@
+from ..._types import Floats
+from ..base.box import Box
+from ..base.stream import Stream
+from ..engine.gate import Gate
+from ..objectives.loss import Loss
+from ..search.local import Local
+from .linearity import Linearity
+
+class Marquardt(Local):
+    linearity: Linearity
+    has_jacobian: bool
+    awaits_jacobian: bool
+    is_relative: bool
+    value: float
+    floor: float
+    point: Floats
+    def __init__(
+        self, box: Box, parent: Stream, track: int, size: int, gate: Gate, loss: Loss
+    ) -> None: ...
+    def take_jacobian(self, rows: Floats) -> None: ...

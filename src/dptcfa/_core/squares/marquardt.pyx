@@ -1,0 +1,399 @@
+"""Levenberg-Marquardt in a trust region: the local search of a fit.
+
+One iteration goes through these phases.
+    PROBING     the columns of the Jacobian at x, by forward differences
+    TRYING      the step
+    CORRECTING  if that fell short, a second step for the curvature that it showed
+    PROJECTING  the exact columns of the linear variables there, which are then solved for
+    CONFIRMING  the solved point
+Linear variables are not damped, which makes this Kaufman's (1975) form of variable projection.
+"""
+
+from libc.math cimport INFINITY, fabs, sqrt
+from libc.string cimport memset
+
+from ..base.arrays cimport array_to_row, row_to_array
+from ..base.component cimport State
+from ..base.kernels cimport clamp, padded
+from ..base.score cimport is_brighter
+
+
+cdef enum:
+    N_SPACINGS = 3
+    MOST_SLOW_STEPS = 3
+    MOST_STEPS = 500
+
+
+# In sizes. Inexact values need the wider spacings.
+cdef double[N_SPACINGS] SPACINGS = [1e-7, -1e-5, 1e-3]
+cdef double FIRST_RADIUS = 0.3, LARGEST_RADIUS = 2, LEAST_STEP = 1e-14
+
+cdef double TOWARDS_BOUND = 0.9  # the share of the way that one step may go
+cdef double SLOW = 0.03          # a gain, as a share of the gap to the best point
+cdef double LEAST_GAIN = 1e-13   # as a share of the value
+cdef double ROUNDING = 1e-13     # of a model's values
+
+
+cdef class Marquardt(Local):
+    def __cinit__(self, _box, _parent, _track, Py_ssize_t size, _gate, Loss loss not None):
+        if size < self.box.dim or loss.n_misfits < 1:
+            raise ValueError("a batch must have room for a probe of each variable, with misfits")
+        self.loss = loss
+        self.linearity = Linearity(self.box)
+        self.tangent = Tangent(self.box, loss)
+        self.n_misfits, self.misfit_stride = loss.n_misfits, padded(loss.n_misfits)
+        self.trial_misfits = self.new_reals(size * self.misfit_stride)
+        self.columns = self.new_reals((self.box.dim + 2) * self.misfit_stride)
+        self.misfits = self.column(self.box.dim)
+        self.goal_misfits = self.column(self.box.dim + 1)
+        self.goal = self.new_reals(4 * self.stride)
+        self.next_point = self.goal + self.stride
+        self.least_sizes = self.next_point + self.stride
+        self.slopes = self.least_sizes + self.stride
+
+    cdef int describe(self, State state) except -1:
+        Local.describe(self, state)
+        state.part("linearity", self.linearity)
+        state.count("phase", &self.phase)
+        state.flag("awaits_jacobian", &self.awaits_jacobian)
+        state.flag("has_jacobian", &self.has_jacobian)
+        state.reals("value", &self.value)
+        state.reals("columns", self.columns, (self.box.dim + 2) * self.misfit_stride)
+        state.flag("is_starting", &self.is_starting)
+        state.flag("lacks_linear_columns", &self.lacks_linear_columns)
+        state.flag("doubts_linearity", &self.doubts_linearity)
+        state.reals("rows", self.goal, 4 * self.stride)
+        state.reals("goal_value", &self.goal_value)
+        state.reals("promise", &self.promise)
+        state.reals("length", &self.length)
+        state.reals("solved_value", &self.solved_value)
+        state.flag("is_relative", &self.is_relative)
+        state.reals("signal", &self.signal)
+        state.reals("radius", &self.radius)
+        state.count("n_steps", &self.n_steps)
+        state.count("n_slow", &self.n_slow)
+        state.count("spacing", &self.spacing, N_SPACINGS - 1)
+        state.count("n_spacings_tried", &self.n_spacings_tried)
+        state.reals("value_when_stuck", &self.value_when_stuck)
+        if state.is_restoring:
+            self.box.clip(self.goal, 2)
+            self.box.clip(self.x, 1)
+        return state.reals("floor", &self.floor)
+
+    cdef void reset(self) noexcept nogil:
+        Local.reset(self)
+        if self.doubts_linearity:
+            self.linearity.forget()
+        self.doubts_linearity = self.awaits_jacobian = False
+        self.value, self.is_starting = INFINITY, True
+        self.try_point(self.x)
+
+    cdef void try_point(self, const double* point) noexcept nogil:
+        self.kernels.copy(self.next_point, point, self.stride)
+        self.phase = TRYING
+
+    cdef void arrive(self) noexcept nogil:
+        self.descend()
+
+    cdef void descend(self) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef double unit
+        for j in range(self.box.dim):
+            unit = min(self.box.home.width[j], 1)
+            self.least_sizes[j] = 1e-3 * fabs(self.x[j]) if self.x[j] != 0 else unit
+            self.slopes[j] = 0
+        self.is_starting, self.radius, self.value_when_stuck = False, FIRST_RADIUS, INFINITY
+        self.n_steps = self.n_slow = self.n_spacings_tried = 0
+        self.signal = sqrt(self.kernels.dot(self.misfits, self.misfits, self.misfit_stride))
+        if self.value < INFINITY:
+            self.ask_for_columns(PROBING)
+        else:
+            self.finish(False)
+
+    cdef void ask_for_columns(self, Py_ssize_t phase) noexcept nogil:
+        self.phase = phase
+        if self.has_jacobian:
+            self.awaits_jacobian = self.is_finished = True
+        elif phase == PROBING and self.first_probed() == self.linearity.n_continuous:
+            self.measure_columns()
+
+    @property
+    def point(self):
+        """Where it stands, or where it awaits the Jacobian."""
+        cdef bint is_at_goal = self.awaits_jacobian and self.phase == PROJECTING
+        return row_to_array(self.goal if is_at_goal else self.x, self.box.dim)
+
+    def take_jacobian(self, rows):
+        """Take the derivatives at `point`, a row for each variable."""
+        cdef Py_ssize_t i
+        cdef double* columns = self.trial_misfits if self.phase == PROJECTING else self.columns
+        cdef double* column
+        for i in range(self.box.dim):
+            column = columns + i * self.misfit_stride
+            array_to_row(rows[self.linearity.order[i]], column, self.n_misfits)
+            if not self.kernels.dot(column, column, self.misfit_stride) < INFINITY:
+                memset(column, 0, self.misfit_stride * sizeof(double))
+        self.awaits_jacobian = self.is_finished = False
+        self.tangent.forget()
+        if self.phase == PROJECTING:
+            self.solve_linear()
+        else:
+            self.measure_columns()
+
+    cdef double size_of(self, Py_ssize_t j) noexcept nogil:
+        cdef double size = self.box.home.width[j]
+        cdef double own = max(4 * fabs(self.x[j]), self.least_sizes[j])
+        if self.box.open_ends[j] and (self.is_relative or own > size) and not self.box.kinds[j]:
+            size = own
+        elif self.is_relative and not self.box.kinds[j]:
+            size = min(size, own)
+        # A variable such as a date matters over far less than its magnitude.
+        if self.slopes[j] * size > 100 * self.signal > 0:
+            return 100 * self.signal / self.slopes[j]
+        return size
+
+    cdef double probe_offset(self, Py_ssize_t j) noexcept nogil:
+        cdef double size = self.size_of(j), x = self.x[j]
+        if not self.box.kinds[j]:
+            size = min(size, max(fabs(x), 0.01 * size))
+        cdef double offset = SPACINGS[self.spacing] * max(min(size, self.box.bounds.width[j]), 0)
+        if fabs(offset) < 1e-13 * fabs(x):
+            offset = 1e-13 * x
+        if self.box.bounds.low[j] <= x + offset <= self.box.bounds.high[j]:
+            return offset
+        return -offset
+
+    cdef Py_ssize_t propose_probes(
+        self, const double* x, Py_ssize_t first, Py_ssize_t end, bint are_long
+    ) noexcept nogil:
+        cdef Py_ssize_t i, j
+        for i in range(first, end):
+            j = self.linearity.order[i]
+            self.kernels.copy(self.trial(i - first), x, self.stride)
+            if are_long or i < self.linearity.n_linear:
+                self.box.set(self.trial(i - first), j, self.linearity.far_from(j, x[j]))
+            else:
+                self.box.set(self.trial(i - first), j, x[j] + self.probe_offset(j))
+        return end - first
+
+    cdef bint read_probes(
+        self, double* columns, const double* x, const double* misfits, Py_ssize_t first
+    ) noexcept nogil:
+        """Turn the trials into columns from `first` on, and return whether all had a value."""
+        cdef Py_ssize_t row, j, stride = self.misfit_stride
+        cdef double offset
+        cdef double* column
+        cdef bint are_whole = True
+        for row in range(min(self.n_trials, self.box.dim - first)):
+            j, column = self.linearity.order[first + row], columns + (first + row) * stride
+            offset = self.trial(row)[j] - x[j]
+            if self.trial_scores[row].value < INFINITY and fabs(offset) > 1e-150:
+                self.kernels.combine(column, 1, self.misfits_of(row), -1, misfits, stride)
+                self.kernels.combine(column, 1 / offset, column, 0, misfits, stride)
+            else:
+                memset(column, 0, stride * sizeof(double))
+                are_whole = False
+        self.tangent.forget()
+        return are_whole
+
+    cdef Py_ssize_t propose(self, Py_ssize_t wanted) noexcept nogil:
+        if self.is_finished:
+            return 0
+        if self.phase == PROBING:
+            return self.propose_probes(
+                self.x, self.first_probed(), self.linearity.n_continuous, False
+            )
+        if self.phase == PROJECTING:
+            return self.propose_probes(self.goal, 0, self.linearity.n_linear, True)
+        self.kernels.copy(self.trials, self.next_point, self.stride)
+        return 1
+
+    cdef bint take(self) noexcept nogil:
+        cdef bint are_whole
+        if self.phase == PROBING:
+            self.read_probes(self.columns, self.x, self.misfits, self.first_probed())
+            self.measure_columns()
+            return self.is_finished
+        if self.phase == PROJECTING:
+            are_whole = self.read_probes(self.trial_misfits, self.goal, self.goal_misfits, 0)
+            if not are_whole and self.goal_value <= self.gate.best_score.value:
+                self.doubts_linearity |= not self.is_starting
+            return self.solve_linear() or self.is_finished
+        if self.phase == CONFIRMING:
+            return self.confirm() or self.is_finished
+        if self.phase == TRYING:
+            self.goal_value = INFINITY
+        self.take_goal()
+        return not (self.phase == TRYING and self.correct()) and self.project() or self.is_finished
+
+    cdef bint take_goal(self) noexcept nogil:
+        """Let the single trial be the goal, if it is the better."""
+        if is_brighter(self.trial_scores[0], self.best):
+            self.best = self.trial_scores[0]
+        if not self.trial_scores[0].value < self.goal_value:
+            return False
+        self.goal_value = self.trial_scores[0].value
+        self.kernels.copy(self.goal, self.trials, self.stride)
+        self.kernels.copy(self.goal_misfits, self.trial_misfits, self.misfit_stride)
+        return True
+
+    cdef double solve(
+        self, const double* columns, Py_ssize_t n, const double* x, const double* misfits,
+        double radius
+    ) noexcept nogil:
+        """Leave in `next_point` the best that the first n columns can do, and return its value."""
+        cdef Py_ssize_t i, j
+        cdef double share
+        for i in range(n):
+            j = self.linearity.order[i]
+            share = 1 if i < self.linearity.n_linear or self.n_slow else TOWARDS_BOUND
+            self.tangent.region.scales[i] = (
+                0 if i < self.linearity.n_linear else 1 / self.size_of(j)
+            )
+            self.tangent.region.low[i] = share * (self.box.bounds.low[j] - x[j])
+            self.tangent.region.high[i] = share * (self.box.bounds.high[j] - x[j])
+        self.tangent.use(columns, n)
+        cdef double predicted = self.tangent.minimize(misfits, radius)
+        self.kernels.copy(self.next_point, x, self.stride)
+        for i in range(n):
+            j = self.linearity.order[i]
+            self.box.set(self.next_point, j, x[j] + self.tangent.region.step[i])
+        return predicted
+
+    cdef bint correct(self) noexcept nogil:
+        """Plan the step again, with the misfits at x moved by what the tangent failed to foresee.
+
+        This is the geodesic acceleration of Transtrum and Sethna (2012), from the trial itself.
+        """
+        cdef Py_ssize_t i, j, n = self.linearity.n_continuous
+        cdef double* move = self.spare_point
+        if self.is_starting or not self.value - 0.75 * self.promise < self.goal_value < INFINITY:
+            return False
+        for i in range(n):
+            move[i] = self.goal[self.linearity.order[i]] - self.x[self.linearity.order[i]]
+        self.tangent.use(self.columns, n)
+        self.tangent.advance(self.trial_misfits, -1, move)
+        cdef double predicted = self.solve(self.columns, n, self.x, self.trial_misfits, self.radius)
+        for i in range(n):
+            j = self.linearity.order[i]
+            move[i] = self.next_point[j] - self.goal[j]
+        if self.tangent.region.length(move) > 0.75 * self.length:
+            return False
+        if not predicted < min(self.value, self.goal_value - 0.2 * self.promise):
+            return False
+        self.phase = CORRECTING
+        return True
+
+    cdef bint project(self) noexcept nogil:
+        if self.linearity.n_linear == 0 or self.goal_value == INFINITY:
+            return self.judge_goal()
+        self.ask_for_columns(PROJECTING)
+        return False
+
+    cdef bint solve_linear(self) noexcept nogil:
+        cdef Py_ssize_t n = self.linearity.n_linear
+        cdef double solved = self.solve(self.trial_misfits, n, self.goal, self.goal_misfits, 1)
+        self.tangent.forget()
+        if not min(solved, self.goal_value) < self.value:
+            return self.judge_goal()
+        self.kernels.copy(self.columns, self.trial_misfits, n * self.misfit_stride)
+        self.lacks_linear_columns = False
+        if not self.goal_value - solved > 0.1 * min(self.value - solved, solved):
+            return self.judge_goal()
+        self.solved_value, self.phase = solved, CONFIRMING
+        return False
+
+    cdef bint confirm(self) noexcept nogil:
+        cdef double gain = self.goal_value - self.solved_value
+        cdef bint is_clear = gain > 0.01 * self.goal_value + 1e6 * self.floor
+        self.doubts_linearity |= is_clear and not (
+            self.trial_scores[0].value < self.solved_value + 0.1 * gain
+        )
+        self.take_goal()
+        self.lacks_linear_columns = not self.goal_value < self.value  # they are the goal's
+        return self.judge_goal()
+
+    cdef double behind(self) noexcept nogil:
+        """Return by how much the best point is lower, if it is feasible."""
+        if self.gate.best_score.violation > 0:
+            return 0
+        return max(self.value - self.gate.best_score.value, 0)
+
+    cdef bint judge_goal(self) noexcept nogil:
+        """Move to the goal if it is lower, and return whether that ends an iteration."""
+        cdef double gain = self.value - self.goal_value
+        if gain > 0:
+            self.value = self.goal_value
+            self.kernels.copy(self.x, self.goal, self.stride)
+            self.kernels.copy(self.misfits, self.goal_misfits, self.misfit_stride)
+        if self.is_starting:
+            self.arrive()
+            return False
+        if not gain > 0.25 * self.promise:
+            self.radius = (0.5 if gain > 0 else 0.25) * min(self.length, self.radius)
+        elif gain > 0.75 * self.promise:
+            self.radius = clamp(3 * self.length, self.radius, LARGEST_RADIUS)
+        self.n_steps += 1
+        if gain > 0:
+            self.n_slow = self.n_slow + 1 if gain < SLOW * self.behind() else 0
+        if self.n_slow >= MOST_SLOW_STEPS or self.n_steps >= MOST_STEPS:
+            self.finish(False)
+        elif gain > 0 or self.lacks_linear_columns:
+            self.ask_for_columns(PROBING)
+        else:
+            self.plan_step()
+        return gain > 0
+
+    cdef void measure_columns(self) noexcept nogil:
+        cdef Py_ssize_t i, j
+        cdef double effect, largest = 0
+        for i in range(self.linearity.n_continuous):
+            j = self.linearity.order[i]
+            effect = sqrt(self.kernels.dot(self.column(i), self.column(i), self.misfit_stride))
+            self.slopes[j] = effect if effect < INFINITY else 0
+            effect = self.slopes[j] * fabs(self.x[j])
+            largest = max(largest, effect)
+            if i < self.linearity.n_linear:
+                self.signal = max(self.signal, effect)
+        self.floor = (ROUNDING * largest) * (ROUNDING * largest)
+        self.lacks_linear_columns = False
+        self.plan_step()
+
+    cdef void plan_step(self) noexcept nogil:
+        cdef Py_ssize_t i, j, n = self.linearity.n_continuous
+        cdef bint moves = False
+        self.promise = self.value - self.solve(self.columns, n, self.x, self.misfits, self.radius)
+        self.length = self.tangent.region.length(self.tangent.region.step)
+        for i in range(n):
+            j = self.linearity.order[i]
+            moves |= fabs(self.next_point[j] - self.x[j]) > LEAST_STEP * fabs(self.x[j])
+        cdef double least = max(LEAST_GAIN * self.value, 1e-4 * SLOW * self.behind())
+        if moves and self.promise > max(least, 1e-6 * self.floor) and self.radius > LEAST_STEP:
+            self.phase = TRYING
+        else:
+            self.come_to_rest()
+
+    cdef void come_to_rest(self) noexcept nogil:
+        """Finish, unless the probes may be to blame and another spacing is left to try."""
+        cdef Py_ssize_t i, n = self.linearity.n_continuous
+        cdef double hope = self.value - self.solve(self.columns, n, self.x, self.misfits, 0.01)
+        cdef bint is_stuck = hope > 1e-8 * self.value + self.floor, is_blind = False
+        for i in range(n):
+            is_blind |= self.slopes[self.linearity.order[i]] == 0
+        if self.value < (1 - 1e-7) * self.value_when_stuck:
+            self.value_when_stuck, self.n_spacings_tried = self.value, 0
+        self.n_spacings_tried += 1
+        cdef bint is_in_doubt = is_stuck or is_blind or self.spacing > 0
+        if self.has_jacobian or not is_in_doubt or self.behind() > 0.01 * self.value:
+            self.finish(not is_stuck)
+            return
+        # After a whole round it is back at the spacing that last paid.
+        self.spacing = (self.spacing + 1) % N_SPACINGS
+        if self.n_spacings_tried >= N_SPACINGS:
+            self.finish(not is_stuck)
+            return
+        self.radius = max(self.radius, 0.01)
+        if self.linearity.n_linear == n:
+            self.finish(not is_stuck)
+        else:
+            self.ask_for_columns(PROBING)

@@ -1,0 +1,210 @@
+"""Levenberg-Marquardt with its own ways to start.
+
+A start is the best of some draws, each judged with its linear variables solved for. A hop draws
+only a few of the best point's variables anew, and judges each draw by one evaluation: as in matching
+pursuit (Mallat and Zhang, 1993), by what it would add to the terms that the best point has.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, sqrt
+
+from ..base.component cimport State
+from ..base.score cimport darkest, is_usable
+from .draws cimport Draws
+from .linearity cimport CURVED
+from .marquardt cimport N_PHASES, Marquardt
+
+
+cdef enum:
+    SCREENING = N_PHASES  # draws, by one evaluation each
+    SPANNING              # the long probes that the test of linearity begins with
+    TESTING               # one variable's linearity
+
+
+@cython.final
+cdef class Prospector(Marquardt):
+    cdef Draws draws
+    cdef public bint seeks_linearity
+    cdef Py_ssize_t n_starts
+    cdef bint is_test_due
+    cdef bint is_drawn           # its start is its own, so the linear variables may be anything
+    cdef Py_ssize_t n_to_solve   # draws that are left, to judge after solving
+    cdef Py_ssize_t n_to_screen  # and by one evaluation
+    cdef double merit            # of the best screened draw, which `goal` holds
+    cdef Py_ssize_t tested       # a place in the linearity's order
+
+    def __cinit__(self, *_args):
+        self.draws = Draws(self.box, self.stream, self.linearity)
+        self.seeks_linearity = True
+
+    cdef int describe(self, State state) except -1:
+        Marquardt.describe(self, state)
+        state.part("draws", self.draws)
+        state.flag("seeks_linearity", &self.seeks_linearity)
+        state.count("n_starts", &self.n_starts)
+        state.flag("is_test_due", &self.is_test_due)
+        state.flag("is_drawn", &self.is_drawn)
+        state.count("n_to_solve", &self.n_to_solve)
+        state.count("n_to_screen", &self.n_to_screen)
+        state.reals("merit", &self.merit)
+        return state.count("tested", &self.tested, self.box.dim - 1)
+
+    cdef void reset(self) noexcept nogil:
+        cdef bint was_in_doubt = self.doubts_linearity
+        Marquardt.reset(self)
+        self.n_starts += 1
+        self.is_drawn = False
+        self.n_to_solve = self.n_to_screen = 0
+        # On a plateau or beside an overflow the test learns nothing, or the wrong thing.
+        cdef bint is_time = self.n_starts & (self.n_starts - 1) == 0
+        self.is_test_due = self.seeks_linearity and (
+            was_in_doubt or is_time and (self.linearity.has_unknown() or self.n_starts >= 8)
+        )
+
+    cdef void prepare_draws(self, bint by_decades) noexcept:
+        self.copy_best(self.x)
+        self.kernels.copy(self.draws.origin, self.x, self.stride)
+        self.best = darkest()
+        self.reset()
+        self.draws.by_decades, self.is_drawn = by_decades, True
+
+    def start_afresh(self, Py_ssize_t n_draws, bint by_decades, double share_drawn=1):
+        """Start at the best of some draws, which keep the best point's other variables."""
+        self.prepare_draws(by_decades)
+        self.draws.has_origin = share_drawn < 1
+        self.draws.choose_some(share_drawn)
+        if self.linearity.n_linear:
+            self.n_to_solve = n_draws
+            self.arrive()
+        else:
+            self.n_to_screen = n_draws
+            self.begin_screening()
+
+    def start_with_hop(self, Py_ssize_t n_draws, bint by_decades, Py_ssize_t n_adjacent):
+        self.prepare_draws(by_decades)
+        self.draws.has_origin = is_usable(self.gate.best_score)
+        self.draws.choose_adjacent(n_adjacent)
+        self.n_to_screen = n_draws
+        if not self.linearity.n_linear:
+            self.begin_screening()
+
+    cdef void try_without_linear(self, double* point) noexcept nogil:
+        """Large terms would drown the data in rounding, and solving cannot bring it back."""
+        cdef Py_ssize_t i
+        for i in range(self.linearity.n_linear if self.is_drawn else 0):
+            self.box.set(point, self.linearity.order[i], 0)
+        self.try_point(point)
+
+    cdef void arrive(self) noexcept nogil:
+        if self.n_to_screen:
+            self.begin_screening()
+        elif self.n_to_solve:
+            self.n_to_solve -= 1
+            self.draws.draw(self.spare_point)
+            self.try_without_linear(self.spare_point)
+        elif self.is_test_due and self.value < INFINITY:
+            self.is_test_due, self.tested = False, self.linearity.n_linear
+            if self.tested < self.linearity.n_continuous:
+                self.phase = SPANNING
+            else:
+                self.tested = 0
+                self.descend()
+        else:
+            self.descend()
+
+    cdef void begin_screening(self) noexcept nogil:
+        cdef Py_ssize_t i, j
+        cdef double* origin = self.draws.origin
+        for i in range(self.linearity.n_linear):
+            j = self.linearity.order[i]
+            if origin[j] == 0:  # its term would not show
+                origin[j] = 0.01 * self.linearity.far_from(j, 0)
+        self.n_to_screen = max(self.n_to_screen, 1)
+        self.phase, self.merit = SCREENING, -INFINITY
+
+    cdef Py_ssize_t propose(self, Py_ssize_t wanted) noexcept nogil:
+        cdef Py_ssize_t i, count = min(self.n_to_screen, self.size)
+        if self.is_finished or self.phase < N_PHASES:
+            return Marquardt.propose(self, wanted)
+        if self.phase == SPANNING:
+            return self.propose_probes(self.x, self.tested, self.linearity.n_continuous, True)
+        if self.phase == TESTING:
+            self.linearity.write_test(self.trials, self.x, self.tested)
+            return 1
+        for i in range(count):
+            self.draws.draw(self.trial(i))
+        return count
+
+    cdef bint take(self) noexcept nogil:
+        if self.phase < N_PHASES:
+            return Marquardt.take(self)
+        if self.phase == SPANNING:
+            self.read_probes(self.columns, self.x, self.misfits, self.tested)
+            self.phase = TESTING
+        elif self.phase == TESTING:
+            self.read_test()
+        else:
+            self.screen()
+        return self.is_finished
+
+    cdef bint may_turn_over(self) noexcept nogil:
+        """Whether some term can take either sign."""
+        cdef Py_ssize_t i, j
+        for i in range(self.linearity.n_linear):
+            j = self.linearity.order[i]
+            if self.box.bounds.low[j] < 0 < self.box.bounds.high[j]:
+                return True
+        return False
+
+    cdef void screen(self) noexcept nogil:
+        cdef Py_ssize_t row
+        cdef double merit
+        cdef bint has_terms = self.value < INFINITY and self.linearity.n_linear > 0
+        self.tangent.use(self.columns, self.linearity.n_linear)
+        for row in range(self.n_trials):
+            merit = -self.trial_scores[row].value
+            if has_terms and merit > -INFINITY:
+                merit = self.tangent.gain_from(self.misfits, self.misfits_of(row))
+                merit = fabs(merit) if self.may_turn_over() else merit
+            if merit > self.merit or self.merit == -INFINITY:
+                self.merit = merit if merit > -INFINITY else -INFINITY
+                self.kernels.copy(self.goal, self.trial(row), self.stride)
+        self.n_to_screen = max(self.n_to_screen - self.n_trials, 0)
+        if self.n_to_screen == 0:
+            self.value, self.best = INFINITY, darkest()
+            self.try_without_linear(self.goal)
+
+    cdef void read_test(self) noexcept nogil:
+        cdef Py_ssize_t i, j, stride = self.misfit_stride, n_linear = self.linearity.n_linear
+        cdef double* change = self.trial_misfits
+        if self.trial_scores[0].value < INFINITY:
+            for i in range(self.tested + 1):
+                j = self.linearity.order[i]
+                self.spare_point[i] = self.trials[j] - self.x[j]
+            self.kernels.combine(change, 1, change, -1, self.misfits, stride)
+            self.linearity.judge(
+                self.tested, change, self.spare_point, self.columns, stride,
+                sqrt(self.kernels.dot(self.misfits, self.misfits, stride)),
+            )
+        else:
+            self.linearity.kinds[self.linearity.order[self.tested]] = CURVED
+        if self.tested + 1 < self.linearity.n_continuous:
+            self.tested += 1
+            return
+        self.linearity.arrange()
+        if self.linearity.n_linear == n_linear:
+            self.descend()
+        else:
+            self.value = INFINITY
+            self.kernels.copy(self.spare_point, self.x, self.stride)
+            self.try_without_linear(self.spare_point)
+
+    @property
+    def roughness(self):
+        """Durbin and Watson's statistic of the misfits at x: near 2 if they look like noise."""
+        cdef Py_ssize_t i
+        cdef double change, total = 0
+        for i in range(1, self.n_misfits):
+            change = self.misfits[i] - self.misfits[i - 1]
+            total += change * change
+        return total / self.kernels.dot(self.misfits, self.misfits, self.misfit_stride)

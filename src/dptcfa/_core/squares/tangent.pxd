@@ -1,0 +1,36 @@
+cimport cython
+
+from ..base.component cimport Component
+from ..base.kernels cimport dp_kernels
+from ..objectives.loss cimport Loss
+from .qr cimport Qr
+from .region cimport Region
+
+
+# It only holds what follows from the columns, so it has no state to save.
+@cython.final
+cdef class Tangent(Component):
+    cdef const dp_kernels* kernels
+    cdef Loss loss
+    cdef Py_ssize_t stride       # of the misfits
+    cdef Qr qr
+    cdef Region region           # the caller sets its limits and scales, and reads its step
+    cdef const double* columns   # of the Jacobian, one after another; the caller's
+    cdef Py_ssize_t n_columns
+    cdef bint is_factored
+    cdef double* roots           # of the weights; NULL for plain squares
+    cdef double* work
+
+    cdef void use(self, const double* columns, Py_ssize_t n_columns) noexcept nogil
+    # To be called whenever the columns' numbers change.
+    cdef void forget(self) noexcept nogil
+    # Finds the step from these misfits, and returns the value that it predicts.
+    cdef double minimize(self, const double* misfits, double radius) noexcept nogil
+    # Adds a multiple of the Jacobian times a step.
+    cdef void advance(self, double* misfits, double multiple, const double* step) noexcept nogil
+    # The root of what the value would lose if `other - misfits` were one more column.
+    # It is negative if that column would need a negative multiple.
+    cdef double gain_from(self, const double* misfits, const double* other) noexcept nogil
+
+    cdef void factor(self, const double* misfits) noexcept nogil
+    cdef void weigh(self, double* out, const double* row) noexcept nogil

@@ -1,0 +1,59 @@
+"""A fit's function of residuals, in the place of `fun`."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core.objectives.loss import Loss
+from .._core.objectives.misfits import PythonMisfits, frame_of, joined
+from .._core.objectives.objective import Objective
+from .._core.objectives.values import as_misfits
+from .._types import Floats
+from .compiled import is_njit, is_pointer
+
+_MOST_AT_ONCE = 4_000_000  # misfits from one vectorized call
+
+
+class Residuals(NamedTuple):
+    fun: Any
+    loss: Loss
+    is_framed: bool  # as misfits.pyx describes; if not, only the loss comes back
+
+    def as_objective(self, args: tuple[Any, ...]) -> Objective:
+        if is_njit(self.fun):
+            from .compiled.njit import njit_misfits
+
+            return njit_misfits(self.fun, args, self.loss, self.is_framed)
+        return PythonMisfits(self.loss, self.is_framed, self.fun, args)
+
+    def _rows_of_misfits(self, points: Floats, args: tuple[Any, ...]) -> Floats:
+        table = as_misfits(self.fun(points.T, *args))
+        count = len(points)
+        if table.shape[-1:] != (count,) and not (count == 1 and table.ndim < 2):
+            raise ValueError(
+                f"vectorized residuals must return a column for each of the {count} points, but "
+                f"returned shape {table.shape}"
+            )
+        self.loss.confirm(table.size // count)
+        return table.reshape(-1, count).T
+
+    def call_vectorized(self, rows: Floats, args: tuple[Any, ...]) -> Floats:
+        points = rows[:, :-1] if self.is_framed else rows
+        n_wanted = rows[:, -1].astype(int) if self.is_framed else np.zeros(len(rows), int)
+        frames: list[Floats] = []
+        while (first := len(frames)) < len(rows):
+            count = max(_MOST_AT_ONCE // (self.loss.n_misfits or _MOST_AT_ONCE), 1)
+            for misfits in self._rows_of_misfits(points[first : first + count].copy(), args):
+                frames.append(frame_of(self.loss, misfits, n_wanted[len(frames)]))
+        return joined(frames) if self.is_framed else np.array([frame[0] for frame in frames])
+
+
+def check_residuals(fun: Any) -> None:
+    if is_pointer(fun) or not callable(fun):
+        raise TypeError(
+            f"residuals must be a Python callable or a numba.njit function, not {fun!r}"
+        )
+
+
+def users_own(fun: Any) -> Any:
+    return fun.fun if isinstance(fun, Residuals) else fun

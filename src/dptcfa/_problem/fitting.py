@@ -1,0 +1,67 @@
+"""What a fit adds to a problem: its loss, and the user's Jacobian."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._core.objectives.loss import NAMES, Loss
+from .._core.objectives.values import as_misfits
+from .._types import Floats
+from .variables import Problem
+
+MAX_PARAMETERS = 500
+MAX_JACOBIAN_NUMBERS = 250_000_000
+PROBES_PER_PARAMETER = 6  # kept back from the budget, for the error bars
+
+_DIFFERENCES = ("2-point", "3-point")  # SciPy's names for having no Jacobian
+
+
+class Fitting:
+    def __init__(
+        self, problem: Problem, loss: Any, f_scale: Any, jac: Any, args: tuple[Any, ...]
+    ) -> None:
+        self.problem = problem
+        n_free = problem.space.box.dim
+        if n_free > MAX_PARAMETERS:
+            raise ValueError(
+                f"a fit has at most {MAX_PARAMETERS} free parameters, not {n_free:,}: for more, "
+                "give the sum of squares to minimize"
+            )
+        scale = _checks.real("f_scale", f_scale)
+        if not 1e-150 < scale < 1e150:
+            raise ValueError(f"f_scale must be a positive size of residual, not {f_scale!r}")
+        most_misfits = MAX_JACOBIAN_NUMBERS // max(n_free, 1)
+        self.loss = Loss(_checks.choice("loss", loss, NAMES), scale, most_misfits)
+        is_absent = jac is None or (isinstance(jac, str) and jac in _DIFFERENCES)
+        if not (is_absent or callable(jac)):
+            raise TypeError(f"jac must be callable or None, not {jac!r}")
+        self.jac: Callable[..., Any] | None = None if is_absent else jac
+        self._args = args
+
+    def reserve(self, max_evals: int) -> int:
+        """Return how much of a budget the search must leave for the residuals and error bars."""
+        return min(1 + PROBES_PER_PARAMETER * self.problem.space.box.dim, max_evals // 2)
+
+    def jacobian(self, x: Floats) -> Floats:
+        """Return the user's derivatives at x, a row for each parameter."""
+        assert self.jac is not None
+        returned = self.jac(x.copy(), *self._args)
+        matrix = as_misfits(returned.toarray() if hasattr(returned, "toarray") else returned, "jac")
+        shape = self.loss.n_misfits, self.problem.dim
+        is_stacked = matrix.shape[-1:] == shape[1:] or (1 in shape and matrix.ndim < 2)
+        if not is_stacked or matrix.size != math.prod(shape):
+            raise ValueError(
+                f"jac must return a row for each residual and a column for each parameter, which "
+                f"is shape {shape}, but returned shape {matrix.shape}"
+            )
+        return matrix.reshape(shape).T
+
+    def jacobian_in_box(self, point: Floats) -> Floats:
+        """The same for a point of the searchers' box, and by its variables."""
+        problem = self.problem
+        x = problem.space.decode_rows(point[np.newaxis])[0]
+        with np.errstate(all="ignore"):
+            return problem.slopes_in_box(x, self.jacobian(x))

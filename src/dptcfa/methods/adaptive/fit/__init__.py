@@ -1,0 +1,1 @@
+"""The adaptive method for a fit, which knows the residuals."""

@@ -1,0 +1,201 @@
+"""The schedule of a fit.
+
+Levenberg-Marquardt has most of the evaluations for as long as it leads: while the best point is
+one at which it has come to rest. The other parts keep a small share, and supply it with starts.
+Where it does not lead, as on a constraint or a kink, they have most, and their own stop rule holds.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...._checks import LARGEST_COUNT
+from ...._core.base.stream import Stream
+from ...._core.engine.gate import Gate
+from ...._core.engine.searcher import Searcher
+from ...._core.engine.swarm import Swarm
+from ...._core.squares.prospector import Prospector
+from ...._problem.constraints import Constraints
+from ...._problem.limits import Limits, Status
+from ...._types import Floats
+from ...schedule import START_TRACK, Slice
+from ..notes import BEST, HOP, RANDOM
+from ..part import Context
+from ..parts.descent import count_residuals
+from ..portfolio import Portfolio
+from ..table import PARTS, Row
+from ..verdict import Verdict
+from .marquardt import LevenbergMarquardt
+from .tally import TIE, Tally
+
+MARQUARDT = "marquardt"
+FIRST_POINT = "first"  # a searcher that belongs to no part
+ROWS = (
+    *[row for row in PARTS if row.name != "model"],
+    Row(MARQUARDT, LevenbergMarquardt, MARQUARDT, 0, 0),
+)
+
+SHARE_IF_LEADING, SHARE_IF_NOT = 0.9, 0.3
+# Evaluations for each variable.
+ALONE = 150  # before the other parts have a turn
+SLICE = 100
+
+
+def is_led(context: Context, tally: Tally) -> bool:
+    violation, value = context.gate.score
+    return violation == 0 and tally.has_settled and tally.is_level_with(value)
+
+
+class FitVerdict(Verdict):
+    def __init__(self, context: Context, tally: Tally) -> None:
+        super().__init__(context)
+        self.tally = tally
+
+    def next_step(self, limits: Limits) -> str | Status | None:
+        if not is_led(self.context, self.tally):
+            return super().next_step(limits)
+        if limits == Limits(None, None, None) and self._has_searched_enough():
+            step = super().next_step(limits)
+            return Status.CONVERGED if step == "decades" else step  # it draws by decades itself
+        return None if self.rule.is_surveyed or not self._is_due(False) else "survey"
+
+    def _has_searched_enough(self) -> bool:
+        tally, n_tried, dim = self.tally, self.gate.n_tried, self.context.dim
+        if not is_led(self.context, tally):
+            return super()._has_searched_enough()
+        if self.rule.is_on_plateau and not tally.is_exact:
+            dim *= 3
+        return tally.is_exact or tally.is_enough(n_tried, dim)
+
+
+class FitPortfolio(Portfolio):
+    def __init__(
+        self, gate: Gate, stream: Stream, constraints: Constraints | None, min_batch: int
+    ) -> None:
+        super().__init__(gate, stream, constraints, min_batch)
+        self.fitting = gate.fitting
+        self.marquardt = self.names.index(MARQUARDT)
+        self.tally = Tally(self.dim)
+        self.verdict = FitVerdict(self.context, self.tally)
+        self.state["tally"] = vars(self.tally)
+        self.notes.is_opening = False
+
+    def _rows(self) -> Sequence[Row]:
+        return ROWS
+
+    def build(self, name: str) -> Searcher:
+        if name == FIRST_POINT:
+            return Swarm(self.box, self.stream, START_TRACK, self.context.min_batch)
+        return super().build(name)
+
+    def start(self, known: Swarm | None) -> None:
+        if known is not None:
+            population = self._ready("scale_free")
+            population.adopt(known, known.ranking()[: population.size])
+            if self.gate.score[1] < math.inf:
+                self.tally.origin, self.tally.awaits_polish = self.gate.point.tolist(), True
+
+    def favourite(self) -> Floats | None:
+        tally, (violation, value) = self.tally, self.gate.score
+        self._count_last_end()
+        is_tied = violation == 0 and tally.is_level_with(value, TIE)
+        return np.array(tally.favourite) if is_tied and tally.remoteness < math.inf else None
+
+    def _count_last_end(self) -> None:
+        if self.notes.part == self.marquardt and self.searchers[MARQUARDT].is_finished:
+            self._note_marquardt(self.searchers[MARQUARDT])
+
+    def next_slice(self, limits: Limits) -> Slice | Status:
+        if self.gate.n_tried == 0:  # one point tells how many misfits there are
+            return self._slice(self.renew(FIRST_POINT), 1, 0)
+        searcher = self.searchers.get(MARQUARDT)
+        if searcher is not None and searcher.awaits_jacobian:
+            while searcher.awaits_jacobian:
+                searcher.take_jacobian(self.fitting.jacobian_in_box(searcher.point))
+            if self.notes.part == self.marquardt and not searcher.is_finished:
+                return self._slice(searcher, LARGEST_COUNT, SLICE * self.dim)
+        if self.searchers.pop(FIRST_POINT, None) or not any(
+            self.notes.n_starts[: self.descent + 1]
+        ):
+            self.notes.n_residuals = count_residuals(self.context)
+        return super().next_slice(limits)
+
+    def _next_part(self, limits: Limits) -> str:
+        tally, n_tried = self.tally, self.gate.n_tried
+        is_leading = is_led(self.context, tally)
+        if self._descent_has_news():
+            return "descent"
+        if self.fitting.loss.n_misfits:
+            share = SHARE_IF_LEADING if is_leading else SHARE_IF_NOT
+            is_alone = n_tried < ALONE * self.dim
+            if tally.awaits_polish or is_alone or self._is_closing_in():
+                return MARQUARDT
+            if tally.n_spent < share * n_tried:
+                return MARQUARDT
+        return self._next_by_share() if is_leading else super()._next_part(limits)
+
+    def _is_closing_in(self) -> bool:
+        searcher = self.searchers.get(MARQUARDT)
+        is_busy = searcher is not None and not searcher.is_finished
+        return (
+            is_busy
+            and self.gate.best_track == self.tracks.index(MARQUARDT)
+            and (not self.tally.is_level_with(self.gate.score[1]) and self.gate.score[0] == 0)
+        )
+
+    def _descent_has_news(self) -> bool:
+        """Whether the descent is busy with a point that Levenberg-Marquardt could not finish."""
+        descent = self.searchers.get("descent")
+        return self.tally.is_handing_over and descent is not None and not descent.is_finished
+
+    def _ready(self, name: str) -> Any:
+        if name != MARQUARDT or not self.tally.awaits_polish:
+            return super()._ready(name)
+        part: Any = self._part(name)
+        searcher = self.searchers.get(name) or self.renew(name)
+        self.notes.n_starts[part.number] += 1
+        self.tally.awaits_polish = False
+        part.start_from_best(searcher)
+        return searcher
+
+    def _review(self, n_tried: int) -> None:
+        notes, tally, part = self.notes, self.tally, self.notes.part
+        has_record = self._has_record()
+        if part == self.marquardt:
+            tally.n_spent += max(n_tried - notes.began_at, 1)
+        elif part == self.descent:
+            tally.is_handing_over = False
+        self._count_last_end()
+        super()._review(n_tried)
+        violation, value = self.gate.score
+        if has_record and part not in (self.marquardt, self.descent, self.nobody):
+            tally.awaits_polish |= violation == 0 and not tally.is_level_with(value)
+
+    def _note_marquardt(self, searcher: Prospector) -> None:
+        notes, tally = self.notes, self.tally
+        if searcher.awaits_jacobian:
+            return
+        start = notes.start[self.marquardt]
+        if searcher.score == (0, searcher.value):
+            is_given = start == BEST and notes.n_starts[self.marquardt] == 1
+            tally.note_end(searcher, start == RANDOM, is_given, self.gate.n_tried)
+        elif searcher.value < self.gate.score[1] or self.gate.score[0] > 0:
+            self._hand_over(searcher)
+        else:
+            tally.n_fresh += start == RANDOM
+
+    def _hand_over(self, searcher: Prospector) -> None:
+        """Have the descent, which knows the constraints, go on from a low but infeasible end."""
+        handed, value = self.tally.handed, searcher.value
+        if value == math.inf or any(math.isclose(value, one, rel_tol=1e-3) for one in handed):
+            return
+        handed[:] = [*handed[1:], value]
+        end = Swarm(self.box, self.stream, START_TRACK, 1)
+        end.add(searcher.point[np.newaxis], np.array([[math.inf, math.inf]]))
+        (self.searchers.get("descent") or self.renew("descent")).start_among(end, [0])
+        notes = self.notes
+        notes.n_starts[self.descent] += 1
+        notes.start[self.descent], notes.is_independent[self.descent] = HOP, False
+        self.tally.is_handing_over = True
