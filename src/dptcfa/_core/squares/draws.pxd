@@ -20,5 +20,7 @@ cdef class Draws(Component):
     cdef void choose_some(self, double share) noexcept nogil
     cdef void choose_adjacent(self, Py_ssize_t count) noexcept nogil
     cdef void draw(self, double* out) noexcept nogil
-    cdef double by_magnitude(self, Py_ssize_t j, double top, double depth, bint is_up) noexcept nogil
+    cdef double by_magnitude(
+        self, Py_ssize_t j, double top, double depth, bint is_up
+    ) noexcept nogil
     cdef double like_origin(self, Py_ssize_t j) noexcept nogil

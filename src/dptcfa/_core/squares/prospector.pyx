@@ -1,8 +1,8 @@
 """Levenberg-Marquardt with its own ways to start.
 
 A start is the best of some draws, each judged with its linear variables solved for. A hop draws
-only a few of the best point's variables anew, and judges each draw by one evaluation: as in matching
-pursuit (Mallat and Zhang, 1993), by what it would add to the terms that the best point has.
+only a few of the best point's variables anew, and judges each draw by one evaluation: as in
+matching pursuit (Mallat and Zhang, 1993), by what it would add to the best point's terms.
 """
 
 cimport cython
