@@ -11,7 +11,8 @@ from ways import output_of
 import dptcfa
 from dptcfa import functions
 
-# Written by release 0.1.0, and never made anew. The runs are on FUNCTION, with max_evals=1500.
+# Written by the release in the folder's name, and never made anew.
+# The runs of 0.1.0 are on FUNCTION, with max_evals=1500.
 OLD = Path(__file__).parents[1] / "data" / "pickles-0.1.0"
 FUNCTION = functions.get("rastrigin", 3, shift=[1, -2, 0.5])
 
@@ -43,6 +44,13 @@ def test_an_old_run_or_result_is_whole(name, nfev, fun, n_rows, status):
 
 def test_an_old_run_of_the_papers_method_ends_as_it_would_have():
     assert load("paper-optimizer").run(FUNCTION).fun == 1.7885994487593848
+
+
+def test_an_old_fit_is_whole():
+    fit = pickle.loads((OLD.with_name("pickles-0.6.0") / "fit.pickle").read_bytes())
+    assert (fit.fun, fit.stderr[0], fit.dof) == (0.20476545710649957, 0.055502884200222084, 37)
+    assert (fit.names, len(fit.residuals)) == (("height", "decay", "rate"), 40)
+    assert "on its upper bound" in fit.report()
 
 
 def test_old_settings_and_functions_load():

@@ -1,18 +1,20 @@
-"""What formats 2 to 4 added, and what format 1 files meet in today's method.
+"""What formats 2 to 5 added, and what format 1 files meet in today's method.
 
 The files in tests/data are never made anew: they stand for those that users hold.
 """
 
 import math
+import shutil
 import warnings
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from models import WAVE_BOX, wave_residuals
 from ways import Recorded, bowl
 
-from dptcfa import Optimizer, Status
+from dptcfa import Optimizer, Status, fit
 from dptcfa._checkpoint import container, inner
 
 DATA = Path(__file__).parents[1] / "data"
@@ -104,3 +106,16 @@ def test_points_that_are_out_and_timeouts(load):
     result = optimizer.run(fun)
     assert (result.nfev, len(fun.calls), result.fun < 1e-12) == (200, 139, True)
     assert "1 of 200 evaluations timed out" in result.message
+
+
+def test_a_fit(load, tmp_path):
+    stored = load("version-5-fit").result
+    assert (stored.nfev, stored.fun, len(stored.history)) == (45, 0.05800557886895816, 30)
+    path = shutil.copy(DATA / "version-5-fit.dptcfa", tmp_path)
+    options = {"loss": "huber", "f_scale": 0.08, "max_evals": 600}
+    residuals = Recorded(wave_residuals)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the searchers of .* restart")
+        resumed = fit(residuals, WAVE_BOX, checkpoint=path, **options)
+    assert resumed.nfev == 45 + len(residuals.calls)
+    assert resumed.stderr == pytest.approx(fit(residuals, WAVE_BOX, rng=0, **options).stderr, 1e-4)

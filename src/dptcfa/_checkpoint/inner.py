@@ -19,7 +19,8 @@ from .container import pack, unpack
 from .lasting import Stored
 
 REVISION = __version__
-_SAME_FOR_PUBLISHED_METHODS = ("0.1.0", "0.2.0", "0.3.0", "0.4.0")  # their searchers are unchanged
+# Their searchers are unchanged.
+_SAME_FOR_PUBLISHED_METHODS = ("0.1.0", "0.2.0", "0.3.0", "0.4.0", "0.5.0")
 
 _STARTS = "x0"
 # The lasting part holds the rest of the gate.

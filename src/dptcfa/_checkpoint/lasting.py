@@ -27,6 +27,13 @@ _ANSWER = ("violation", "fun", "fun_error", "maxcv")
 _MAX_CONSTRAINT_VALUES = 1_000_000
 
 
+class StoredFit(NamedTuple):
+    loss: str
+    f_scale: float
+    n_residuals: int  # 0 before the first evaluation
+    has_jac: bool
+
+
 class Stored(NamedTuple):
     problem: Problem
     constraints: list[tuple[Floats, Floats, int | None]]  # as `Constraints.outline` gives them
@@ -50,6 +57,7 @@ class Stored(NamedTuple):
     n_timeouts: int
     answer: tuple[Floats | None, list[float]] | None  # as `Gate.save_answer`; None unless noisy
     memory: tuple[Any, Floats] | None  # the keys of the integer points seen, and their scores
+    fit: StoredFit | None
 
 
 def method_name(settings: Settings) -> str:
@@ -84,6 +92,13 @@ def _waiting_points(run: Run) -> Floats:
     return run.loop.pending().points[: run.n_asked]
 
 
+def outline_fit(run: Run) -> StoredFit | None:
+    if run.fitting is None:
+        return None
+    loss = run.fitting.loss
+    return StoredFit(loss.name, loss.scale, loss.n_misfits, run.fitting.jac is not None)
+
+
 def describe(run: Run) -> tuple[dict[str, Any], Arrays]:
     problem, gate, limits, tracks = run.problem, run.gate, run.limits, run.schedule.tracks
     held = gate.save("")
@@ -115,6 +130,7 @@ def describe(run: Run) -> tuple[dict[str, Any], Arrays]:
     answer_x, answer = gate.save_answer()
     if answer_x is not None:
         arrays["answer/x"] = answer_x
+    fit = outline_fit(run)
     header = {
         "written_by": __version__,
         "method": _describe_method(run.settings),
@@ -139,6 +155,7 @@ def describe(run: Run) -> tuple[dict[str, Any], Arrays]:
             "violation": repr(gate.score[0]),
         },
         "answer": dict(zip(_ANSWER, map(repr, answer), strict=True)) if gate.is_noisy else None,
+        "fit": fit and fit._asdict() | {"f_scale": repr(fit.f_scale)},
         "parts": {name: list(map(repr, gate.track_score(i))) for i, name in enumerate(tracks)},
         "history": columns,
         "populations": list(populations),
@@ -224,6 +241,14 @@ def _read_answer(
     return x, numbers
 
 
+def _read_fit(fit: Any) -> StoredFit | None:
+    if fit is None:  # and formats 1 to 4 have none
+        return None
+    loss, f_scale, has_jac = fit["loss"], float(fit["f_scale"]), fit["has_jac"]
+    _require(isinstance(loss, str) and f_scale > 0 and isinstance(has_jac, bool), "fit")
+    return StoredFit(loss, f_scale, _checks.count("n_residuals", fit["n_residuals"]), has_jac)
+
+
 def _read_best(best: Any) -> dict[str, float]:
     numbers = {name: float(best[name]) for name in ("fun", "maxcv", "excess", "violation")}
     value = numbers["fun"] if numbers["fun"] < math.inf else math.inf
@@ -280,4 +305,5 @@ def read(header: dict[str, Any], arrays: Arrays) -> Stored:
         n_timeouts=_checks.count("timeouts", header.get("timeouts", 0), most=nfev + 1),
         answer=_read_answer(header.get("answer"), arrays, problem),
         memory=_read_memory(arrays),
+        fit=_read_fit(header.get("fit")),
     )

@@ -7,6 +7,7 @@ import numpy as np
 from .._engine.asynchronous import AsynchronousRun
 from .._engine.run import Run
 from .._problem.constraints import Constraints
+from .._problem.fitting import Fitting
 from .._types import Arrays, Floats
 from .lasting import HISTORY_COLUMNS, Stored
 
@@ -50,7 +51,9 @@ def _fill_gate(run: Run, stored: Stored) -> None:
         run.gate.memory.learn(*stored.memory)
 
 
-def without_searchers(stored: Stored, constraints: Constraints | None) -> Run:
+def without_searchers(
+    stored: Stored, constraints: Constraints | None, fitting: Fitting | None
+) -> Run:
     """Return a run with the stored counts, best point and history."""
     keeps_history = stored.history is not None
     run = (Run if stored.n_spent is None else AsynchronousRun)(
@@ -62,7 +65,10 @@ def without_searchers(stored: Stored, constraints: Constraints | None) -> Run:
         stored.limits,
         keeps_history,
         stored.answer is not None,
+        fitting,
     )
+    if fitting is not None and stored.fit is not None and stored.fit.n_residuals:
+        fitting.loss.confirm(stored.fit.n_residuals)
     _fill_gate(run, stored)
     run.elapsed = stored.elapsed
     run.called_at = stored.called_at

@@ -10,12 +10,13 @@ import numpy as np
 
 from .._engine.run import Run
 from .._problem.constraints import Constraints, read_constraints
+from .._problem.fitting import Fitting
 from .._problem.limits import Status, read_limits
 from .._problem.variables import Problem
 from .._warn import warn
 from . import container, files, inner, lasting, rebuild
 from .container import Unreadable
-from .lasting import Stored
+from .lasting import Stored, StoredFit
 
 # What reading a well-formed file with senseless content may come to.
 _FAULTS = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
@@ -76,20 +77,27 @@ def _match_constraints(stored: Stored, constraints: Constraints | None) -> None:
 
 
 def _rebuild(
-    stored: Stored, state: bytes | str, limits: Any, constraints: Constraints | None, source: object
+    stored: Stored,
+    state: bytes | str,
+    limits: Any,
+    constraints: Constraints | None,
+    source: object,
+    fitting: Fitting | None = None,
 ) -> Run:
     _match_constraints(stored, constraints)
+    if stored.fit is not None and fitting is None:
+        state = "it holds a fit, which only dptcfa.fit(..., checkpoint=...) resumes exactly"
     is_judged = stored.answer is not None and stored.status is Status.TARGET  # by the schedule
     has_ended = (stored.status in _METHODS_OWN_ENDINGS or is_judged) and limits == stored.limits
     with _suspecting_damage():
         stored = stored._replace(limits=limits)
-        run = rebuild.without_searchers(stored, constraints)
+        run = rebuild.without_searchers(stored, constraints, fitting)
         if isinstance(state, bytes):
             try:
                 inner.restore(run, stored, state)
             except (*_FAULTS, MemoryError) as error:
                 state = f"their inner state does not restore ({error})"
-                run = rebuild.without_searchers(stored, constraints)
+                run = rebuild.without_searchers(stored, constraints, fitting)
         if isinstance(state, str):
             rebuild.restart_searchers(run, stored)
     run.set_limits(limits)
@@ -133,6 +141,16 @@ def _match_problem(stored: Problem, given: Problem) -> None:
             raise Unreadable(f"is for other variables: it has {name}={getattr(stored, name)}")
 
 
+def _match_fit(stored: StoredFit | None, given: StoredFit | None) -> None:
+    if stored is None or given is None:
+        if stored is not given:
+            raise Unreadable("is for fit, not minimize" if stored else "is for minimize, not fit")
+    elif stored.loss != given.loss:
+        raise Unreadable(f"is for loss={stored.loss!r}, not {given.loss!r}")
+    elif stored.f_scale != given.f_scale and stored.loss != "linear":
+        raise Unreadable(f"is for f_scale={stored.f_scale}, not {given.f_scale}")
+
+
 def resume(path: Path, fresh: Run, rng: Any) -> Run:
     """Return the file's run under `fresh`'s limits and settings, or `fresh` if there is no file."""
     name = lasting.method_name(fresh.settings)
@@ -141,6 +159,7 @@ def resume(path: Path, fresh: Run, rng: Any) -> Run:
     with _naming(path):
         stored, state = _open(files.read(path))
         _match_problem(stored.problem, fresh.problem)
+        _match_fit(stored.fit, fit := lasting.outline_fit(fresh))
         if lasting.method_name(stored.settings) != name:
             raise Unreadable(
                 f"is for method={lasting.method_name(stored.settings)!r}, not {name!r}"
@@ -154,10 +173,13 @@ def resume(path: Path, fresh: Run, rng: Any) -> Run:
             n_spent = stored.nfev if fresh.is_asynchronous else None
             stored = stored._replace(n_spent=n_spent, n_asked=0)
             state = f"it was saved with asynchronous={not fresh.is_asynchronous}"
+        if stored.fit and fit and (had_jac := stored.fit.has_jac) != fit.has_jac:
+            stored = stored._replace(status=Status.RUNNING)
+            state = "it was saved with a jac" if had_jac else "it was saved without a jac"
         if stored.settings != fresh.settings:
             stored = stored._replace(settings=fresh.settings, status=Status.RUNNING)
             state = "the method's settings have changed"
-        run = _rebuild(stored, state, fresh.limits, fresh.constraints, path)
+        run = _rebuild(stored, state, fresh.limits, fresh.constraints, path, fresh.fitting)
     if fresh.gate.history_table() is not None:
         run.gate.start_history()
     return run

@@ -7,7 +7,7 @@ import numpy as np
 from .._core.objectives.loss import Loss
 from .._core.objectives.misfits import PythonMisfits, frame_of, joined
 from .._core.objectives.objective import Objective
-from .._core.objectives.values import as_misfits
+from .._core.objectives.values import as_misfits, quiet_arithmetic
 from .._types import Floats
 from .compiled import is_njit, is_pointer
 
@@ -27,7 +27,8 @@ class Residuals(NamedTuple):
         return PythonMisfits(self.loss, self.is_framed, self.fun, args)
 
     def _rows_of_misfits(self, points: Floats, args: tuple[Any, ...]) -> Floats:
-        table = as_misfits(self.fun(points.T, *args))
+        with quiet_arithmetic():
+            table = as_misfits(self.fun(points.T, *args))
         count = len(points)
         if table.shape[-1:] != (count,) and not (count == 1 and table.ndim < 2):
             raise ValueError(

@@ -18,6 +18,7 @@ GOOD_ENOUGH = 1e-8  # relative errors
 USELESS = 0.05
 MOST_ROUNDS = 6
 ROUNDING = 1e-13
+NUMBERS_AT_ONCE = 2**21  # of the probes' residuals
 
 
 def length_of(vector: Floats) -> float:
@@ -130,23 +131,25 @@ def climb(
     budget: int,
 ) -> None:
     """Evaluate pairs of probes, round after round, within the budget."""
+    n_at_once = max(NUMBERS_AT_ONCE // (2 * len(misfits)), 1)
     for _ in range(MOST_ROUNDS):
         busy: list[Ladder] = []
-        points: list[Floats] = []
+        pairs: list[Floats] = []
         for ladder in [one for one in ladders if not one.is_done][: budget // 2]:
             pair = np.array([x, x])
             pair[:, ladder.index] = ladder.places()
             if all(verdicts := are_allowed(pair)):
                 busy.append(ladder)
-                points.extend(pair)
+                pairs.append(pair)
             else:
                 ladder.avoid(verdicts)
-        budget -= len(points)
-        probed = evaluate(np.array(points)) if points else []
-        with np.errstate(all="ignore"):
-            for i, ladder in enumerate(busy):
-                ladder.take(misfits, probed[2 * i : 2 * i + 2])
-        del probed
+        budget -= 2 * len(pairs)
+        for first in range(0, len(pairs), n_at_once):
+            probed = evaluate(np.concatenate(pairs[first : first + n_at_once]))
+            with np.errstate(all="ignore"):
+                for i, ladder in enumerate(busy[first : first + n_at_once]):
+                    ladder.take(misfits, probed[2 * i : 2 * i + 2])
+            del probed
         signal = signal_of(ladders, misfits)
         for ladder in ladders:
             ladder.plan(signal)

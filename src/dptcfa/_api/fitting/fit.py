@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, NoReturn
 
 from ... import _checks
+from ..._core.objectives.values import quiet_arithmetic
 from ..._engine.result import Result
 from ..._evaluation.choice import make_evaluator, make_server
 from ..._evaluation.evaluator import Evaluator
@@ -68,9 +69,11 @@ class Fitter(Optimizer):
         call, dim = (self._args, vectorized, workers), run.problem.dim
         if run.is_asynchronous:
             unframed = Residuals(fun, loss, False)
-            self._drive(make_server(unframed, *call, dim, run.constraints, eval_timeout))
+            with quiet_arithmetic():
+                self._drive(make_server(unframed, *call, dim, run.constraints, eval_timeout))
         framed = Residuals(fun, loss, True)
-        self._drive(Framing(make_evaluator(framed, *call, dim + 1, eval_timeout), loss))
+        with quiet_arithmetic():
+            self._drive(Framing(make_evaluator(framed, *call, dim + 1, eval_timeout), loss))
         return self.examination.result(self.names)
 
 

@@ -18,7 +18,7 @@ from ..base.arrays cimport row_to_array
 from .loss cimport Loss
 from .objective cimport Objective
 
-from .values import as_misfits
+from .values import as_misfits, quiet_arithmetic
 
 cnp.import_array()
 
@@ -109,8 +109,12 @@ cdef class Misfits(Objective):
         return 0
 
     def try_rows(self, points, uint64_t first_seed, halt):
-        if not self.is_framed:
+        with quiet_arithmetic():
+            if self.is_framed:
+                return self.try_framed_rows(points, halt)
             return Objective.try_rows(self, points, first_seed, halt)
+
+    cdef tuple try_framed_rows(self, points, halt):
         cdef cnp.ndarray rows = np.ascontiguousarray(points, float)
         cdef const double* row = <const double*> cnp.PyArray_DATA(rows)
         cdef Py_ssize_t dim = cnp.PyArray_DIM(rows, 1) - 1

@@ -97,3 +97,9 @@ def as_misfits(returned: Any, source: str = "residuals") -> Floats:
         )
     checked: Floats = np.require(array, requirements=("C", "A"))
     return checked
+
+
+def quiet_arithmetic() -> np.errstate:
+    """A fit tries wild parameters, so an overflow is no news. A mode such as "raise" stays."""
+    modes: Any = {kind: "ignore" for kind, mode in np.geterr().items() if mode == "warn"}
+    return np.errstate(**modes)
