@@ -208,3 +208,15 @@ cdef class Prospector(Marquardt):
             change = self.misfits[i] - self.misfits[i - 1]
             total += change * change
         return total / self.kernels.dot(self.misfits, self.misfits, self.misfit_stride)
+
+    @property
+    def is_on_bound(self):
+        """Whether a continuous variable of x is."""
+        cdef Py_ssize_t i, j
+        cdef double gap
+        for i in range(self.linearity.n_continuous):
+            j = self.linearity.order[i]
+            gap = min(self.x[j] - self.box.bounds.low[j], self.box.bounds.high[j] - self.x[j])
+            if gap <= 1e-9 * max(fabs(self.x[j]), min(self.box.home.width[j], 1)):
+                return True
+        return False

@@ -12,6 +12,7 @@ NOISE_LIKE = 1.2  # Durbin and Watson's statistic; smooth residuals have one nea
 # The least evaluations for each variable: if the fresh starts agree, if some do, and otherwise.
 UNANIMOUS, REPEATED, DIVIDED = 150, 600, 1500
 PATIENCE_IF_SMOOTH = 2.5  # such residuals suggest that the model could do better
+PATIENCE_ON_BOUND = 2.5  # a term that is switched off, or a valley that leads out of the box
 LEAST_AGREEING = 3
 
 
@@ -22,6 +23,7 @@ class Tally:
         self.floor = 0.0  # the value's rounding there
         self.has_settled = False
         self.is_noise_like = False
+        self.is_on_bound = False
         self.improved_at = 0
         self.n_fresh = 0  # starts that owed nothing to the best point, since it improved
         self.n_agreeing = 0
@@ -55,6 +57,7 @@ class Tally:
             if not self.is_level_with(value, TIE):
                 self.remoteness = math.inf
             self.value, self.is_noise_like = value, searcher.roughness > NOISE_LIKE
+            self.is_on_bound = searcher.is_on_bound
         agrees = value <= self.value + self.margin(self.value, NEWS)
         self.has_settled |= agrees and searcher.has_settled
         self.n_fresh += is_fresh
@@ -71,6 +74,8 @@ class Tally:
     def is_enough(self, n_tried: int, dim: int) -> bool:
         least = DIVIDED
         if self.n_agreeing >= LEAST_AGREEING:
-            least = UNANIMOUS if self.n_agreeing >= 0.7 * self.n_fresh else REPEATED
+            is_unanimous = self.n_agreeing >= 0.7 * self.n_fresh and not self.is_on_bound
+            least = UNANIMOUS if is_unanimous else REPEATED
         patience = 1 if self.is_noise_like else PATIENCE_IF_SMOOTH
+        patience *= PATIENCE_ON_BOUND if self.is_on_bound else 1
         return n_tried >= max(patience * least * dim, 3 * self.improved_at)
