@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ._curve_fit import curve_fit
     from ._differential_evolution import differential_evolution
 
 __all__ = ["curve_fit", "differential_evolution"]

@@ -25,15 +25,19 @@ _OPTIONS = [
 _SCIPY_OPTIONS = ["maxfev", "maxiter", "disp"]
 
 
-def takes_result(callback: Callable[..., Any]) -> bool:
-    """SciPy tells its two forms of callback apart by the parameter's name."""
+def signature_of(function: Callable[..., Any]) -> inspect.Signature:
     options: dict[str, Any] = {}
     if sys.version_info >= (3, 14):  # or annotations are evaluated, with names that may not exist
         from annotationlib import Format
 
         options["annotation_format"] = Format.STRING
+    return inspect.signature(function, **options)
+
+
+def takes_result(callback: Callable[..., Any]) -> bool:
+    """SciPy tells its two forms of callback apart by the parameter's name."""
     try:
-        return set(inspect.signature(callback, **options).parameters) == {"intermediate_result"}
+        return set(signature_of(callback).parameters) == {"intermediate_result"}
     except (ValueError, TypeError):  # a built-in without a signature
         return False
 

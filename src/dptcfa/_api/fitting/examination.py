@@ -24,6 +24,8 @@ _NO_MINIMUM = "The residuals still fall near x, so it is no minimum and has no e
 _NO_FREEDOM = "There are no more residuals than free parameters, so there are no error bars."
 _NO_BUDGET = "max_evals left too few evaluations for error bars."
 _NO_DERIVATIVES = "Noisy residuals have no derivatives, so there are no error bars."
+_IN_DOUBT = "Some parameters are on a bound or not determined by the data: see report()."
+_SIGNS_OF_A_TRAP = (Reason.LOWER, Reason.UPPER, Reason.UNDETERMINED, Reason.VAGUE)
 _OF_ITS_OWN_ACCORD = (Status.CONVERGED, Status.MAX_EVALS, Status.MAX_TIME, Status.MAX_ITERATIONS)
 
 
@@ -41,6 +43,10 @@ class Examination:
     def _budget(self) -> int:
         most = self.run.limits.max_evals
         return 2 + 2 * MOST_ROUNDS * len(self.x) if most is None else most - self.nfev
+
+    @property
+    def is_at_minimum(self) -> bool:
+        return self.uncertainty is not None and self.uncertainty.is_minimum
 
     def _records(self, points: Floats) -> list[Records]:
         records: list[Records] = []
@@ -116,6 +122,8 @@ class Examination:
             self.remark = _NO_MINIMUM
         elif self.uncertainty.dof <= 0 and free:
             self.remark = _NO_FREEDOM
+        elif any(self.uncertainty.reasons[j] in _SIGNS_OF_A_TRAP for j in free):
+            self.remark = _IN_DOUBT
 
     def carry_out(self) -> None:
         if not self.fun < math.inf:

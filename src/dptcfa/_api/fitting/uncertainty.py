@@ -46,6 +46,7 @@ class Uncertainty(NamedTuple):
     dof: int
     is_minimum: bool
     unscaled: Floats  # the pseudo-inverse of J'J, with nothing withheld
+    measured: list[int]  # the parameters that J determines, even if they are on a bound
 
 
 def _robust_factors(loss: Loss, misfits: Floats) -> tuple[Any, Any]:
@@ -184,7 +185,7 @@ def estimate(
         reasons[ladder.index] = _lack_of_derivative(ladder)
         if not ladder.is_blind and (reason := _bound_reached(ladder, deviation)).value:
             reasons[ladder.index] = reason
-    is_minimum = True
+    is_minimum, measured = True, []
     if smooth:
         quadratic, indices = _Quadratic(smooth, misfits, loss), [one.index for one in smooth]
         equalities = active = np.empty((0, len(smooth)))
@@ -196,6 +197,7 @@ def estimate(
             equalities, active = slopes[is_equality], slopes[is_active & ~is_equality]
             dof += len(smooth) - _null_space(equalities / quadratic.lengths).shape[1]
         unscaled[np.ix_(indices, indices)], is_free = quadratic.invert(equalities)
+        measured = [j for j, is_lost in zip(indices, is_free, strict=True) if not is_lost]
         gradient = quadratic.triangle.T @ quadratic.target
         pushes = [Reason.LOWER if slope > 0 else Reason.UPPER for slope in gradient]
         is_pinned = [reasons[j] is push for j, push in zip(indices, pushes, strict=True)]
@@ -214,4 +216,4 @@ def estimate(
     covariance = unscaled * fun / dof if dof > 0 else np.full_like(unscaled, math.inf)
     if not is_minimum:
         covariance[:] = math.nan
-    return Uncertainty(withhold(covariance, reasons), reasons, dof, is_minimum, unscaled)
+    return Uncertainty(withhold(covariance, reasons), reasons, dof, is_minimum, unscaled, measured)

@@ -1,0 +1,187 @@
+"""`dptcfa.fit` behind the signature and the results of SciPy's `curve_fit`.
+
+Programs tell SciPy's errors and warnings apart by their opening words, so ours open alike.
+"""
+
+import importlib
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._api.fitting.examination import Examination
+from .._api.fitting.result import FitResult
+from .._engine.result import Result
+from .._extras import require
+from .._pickles import public
+from .._problem.limits import Status
+from .._types import ArrayLike, Floats
+from .._warn import warn
+from . import _curve_inputs as inputs
+from ._curve_run import CappedFitter, Guarded, jacobian_of, residuals_of
+from ._scipy_method import takes_result
+
+_SEED = 0
+_NOT_FOUND = "Optimal parameters not found: "
+_NO_COVARIANCE = "Covariance of the parameters could not be estimated"
+
+
+def _warn(message: str) -> None:
+    try:
+        category = importlib.import_module("scipy.optimize").OptimizeWarning
+    except ImportError:
+        category = UserWarning
+    warn(message, category)
+
+
+def _with_own_loss(residuals: Callable[[Floats], Floats], rho: Any, f_scale: Any) -> Any:
+    """Return residuals whose squares are the user's loss."""
+    scale = _checks.real("f_scale", f_scale)
+
+    def rooted(parameters: Floats) -> Any:
+        misfits = residuals(parameters)
+        return np.copysign(scale * np.sqrt(rho((misfits / scale) ** 2)[0]), misfits)
+
+    return rooted
+
+
+def _adapt_callback(callback: Any) -> Callable[[Result], bool] | None:
+    if callback is None:
+        return None
+    wants_result = takes_result(callback)
+
+    def call(result: Result) -> bool:
+        try:
+            if wants_result:
+                kind = require("scipy.optimize", "scipy", "this callback").OptimizeResult
+                fields = kind(x=result.x, cost=result.fun / 2, nit=result.nit, nfev=result.nfev)
+                callback(intermediate_result=fields)
+            else:
+                callback(result.x)
+        except StopIteration:
+            return True
+        return False
+
+    return call
+
+
+def _check_ending(fit: FitResult, examination: Examination, model: Guarded) -> None:
+    if model.first_error is not None and not model.has_answered:
+        raise model.first_error
+    if not fit.fun < math.inf:
+        raise RuntimeError(
+            f"{_NOT_FOUND}the residuals had a NaN or an inf at all {fit.nfev:,} points tried."
+        ) from model.first_error
+    if fit.status is Status.CALLBACK:
+        raise RuntimeError(f"{_NOT_FOUND}the callback stopped the search.")
+    if fit.status is Status.MAX_EVALS and not examination.is_at_minimum:
+        raise RuntimeError(f"{_NOT_FOUND}the budget ended before a minimum. Raise maxfev.")
+
+
+def _covariance(fit: FitResult, examination: Examination, is_absolute: bool, method: str) -> Floats:
+    unknown, uncertainty = np.full_like(fit.covariance, math.inf), examination.uncertainty
+    if uncertainty is None or not uncertainty.is_minimum:
+        _warn(f"{_NO_COVARIANCE}: the residuals still fall near them, so they are no minimum")
+        return unknown
+    if fit.dof <= 0 and not is_absolute:
+        _warn(f"{_NO_COVARIANCE}: there are no more data than parameters")
+        return unknown
+    covariance = uncertainty.unscaled * (1 if is_absolute else fit.fun / fit.dof)
+    lost = [j for j in range(len(fit.x)) if j not in uncertainty.measured]
+    if lost:
+        _warn(f"{_NO_COVARIANCE}: the data do not determine those at the indices {lost}")
+        covariance[lost] = covariance[:, lost] = math.inf
+    return unknown if lost and method == "lm" else covariance
+
+
+def _factors(examination: Examination) -> dict[str, Any]:
+    """Return MINPACK's account of J P = Q R, where P brings the longest remainder first."""
+    misfits, dim = examination.misfits, len(examination.x)
+    matrix = np.zeros((max(len(misfits), dim), dim + 1))
+    matrix[: len(misfits), dim] = misfits
+    for ladder in examination.ladders:
+        if ladder.column is not None:
+            matrix[: len(misfits), ladder.index] = ladder.column
+    triangle: Any = np.linalg.qr(matrix, mode="r")
+    order = np.arange(dim, dtype=np.int32)
+    for k in range(dim):
+        j = k + int(np.linalg.norm(triangle[k:, k:dim], axis=0).argmax())
+        triangle[:, [k, j]], order[[k, j]] = triangle[:, [j, k]], order[[j, k]]
+        triangle[k:, k:] = np.linalg.qr(triangle[k:, k:], mode="r")
+    fjac = np.zeros((dim, len(matrix)))
+    fjac[:, :dim] = triangle[:dim, :dim].T
+    return {"fjac": fjac, "ipvt": order, "qtf": triangle[:dim, dim]}
+
+
+def curve_fit(
+    f: Callable[..., Any],
+    xdata: Any,
+    ydata: ArrayLike,
+    p0: ArrayLike | None = None,
+    sigma: ArrayLike | None = None,
+    absolute_sigma: bool = False,
+    check_finite: bool | None = None,
+    bounds: Any = (-math.inf, math.inf),
+    method: str | None = None,
+    jac: Callable[..., Any] | str | None = None,
+    *,
+    full_output: bool = False,
+    nan_policy: str | None = None,
+    **kwargs: Any,
+) -> tuple[Any, ...]:
+    """Fit `f(xdata, *parameters)` to `ydata`, as SciPy's `curve_fit` does but by a global search.
+
+    It needs neither `p0` nor bounds. The search begins with a descent from `p0`, and keeps that
+    minimum unless it finds a lower one. The same call always gives the same result.
+
+    Returns:
+        The parameters and their covariance, and with `full_output` also `infodict`, `mesg` and
+        `ier`.
+
+    Raises:
+        ValueError: For bad data, or options that conflict.
+        RuntimeError: If no point had finite residuals, or `maxfev` ran out before any minimum.
+    """
+    if not callable(f):
+        raise TypeError(f"f must be callable, not {f!r}")
+    guess = None if p0 is None else inputs.read_guess(p0)
+    dim = inputs.count_parameters(f) if guess is None else len(guess)
+    lows, highs = inputs.read_bounds(bounds, dim)
+    if guess is None:
+        guess = inputs.usual_guess(lows, highs)
+    elif (outside := np.flatnonzero((guess < lows) | (guess > highs))).size:
+        raise ValueError(
+            f"Initial guess is outside of provided bounds, at indices {outside.tolist()}"
+        )
+    method = inputs.read_method(method, bool(np.isfinite([lows, highs]).any()), kwargs)
+    if jac is not None and not callable(jac):
+        _checks.choice("jac", jac, ("2-point", "3-point", "cs"))
+    data = inputs.read_data(xdata, ydata, sigma, check_finite, nan_policy)
+    if method == "lm" and 1 < data.y.size < dim:
+        raise TypeError(f"method='lm' cannot fit {dim} parameters to {data.y.size} data points")
+
+    model = residuals_of(f, data, p0 is not None)
+    loss, f_scale = kwargs.get("loss", "linear"), kwargs.get("f_scale", 1.0)
+    is_own = callable(loss)
+    has_jac = callable(jac) and not is_own
+    budget = inputs.read_budget(kwargs, method, 0 if has_jac else dim)
+    jacobian = jacobian_of(jac, data, dim, bool(kwargs.get("col_deriv"))) if has_jac else None
+    fitter = CappedFitter(
+        *(np.transpose([lows, highs]), (), jacobian, "linear" if is_own else loss, f_scale, None),
+        x0=guess,
+        rng=_SEED,
+        callback=_adapt_callback(kwargs.get("callback")),
+    )
+    fit = fitter.search(_with_own_loss(model, loss, f_scale) if is_own else model, budget)
+    _check_ending(fit, fitter.examination, model)
+    covariance = _covariance(fit, fitter.examination, absolute_sigma, method)
+    if not full_output:
+        return fit.x, covariance
+    infodict = {"fvec": model(fit.x) if is_own else fit.residuals, "nfev": model.n_calls}
+    factors = _factors(fitter.examination) if method == "lm" else {}
+    return fit.x, covariance, infodict | factors, fit.message, 1
+
+
+public(curve_fit, "dptcfa.compat")
