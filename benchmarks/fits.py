@@ -1,23 +1,32 @@
-"""How often a curve fit reaches its least residual, beside SciPy's differential_evolution.
+"""What a curve fit costs without a starting guess, beside SciPy and lmfit.
 
     python benchmarks/fits.py
     python benchmarks/fits.py --data fits.json --loose
+    python benchmarks/fits.py --ablation
+    python benchmarks/fits.py --endings
 
-A run succeeds if it comes within a relative 1e-6 in 10,000 x D evaluations. Without `--data` the
-fits are sums of peaks, sines and decays, drawn anew for each run. The file, which is trusted as
-code, maps names to a `model` expression in b and x, `bounds`, `x`, `y` and `certified_rss`; the
-published figures use six of NIST's Statistical Reference Datasets.
+A run solves a fit if it comes within a relative 1e-6 of the least sum of squares in 3,000 x D
+evaluations. Without `--data` the fits are sums of peaks, sines and decays, drawn anew for each run.
+The file, which is trusted as code, maps names to a `model` expression in b and x, `bounds`, `x`,
+`y` and `certified_rss`; the published figures use six of NIST's Statistical Reference Datasets.
 """
 
 import argparse
+import contextlib
 import json
+import time
+import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from scipy.optimize import differential_evolution, least_squares
 
 import dptcfa
+from dptcfa.methods.adaptive.fit import marquardt, schedule
 
+EVALS_PER_PARAMETER = 3000
+TOLERANCE = 1e-6
 X = np.linspace(0, 10, 64)
 LOOSE_REACH = 1e6
 
@@ -80,25 +89,140 @@ def make_fit(fit, is_loose, seed):
     return residuals, bounds, least
 
 
-def costs(residuals, bounds, least, seed):
-    """Return our evaluations and SciPy's to the target; infinity for a miss."""
-    target, budget = least * (1 + 1e-6), 10_000 * len(bounds)
+def starts(bounds, seed):
+    """Uniform points. Under loose bounds a local method does far better with any magnitude."""
+    generator, (lows, highs) = np.random.default_rng(seed), np.transpose(bounds)
+    while True:
+        start = generator.uniform(lows, highs)
+        if np.abs(bounds).max() == LOOSE_REACH:
+            start = np.sign(start) * 10 ** generator.uniform(-3, 3, len(start))
+        yield start
 
-    def rss(b):
-        errors = residuals(b)
-        return np.nan_to_num(errors @ errors, nan=np.inf, posinf=np.inf)
 
-    with np.errstate(all="ignore"):
-        ours = dptcfa.minimize(rss, bounds, target=target, max_evals=budget, rng=seed)
-        theirs = differential_evolution(
-            rss,
-            bounds,
-            maxiter=budget // (15 * len(bounds)) - 1,
-            tol=1e-9,
-            rng=seed,
-            callback=lambda intermediate_result: intermediate_result.fun <= target,
-        )
-    return [result.nfev if result.fun <= target else np.inf for result in (ours, theirs)]
+def sum_of_squares(residuals):
+    def total(b):
+        misfits = residuals(b)
+        return value if (value := misfits @ misfits) < np.inf else np.inf
+
+    return total
+
+
+def run_fit(residuals, bounds, seed):
+    dptcfa.fit(residuals, bounds, max_evals=(EVALS_PER_PARAMETER + 7) * len(bounds), rng=seed)
+
+
+def run_minimize(residuals, bounds, seed):
+    budget = EVALS_PER_PARAMETER * len(bounds)
+    dptcfa.minimize(sum_of_squares(residuals), bounds, max_evals=budget, rng=seed)
+
+
+def run_least_squares(residuals, bounds, seed):
+    for start in starts(bounds, seed):
+        with contextlib.suppress(ValueError):  # residuals that are not finite
+            least_squares(residuals, start, bounds=np.transpose(bounds), x_scale="jac", gtol=1e-14)
+
+
+def run_lmfit(residuals, bounds, seed):
+    import lmfit
+
+    parameters = lmfit.Parameters()
+    for j, (low, high) in enumerate(bounds):
+        parameters.add(f"b{j}", low, min=low, max=high)
+    for start in starts(bounds, seed):
+        for parameter, value in zip(parameters.values(), start, strict=True):
+            parameter.value = value
+        with contextlib.suppress(ValueError):
+            lmfit.minimize(
+                lambda given: residuals(np.array(given)), parameters, max_nfev=200 * len(bounds)
+            )
+
+
+def run_evolution(residuals, bounds, seed):
+    generator = np.random.default_rng(seed)
+    while True:
+        differential_evolution(sum_of_squares(residuals), bounds, tol=1e-9, rng=generator)
+
+
+SOLVERS = {
+    "dptcfa.fit": run_fit,
+    "dptcfa.minimize": run_minimize,
+    "least_squares": run_least_squares,
+    "lmfit": run_lmfit,
+    "differential_evolution": run_evolution,
+}
+ABLATIONS = {
+    "Nothing": (marquardt, {"SEEKS_LINEARITY": True}),
+    "Solving for linear parameters": (marquardt, {"SEEKS_LINEARITY": False}),
+    "Hops": (marquardt, {"HOP_CHANCE": 0}),
+    "Starts by magnitude": (marquardt.LevenbergMarquardt, {"_draws_by_decades": lambda *_: False}),
+    "The other parts": (schedule, {"ALONE": 10**9}),
+}
+
+
+class Finished(BaseException):
+    pass
+
+
+def cost(solver, residuals, bounds, least, seed):
+    """Return whether it was solved, the evaluations and the seconds. A miss costs the budget."""
+    budget, n_calls, is_solved = EVALS_PER_PARAMETER * len(bounds), 0, False
+
+    def metered(b):
+        nonlocal n_calls, is_solved
+        misfits, n_calls = residuals(b), n_calls + 1
+        is_solved = misfits @ misfits <= least * (1 + TOLERANCE)
+        if is_solved or n_calls >= budget:
+            raise Finished
+        return misfits
+
+    began = time.perf_counter()
+    with contextlib.suppress(Finished):
+        solver(metered, bounds, seed)
+    return is_solved, n_calls, time.perf_counter() - began
+
+
+def runs_of(fits, is_loose, n_runs):
+    return [(*make_fit(fit, is_loose, seed), seed) for fit in fits for seed in range(n_runs)]
+
+
+def summary(solver, runs):
+    solved, *costs = np.transpose([cost(solver, *run) for run in runs])
+    return solved, *np.exp(np.log(costs).mean(axis=1))
+
+
+def compare(fits, arguments):
+    print("| Solver | Solved | Evaluations | Relative seconds | Solved of each fit |")
+    runs, ours = runs_of(fits, arguments.loose, arguments.runs), None
+    for name, solver in SOLVERS.items():
+        cost(solver, *runs[0])  # imports
+        solved, evaluations, seconds = summary(solver, runs)
+        ours, each = ours or seconds, solved.reshape(len(fits), -1).sum(axis=1).astype(int)
+        cells = f"{each.sum()} of {len(runs)} | {evaluations:,.0f} | {seconds / ours:.1f} | {each}"
+        print(f"| {name} | {cells} |", flush=True)
+
+
+def ablate(fits, arguments):
+    print("| Without | Tight: solved | evaluations | Loose: solved | evaluations |")
+    for name, (owner, changes) in ABLATIONS.items():
+        with mock.patch.multiple(owner, **changes):
+            both = [summary(run_fit, runs_of(fits, loose, arguments.runs)) for loose in (0, 1)]
+        cells = [f"{solved.mean():.2f} | {evaluations:,.0f}" for solved, evaluations, _ in both]
+        print(f"| {name} |", " | ".join(cells), "|", flush=True)
+
+
+def endings(fits, arguments):
+    print("| Bounds | Solved | Missed, and said only Converged | Evaluations / D |")
+    for kind in "tight", "loose", "open":
+        rows = []
+        for residuals, bounds, least, seed in runs_of(fits, kind == "loose", arguments.runs):
+            ends = [(None, None)] * len(bounds) if kind == "open" else bounds
+            fit = dptcfa.fit(residuals, ends, rng=seed)
+            is_solved = fit.fun <= least * (1 + TOLERANCE)
+            has_no_doubt = fit.message.startswith("Converged") and "report()" not in fit.message
+            rows.append((is_solved, has_no_doubt and not is_solved, fit.nfev / len(bounds)))
+        solved, wrong, evaluations = np.transpose(rows)
+        cells = f"{solved.sum():.0f} of {len(rows)} | {wrong.sum():.0f}"
+        print(f"| {kind} | {cells} | {np.median(evaluations):,.0f} |", flush=True)
 
 
 def main():
@@ -106,18 +230,16 @@ def main():
     parser.add_argument("--data", type=Path)
     parser.add_argument("--runs", type=int, default=10)
     parser.add_argument("--loose", action="store_true", help="bounds of 0 and 1e6")
+    modes = parser.add_mutually_exclusive_group()
+    modes.add_argument("--ablation", action="store_true", help="leave out each part of fit")
+    modes.add_argument("--endings", action="store_true", help="let fit stop by itself")
     arguments = parser.parse_args()
     fits = json.loads(arguments.data.read_text()) if arguments.data else SUMS
-    print("| Fit | dptcfa: solved | median evaluations | SciPy: solved | median evaluations |")
-    for name, fit in fits.items():
-        runs = [
-            costs(*make_fit(fit, arguments.loose, seed), seed) for seed in range(arguments.runs)
-        ]
-        cells = [
-            f"{np.isfinite(each).sum()} | {np.median(each):,.0f}".replace("inf", "-")
-            for each in np.transpose(runs)
-        ]
-        print(f"| {name} |", " | ".join(cells), "|", flush=True)
+    print(*fits, sep=", ")
+    warnings.simplefilter("ignore")
+    report = ablate if arguments.ablation else endings if arguments.endings else compare
+    with np.errstate(all="ignore"):
+        report(list(fits.values()), arguments)
 
 
 if __name__ == "__main__":
