@@ -43,10 +43,15 @@ def decay(height, rate, x):
     return height * np.exp(-rate * x)
 
 
+def step(height, place, x):
+    return height * (x > place)
+
+
 # A term, its parameters' bounds, and the ranges from which the true ones are drawn.
 PEAK = peak, [(0, 10), (0, 10), (0.02, 5)], [(0.5, 5), (1, 9), (0.15, 0.8)]
 SINE = sine, [(0, 10), (0.4, 10), (0, 2 * np.pi)], [(0.7, 3), (0.5, 5), (0.3, 6)]
 DECAY = decay, [(0, 20), (0, 30)], [(0.5, 3), (0.1, 4)]
+STEP = step, [(0, 10), (0, 10)], [(0.5, 3), (1, 9)]
 SUMS = {
     "2 peaks": (PEAK, 2),
     "3 peaks": (PEAK, 3),
@@ -126,8 +131,10 @@ def run_lmfit(residuals, bounds, seed):
     import lmfit
 
     parameters = lmfit.Parameters()
-    for j, (low, high) in enumerate(bounds):
-        parameters.add(f"b{j}", low, min=low, max=high)
+    for j, ends in enumerate(bounds):
+        # Its change of variables does badly with a vast bound, and well with none.
+        low, high = (np.inf * end if abs(end) == LOOSE_REACH else end for end in ends)
+        parameters.add(f"b{j}", 0, min=low, max=high)
     for start in starts(bounds, seed):
         for parameter, value in zip(parameters.values(), start, strict=True):
             parameter.value = value
@@ -202,11 +209,14 @@ def compare(fits, arguments):
 
 
 def ablate(fits, arguments):
-    print("| Without | Tight: solved | evaluations | Loose: solved | evaluations |")
+    print(
+        "| Without | Tight: solved | evaluations | Loose: solved | evaluations | 3 steps: solved | evaluations |"
+    )
     for name, (owner, changes) in ABLATIONS.items():
         with mock.patch.multiple(owner, **changes):
-            both = [summary(run_fit, runs_of(fits, loose, arguments.runs)) for loose in (0, 1)]
-        cells = [f"{solved.mean():.2f} | {evaluations:,.0f}" for solved, evaluations, _ in both]
+            sets = [summary(run_fit, runs_of(fits, loose, arguments.runs)) for loose in (0, 1)]
+            sets.append(summary(run_fit, runs_of([(STEP, 3)], False, 2 * arguments.runs)))
+        cells = [f"{solved.mean():.2f} | {evaluations:,.0f}" for solved, evaluations, _ in sets]
         print(f"| {name} |", " | ".join(cells), "|", flush=True)
 
 

@@ -8,7 +8,7 @@ from ..part import Context, Part
 HOP_CHANCE = 0.75
 ADJACENT_CHANCE = 0.8  # that a hop draws neighbours anew, and not any variables
 MERGE_CHANCE = 0.25  # that one which is no hop is a firefly
-DECADES_CHANCE, DECADES_CHANCE_IF_LOOSE = 0.5, 0.9
+DECADES_CHANCE, DECADES_CHANCE_IF_LOOSE = 0.3, 0.9
 
 SHARE_DRAWN = 0.4  # of the variables, in a hop that is not of neighbours
 LONGEST_HOP = 3

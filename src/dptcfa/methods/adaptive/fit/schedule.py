@@ -2,7 +2,7 @@
 
 Levenberg-Marquardt has most of the evaluations for as long as it leads: while the best point is
 one at which it has come to rest. The other parts keep a small share, and supply it with starts.
-Where it does not lead, as on a constraint or a kink, they have most, and their own stop rule holds.
+Where it does not lead, as on a constraint or a kink, they have more, and their own stop rule holds.
 """
 
 import math
@@ -37,7 +37,7 @@ ROWS = (
     Row(MARQUARDT, LevenbergMarquardt, MARQUARDT, 0, 0),
 )
 
-SHARE_IF_LEADING, SHARE_IF_NOT = 0.9, 0.3
+SHARE_IF_LEADING, SHARE_IF_NOT, SHARE_IF_CONSTRAINED = 0.9, 0.7, 0.3
 # Evaluations for each variable.
 ALONE = 150  # before the other parts have a turn
 SLICE = 100
@@ -128,7 +128,8 @@ class FitPortfolio(Portfolio):
         if self._descent_has_news():
             return "descent"
         if self.fitting.loss.n_misfits:
-            share = SHARE_IF_LEADING if is_leading else SHARE_IF_NOT
+            share = SHARE_IF_NOT if self.context.constraints is None else SHARE_IF_CONSTRAINED
+            share = SHARE_IF_LEADING if is_leading else share
             is_alone = n_tried < ALONE * self.dim
             if tally.awaits_polish or is_alone or self._is_closing_in():
                 return MARQUARDT
