@@ -209,9 +209,7 @@ def compare(fits, arguments):
 
 
 def ablate(fits, arguments):
-    print(
-        "| Without | Tight: solved | evaluations | Loose: solved | evaluations | 3 steps: solved | evaluations |"
-    )
+    print("| Without |", *[f"{kind}: solved | evaluations |" for kind in ("Tight", "Loose", "Steps")])
     for name, (owner, changes) in ABLATIONS.items():
         with mock.patch.multiple(owner, **changes):
             sets = [summary(run_fit, runs_of(fits, loose, arguments.runs)) for loose in (0, 1)]

@@ -13,7 +13,8 @@ def test_the_readme_example():
     (code,) = re.findall(r"```python\n(.*?)```", PAGES[0].read_text(encoding="utf-8"), re.DOTALL)
     names = {}
     exec(code, names)
-    assert names["result"].x == pytest.approx([2.5, 0.3, 4], abs=1e-9)
+    printed = [list(map(float, one.split())) for one in re.findall(r"\[([\d. ]+)\]", code)]
+    assert [names["fit"].x.round(3).tolist(), names["fit"].stderr.round(3).tolist()] == printed
 
 
 def anchors(page):
