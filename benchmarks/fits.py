@@ -43,15 +43,15 @@ def decay(height, rate, x):
     return height * np.exp(-rate * x)
 
 
-def step(height, place, x):
-    return height * (x > place)
+def rounded_peak(*given):
+    return peak(*given).round(1)
 
 
 # A term, its parameters' bounds, and the ranges from which the true ones are drawn.
 PEAK = peak, [(0, 10), (0, 10), (0.02, 5)], [(0.5, 5), (1, 9), (0.15, 0.8)]
 SINE = sine, [(0, 10), (0.4, 10), (0, 2 * np.pi)], [(0.7, 3), (0.5, 5), (0.3, 6)]
 DECAY = decay, [(0, 20), (0, 30)], [(0.5, 3), (0.1, 4)]
-STEP = step, [(0, 10), (0, 10)], [(0.5, 3), (1, 9)]
+ROUNDED = rounded_peak, *PEAK[1:]
 SUMS = {
     "2 peaks": (PEAK, 2),
     "3 peaks": (PEAK, 3),
@@ -209,11 +209,14 @@ def compare(fits, arguments):
 
 
 def ablate(fits, arguments):
-    print("| Without |", *[f"{kind}: solved | evaluations |" for kind in ("Tight", "Loose", "Steps")])
+    print(
+        "| Without |",
+        *[f"{kind}: solved | evaluations |" for kind in ("Tight", "Loose", "Rounded")],
+    )
     for name, (owner, changes) in ABLATIONS.items():
         with mock.patch.multiple(owner, **changes):
             sets = [summary(run_fit, runs_of(fits, loose, arguments.runs)) for loose in (0, 1)]
-            sets.append(summary(run_fit, runs_of([(STEP, 3)], False, 2 * arguments.runs)))
+            sets.append(summary(run_fit, runs_of([(ROUNDED, 1)], False, 2 * arguments.runs)))
         cells = [f"{solved.mean():.2f} | {evaluations:,.0f}" for solved, evaluations, _ in sets]
         print(f"| {name} |", " | ".join(cells), "|", flush=True)
 

@@ -99,6 +99,16 @@ def test_among_equal_minima_it_keeps_the_one_from_p0(order, sign):
     assert popt == pytest.approx(truth, rel=0.02)
 
 
+@pytest.mark.parametrize("origin", [0, 500])
+def test_the_first_descent_starts_at_p0_itself(origin):
+    def peaks(t, *p):
+        return peak(t - origin, *p[:3]) + peak(t, *p[3:])
+
+    t, truth = T + origin, [2, 7, 0.4, 1.3, origin + 1.7, 0.6]
+    popt, _ = curve_fit(peaks, t, peaks(t, *truth), [2, 7, 0.3, 7, origin + 2.3, 0.5], maxfev=120)
+    assert popt == pytest.approx(truth)
+
+
 def test_a_poor_guess_does_not_flip_a_sign():
     def step(t, height, steepness, centre, offset):
         return height * np.tanh(steepness * (t - centre)) + offset

@@ -44,6 +44,10 @@ cdef class Marquardt(Local):
     cdef double value_when_stuck
     cdef readonly double floor         # the value that rounding alone leaves
 
+    # The descent from a guess measures steps by their effect on the misfits instead.
+    cdef bint is_classic
+    cdef double* steepest              # the largest of `slopes` so far
+
     cdef void try_point(self, const double* point) noexcept nogil
     # Called when a starting point has had its linear variables solved for.
     cdef void arrive(self) noexcept nogil
@@ -67,6 +71,7 @@ cdef class Marquardt(Local):
     cdef bint project(self) noexcept nogil
     cdef bint solve_linear(self) noexcept nogil
     cdef bint confirm(self) noexcept nogil
+    cdef void resize(self, double gain) noexcept nogil
     cdef bint judge_goal(self) noexcept nogil
     cdef void measure_columns(self) noexcept nogil
     cdef void plan_step(self) noexcept nogil

@@ -7,6 +7,9 @@ One iteration goes through these phases.
     PROJECTING  the exact columns of the linear variables there, which are then solved for
     CONFIRMING  the solved point
 Linear variables are not damped, which makes this Kaufman's (1975) form of variable projection.
+
+A user's guess was chosen to suit the classic method, in Moré's (1978) form, and other steps often
+leave its basin. So the descent from a guess takes the classic ones until they come to rest.
 """
 
 from libc.math cimport INFINITY, fabs, sqrt
@@ -27,6 +30,7 @@ cdef enum:
 # In sizes. Inexact values need the wider spacings.
 cdef double[N_SPACINGS] SPACINGS = [1e-7, -1e-5, 1e-3]
 cdef double FIRST_RADIUS = 0.3, LARGEST_RADIUS = 2, LEAST_STEP = 1e-14
+cdef double FIRST_CLASSIC_RADIUS = 1e6  # in lengths of the first misfits
 
 cdef double TOWARDS_BOUND = 0.9  # the share of the way that one step may go
 cdef double SLOW = 0.03          # a gain, as a share of the gap to the best point
@@ -46,10 +50,11 @@ cdef class Marquardt(Local):
         self.columns = self.new_reals((self.box.dim + 2) * self.misfit_stride)
         self.misfits = self.column(self.box.dim)
         self.goal_misfits = self.column(self.box.dim + 1)
-        self.goal = self.new_reals(4 * self.stride)
+        self.goal = self.new_reals(5 * self.stride)
         self.next_point = self.goal + self.stride
         self.least_sizes = self.next_point + self.stride
         self.slopes = self.least_sizes + self.stride
+        self.steepest = self.slopes + self.stride
 
     cdef int describe(self, State state) except -1:
         Local.describe(self, state)
@@ -62,7 +67,8 @@ cdef class Marquardt(Local):
         state.flag("is_starting", &self.is_starting)
         state.flag("lacks_linear_columns", &self.lacks_linear_columns)
         state.flag("doubts_linearity", &self.doubts_linearity)
-        state.reals("rows", self.goal, 4 * self.stride)
+        state.reals("rows", self.goal, 5 * self.stride)
+        state.flag("is_classic", &self.is_classic)
         state.reals("goal_value", &self.goal_value)
         state.reals("promise", &self.promise)
         state.reals("length", &self.length)
@@ -84,7 +90,7 @@ cdef class Marquardt(Local):
         Local.reset(self)
         if self.doubts_linearity:
             self.linearity.forget()
-        self.doubts_linearity = self.awaits_jacobian = False
+        self.doubts_linearity = self.awaits_jacobian = self.is_classic = False
         self.value, self.is_starting = INFINITY, True
         self.try_point(self.x)
 
@@ -101,8 +107,10 @@ cdef class Marquardt(Local):
         for j in range(self.box.dim):
             unit = min(self.box.home.width[j], 1)
             self.least_sizes[j] = 1e-3 * fabs(self.x[j]) if self.x[j] != 0 else unit
-            self.slopes[j] = 0
+            self.slopes[j] = self.steepest[j] = 0
         self.is_starting, self.radius, self.value_when_stuck = False, FIRST_RADIUS, INFINITY
+        if self.is_classic:
+            self.radius = FIRST_CLASSIC_RADIUS
         self.n_steps = self.n_slow = self.n_spacings_tried = 0
         self.signal = sqrt(self.kernels.dot(self.misfits, self.misfits, self.misfit_stride))
         if self.value < INFINITY:
@@ -250,6 +258,8 @@ cdef class Marquardt(Local):
             self.tangent.region.scales[i] = (
                 0 if i < self.linearity.n_linear else 1 / self.size_of(j)
             )
+            if self.is_classic and self.steepest[j] > 0 < self.signal:
+                self.tangent.region.scales[i] = self.steepest[j] / self.signal
             self.tangent.region.low[i] = share * (self.box.bounds.low[j] - x[j])
             self.tangent.region.high[i] = share * (self.box.bounds.high[j] - x[j])
         self.tangent.use(columns, n)
@@ -267,7 +277,9 @@ cdef class Marquardt(Local):
         """
         cdef Py_ssize_t i, j, n = self.linearity.n_continuous
         cdef double* move = self.spare_point
-        if self.is_starting or not self.value - 0.75 * self.promise < self.goal_value < INFINITY:
+        if self.is_starting or self.is_classic:
+            return False
+        if not self.value - 0.75 * self.promise < self.goal_value < INFINITY:
             return False
         for i in range(n):
             move[i] = self.goal[self.linearity.order[i]] - self.x[self.linearity.order[i]]
@@ -319,6 +331,17 @@ cdef class Marquardt(Local):
             return 0
         return max(self.value - self.gate.best_score.value, 0)
 
+    cdef void resize(self, double gain) noexcept nogil:
+        cdef double shrinkage = 0.5 if gain > 0 else 0.25
+        if self.is_classic and gain < 0:  # to the low point of a parabola along the step
+            shrinkage = max(self.promise / (2 * self.promise - gain), 0.1)
+        if not gain > 0.25 * self.promise:
+            self.radius = shrinkage * min(self.length, self.radius)
+        elif self.is_classic and (gain > 0.75 * self.promise or self.length < 0.5 * self.radius):
+            self.radius = 2 * self.length
+        elif gain > 0.75 * self.promise:
+            self.radius = clamp(3 * self.length, self.radius, LARGEST_RADIUS)
+
     cdef bint judge_goal(self) noexcept nogil:
         """Move to the goal if it is lower, and return whether that ends an iteration."""
         cdef double gain = self.value - self.goal_value
@@ -329,10 +352,7 @@ cdef class Marquardt(Local):
         if self.is_starting:
             self.arrive()
             return False
-        if not gain > 0.25 * self.promise:
-            self.radius = (0.5 if gain > 0 else 0.25) * min(self.length, self.radius)
-        elif gain > 0.75 * self.promise:
-            self.radius = clamp(3 * self.length, self.radius, LARGEST_RADIUS)
+        self.resize(gain)
         self.n_steps += 1
         if gain > 0:
             self.n_slow = self.n_slow + 1 if gain < SLOW * self.behind() else 0
@@ -351,6 +371,7 @@ cdef class Marquardt(Local):
             j = self.linearity.order[i]
             effect = sqrt(self.kernels.dot(self.column(i), self.column(i), self.misfit_stride))
             self.slopes[j] = effect if effect < INFINITY else 0
+            self.steepest[j] = max(self.steepest[j], self.slopes[j])
             effect = self.slopes[j] * fabs(self.x[j])
             largest = max(largest, effect)
             if i < self.linearity.n_linear:
@@ -370,6 +391,9 @@ cdef class Marquardt(Local):
         cdef double least = max(LEAST_GAIN * self.value, 1e-4 * SLOW * self.behind())
         if moves and self.promise > max(least, 1e-6 * self.floor) and self.radius > LEAST_STEP:
             self.phase = TRYING
+        elif self.is_classic:
+            self.is_classic, self.radius = False, 0.01
+            self.plan_step()
         else:
             self.come_to_rest()
 

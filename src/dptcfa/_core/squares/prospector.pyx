@@ -68,6 +68,11 @@ cdef class Prospector(Marquardt):
         self.reset()
         self.draws.by_decades, self.is_drawn = by_decades, True
 
+    def start_from_guess(self):
+        """Start at the best point, which is the user's."""
+        self.start_from_best()
+        self.is_classic, self.is_test_due = True, False
+
     def start_afresh(self, Py_ssize_t n_draws, bint by_decades, double share_drawn=1):
         """Start at the best of some draws, which keep the best point's other variables."""
         self.prepare_draws(by_decades)

@@ -57,11 +57,10 @@ class LevenbergMarquardt(Part):
     def start_from_best(self, searcher: Prospector) -> None:
         self.context.notes.start[self.number] = BEST
         searcher.is_relative = self.context.reach > 0
-        # Solving for the linear variables at a guess can flip their signs, and leave its basin.
-        seeks_linearity = searcher.seeks_linearity
-        searcher.seeks_linearity &= self.context.notes.n_starts[self.number] > 1
-        searcher.start_from_best()
-        searcher.seeks_linearity = seeks_linearity
+        if self.context.notes.n_starts[self.number] == 1:
+            searcher.start_from_guess()
+        else:
+            searcher.start_from_best()
 
     def start(self, searcher: Prospector) -> bool:
         context, stream = self.context, self.context.stream

@@ -80,7 +80,6 @@ class FitPortfolio(Portfolio):
         self.tally = Tally(self.dim)
         self.verdict = FitVerdict(self.context, self.tally)
         self.state["tally"] = vars(self.tally)
-        self.notes.is_opening = False
 
     def _rows(self) -> Sequence[Row]:
         return ROWS
@@ -121,6 +120,13 @@ class FitPortfolio(Portfolio):
         ):
             self.notes.n_residuals = count_residuals(self.context)
         return super().next_slice(limits)
+
+    def _open(self, evals: int) -> tuple[str | None, int]:
+        """Let the first descent finish: a survey's probes would move it off the user's guess."""
+        searcher = self.searchers.get(MARQUARDT)
+        is_over = searcher is not None and searcher.is_finished
+        self.notes.is_opening = bool(self.fitting.loss.n_misfits) and not is_over
+        return MARQUARDT if self.notes.is_opening else None, evals
 
     def _next_part(self, limits: Limits) -> str:
         tally, n_tried = self.tally, self.gate.n_tried
