@@ -14,6 +14,7 @@ from .._engine.run import Run
 from .._engine.watcher import Watcher
 from .._evaluation.batch import Batch
 from .._evaluation.choice import make_evaluator, make_server
+from .._evaluation.conditions import as_conditions
 from .._evaluation.evaluator import Evaluator
 from .._pickles import public
 from .._problem.constraints import read_constraints
@@ -272,9 +273,12 @@ class Optimizer:
         by_iteration = self._callback is not None
         if by_iteration:
             observe()  # loading may have ended an iteration
+        objective, conditions = None if run.is_screened else evaluator.objective, None
         while run.plan():
-            if evaluator.objective is not None and run.constraints is None:
-                run.work(evaluator.objective, by_iteration)
+            if objective is not None and run.constraints is not None and conditions is None:
+                conditions = as_conditions(run.constraints, objective, run.problem.dim)
+            if objective is not None and (run.constraints is None or conditions is not None):
+                run.work(objective, by_iteration, conditions)
             else:
                 self._evaluate_batch(evaluator)
             observe()

@@ -18,6 +18,7 @@ from .._core.engine.loop import Loop
 from .._core.engine.memory import Memory
 from .._core.engine.records import Proposals, Records
 from .._core.engine.swarm import Starts, Swarm
+from .._core.objectives.conditions import Conditions
 from .._core.objectives.objective import Objective
 from .._problem.constraints import Constraints
 from .._problem.limits import Limits, Status
@@ -285,9 +286,11 @@ class Run:
         self.status = status
         self.publish()
 
-    def work(self, objective: Objective, by_iteration: bool) -> None:
+    def work(
+        self, objective: Objective, by_iteration: bool, conditions: Conditions | None = None
+    ) -> None:
         """Let the compiled loop evaluate for a moment, or at most to the end of an iteration."""
-        self.loop.run(objective, min(SECONDS_PER_TURN, self.time_left()), by_iteration)
+        self.loop.run(objective, min(SECONDS_PER_TURN, self.time_left()), by_iteration, conditions)
 
     def next_proposals(self) -> Proposals:
         """Return the pending batch of a run that has not ended, whatever the time."""

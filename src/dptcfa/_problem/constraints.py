@@ -5,13 +5,13 @@ positive. SciPy itself is not imported: its classes are known by their attribute
 """
 
 import copy
-import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from .. import _checks
+from .._core.objectives.conditions import Linear
 from .._core.objectives.values import unmasked
 from .._types import Floats
 from .forms import has_ends
@@ -22,19 +22,21 @@ MAX_RESIDUALS = 100_000
 _DICT_KEYS = ("type", "fun", "args", "jac")
 
 
-class _Constraint:
-    """low <= fun(x) <= high. The first call tells how many values `fun` has."""
+class Constraint:
+    """low <= fun(x, *args) <= high. The first call tells how many values `fun` has."""
 
     def __init__(
         self,
         name: str,
-        fun: Callable[[Floats], Any],
+        fun: Callable[..., Any],
         low: Any,
         high: Any,
         keep_feasible: Any = False,
+        args: tuple[Any, ...] = (),
     ) -> None:
         self.name = name
         self.fun = fun
+        self.args = args
         try:
             self.low, self.high = np.broadcast_arrays(
                 np.asarray(low, float).ravel(), np.asarray(high, float).ravel()
@@ -62,7 +64,9 @@ class _Constraint:
         return np.broadcast_to(self.is_kept, self.size or 0)
 
     def values(self, x: Floats) -> Floats:
-        returned = self.fun(x.copy())
+        return self.read(self.fun(x.copy(), *self.args))
+
+    def read(self, returned: Any) -> Floats:
         values: Floats = unmasked(returned)
         if values.dtype.kind not in "iuf":
             raise TypeError(f"{self.name} must return real numbers, but returned {returned!r}")
@@ -77,24 +81,15 @@ class _Constraint:
             raise ValueError(f"{self.name} returned {size} values, not {expected}")
 
 
-def _product(matrix: Floats, x: Floats) -> Any:
-    """A BLAS product would round differently from one processor to the next."""
-    return (matrix * x).sum(axis=1)
-
-
-def _call(fun: Callable[..., Any], args: Any, x: Floats) -> Any:
-    return fun(x, *args)
-
-
 def _linear(name: str, constraint: Any, dim: int) -> Callable[[Floats], Any]:
     matrix = constraint.A.toarray() if hasattr(constraint.A, "toarray") else constraint.A
     matrix = np.atleast_2d(np.array(matrix, float))
     if matrix.ndim != 2 or matrix.shape[1] != dim:
         raise ValueError(f"{name}.A has shape {matrix.shape}, but there are {dim} variables")
-    return functools.partial(_product, matrix)
+    return Linear(matrix)
 
 
-def _from_dict(name: str, constraint: Mapping[str, Any]) -> _Constraint:
+def _from_dict(name: str, constraint: Mapping[str, Any]) -> Constraint:
     if not constraint.keys() <= set(_DICT_KEYS):
         raise _checks.unknown_option(name, constraint, _DICT_KEYS)
     kind = constraint.get("type")
@@ -103,11 +98,11 @@ def _from_dict(name: str, constraint: Mapping[str, Any]) -> _Constraint:
     fun, args = constraint.get("fun"), constraint.get("args", ())
     if not callable(fun):
         raise TypeError(f"{name}['fun'] must be callable, not {fun!r}")
-    args = args if isinstance(args, tuple | list) else (args,)
-    return _Constraint(name, functools.partial(_call, fun, args), 0, 0 if is_equality else np.inf)
+    args = tuple(args) if isinstance(args, tuple | list) else (args,)
+    return Constraint(name, fun, 0, 0 if is_equality else np.inf, args=args)
 
 
-def _read_one(name: str, constraint: Any, dim: int) -> _Constraint:
+def _read_one(name: str, constraint: Any, dim: int) -> Constraint:
     if isinstance(constraint, Mapping):
         return _from_dict(name, constraint)
     if not has_ends(constraint):
@@ -120,70 +115,68 @@ def _read_one(name: str, constraint: Any, dim: int) -> _Constraint:
     if not callable(fun):
         raise TypeError(f"{name}.fun must be callable, not {fun!r}")
     keep_feasible = getattr(constraint, "keep_feasible", False)
-    return _Constraint(name, fun, constraint.lb, constraint.ub, keep_feasible)
+    return Constraint(name, fun, constraint.lb, constraint.ub, keep_feasible)
 
 
 class Constraints:
     def __init__(self, given: list[Any], dim: int) -> None:
         self.given = given
-        self._parts = [_read_one(f"constraints[{i}]", one, dim) for i, one in enumerate(given)]
+        self.parts = [_read_one(f"constraints[{i}]", one, dim) for i, one in enumerate(given)]
         self.tolerances: Floats = np.empty(0)  # one for each residual, once a point is evaluated
-        self.keeps_feasible = any(part.is_kept.any() for part in self._parts)
+        self.keeps_feasible = any(part.is_kept.any() for part in self.parts)
         self.calls_user_code = any(isinstance(one, Mapping) or hasattr(one, "fun") for one in given)
         self._is_kept: Any = None  # for each residual
-        self._layout: tuple[Any, Floats, Floats] | None = None
+        self.layout: tuple[Any, Floats, Floats] | None = None
 
     def _lay_out(self) -> tuple[Any, Floats, Floats]:
         """Return, for each residual, the value that it reads, its offset and its sign."""
-        low = np.concatenate([np.broadcast_to(part.low, part.size or 0) for part in self._parts])
-        high = np.concatenate([np.broadcast_to(part.high, part.size or 0) for part in self._parts])
+        low = np.concatenate([np.broadcast_to(part.low, part.size or 0) for part in self.parts])
+        high = np.concatenate([np.broadcast_to(part.high, part.size or 0) for part in self.parts])
         above = np.flatnonzero(high < np.inf)
         below = np.flatnonzero((low > -np.inf) & (low < high))
         if len(above) + len(below) > MAX_RESIDUALS:
             raise ValueError(f"there are more than the limit of {MAX_RESIDUALS:,} constraints")
         sources = np.concatenate([above, below])
         self.tolerances = EQUALITY_TOLERANCE * (low == high)[sources]
-        kept = np.concatenate([part.kept() for part in self._parts])
+        kept = np.concatenate([part.kept() for part in self.parts])
         self._is_kept = (kept & (low < high))[sources]  # as in SciPy, an equality is never kept
         signs = np.repeat([1.0, -1.0], [len(above), len(below)])
         return sources, np.concatenate([high[above], low[below]]), signs
 
     def outline(self) -> list[tuple[Floats, Floats, int | None]]:
         """Return each constraint's lb and ub, and its number of values if that is known yet."""
-        return [(part.low, part.high, part.size) for part in self._parts]
+        return [(part.low, part.high, part.size) for part in self.parts]
 
     def expect(self, sizes: list[int]) -> None:
         """Take the numbers of values from a saved run, in place of the first evaluation."""
-        for part, size in zip(self._parts, sizes, strict=True):
+        for part, size in zip(self.parts, sizes, strict=True):
             part.size = size
-        self._layout = self._lay_out()
+        self.layout = self._lay_out()
 
     def sizes(self) -> list[int]:
         """Return each constraint's number of values, or 0 if that is not known yet."""
-        return [part.size or 0 for part in self._parts]
+        return [part.size or 0 for part in self.parts]
 
     def confirm(self, sizes: list[int]) -> None:
         """Take the numbers of values that a worker found, which must be the same each time."""
-        for part, size in zip(self._parts, sizes, strict=True):
+        for part, size in zip(self.parts, sizes, strict=True):
             part.confirm(size)
-        if self._layout is None:
+        if self.layout is None:
             self.expect(sizes)
 
     def for_workers(self) -> "Constraints":
         """Return a copy that calls the same functions, and can be pickled if they can."""
         twin = copy.copy(self)
         twin.given = []  # it may hold more, such as a `jac` that is never called
-        twin._parts = [copy.copy(part) for part in self._parts]
+        twin.parts = [copy.copy(part) for part in self.parts]
         return twin
 
     def residuals(self, points: Floats) -> Floats:
         """Return a row of residuals for each point."""
-        values = np.array(
-            [np.concatenate([part.values(x) for part in self._parts]) for x in points]
-        )
-        if self._layout is None:
-            self._layout = self._lay_out()
-        sources, offsets, signs = self._layout
+        values = np.array([np.concatenate([part.values(x) for part in self.parts]) for x in points])
+        if self.layout is None:
+            self.layout = self._lay_out()
+        sources, offsets, signs = self.layout
         with np.errstate(over="ignore"):
             residuals: Floats = (values[:, sources] - offsets) * signs
         return residuals

@@ -52,7 +52,7 @@ class Screen(Constraints):
     def violations(self, x: Floats) -> list[Floats]:
         """Return, for each constraint, how far each of its values lies outside its limits."""
         violations = []
-        for part in self._parts:
+        for part in self.parts:
             values = part.values(x)
             with np.errstate(invalid="ignore", over="ignore"):
                 excess = np.fmax(np.fmax(part.low - values, values - part.high), 0)

@@ -2,6 +2,7 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from ..._types import Floats
+from ..objectives.conditions import Conditions
 from ..objectives.objective import Objective
 from .gate import Gate
 from .records import Proposals, Records
@@ -24,7 +25,13 @@ class Loop(Trials):
         counts_rounds: bool,
         least_batch: int,
     ) -> None: ...
-    def run(self, objective: Objective, seconds: float, one_round: bool) -> None: ...
+    def run(
+        self,
+        objective: Objective,
+        seconds: float,
+        one_round: bool,
+        conditions: Conditions | None = None,
+    ) -> None: ...
     def interrupt(self, is_interrupted: bool = True) -> None: ...
     def prepare(self) -> None: ...
     def unevaluated(self) -> Floats: ...

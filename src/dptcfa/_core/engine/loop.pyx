@@ -14,6 +14,7 @@ from cpython.ref cimport PyObject
 from ..base.arrays cimport array_to_row, array_to_rows
 from ..base.component cimport Component, State
 from ..base.score cimport Score
+from ..objectives.conditions cimport Conditions
 from ..objectives.objective cimport Objective
 from .records cimport Proposals, Record, Records, measure
 from .searcher cimport Searcher
@@ -35,6 +36,7 @@ cdef enum:
 @cython.final
 cdef class Loop(Trials):
     cdef double* scratch
+    cdef Conditions conditions        # or None, during `run`
     cdef bint together
     cdef bint counts_rounds           # each round adds 1 to `nit`
     cdef Py_ssize_t least_batch       # above 1, the last member only fills batches to its multiples
@@ -182,9 +184,16 @@ cdef class Loop(Trials):
             self.space.box.kernels.copy(x, record.x, self.space.stride)
         return objective.evaluate(x, self.space.dim, self.gate.key + record.id, &record.value)
 
+    cdef inline int constrain(self, Record* record) except -1 nogil:
+        self.conditions.evaluate(record.x)
+        record.residuals = self.conditions.residuals
+        record.excess = measure(record.residuals, self.conditions.tolerances, self.n_residuals)
+        return 0
+
     cdef inline bint is_late(self, Objective objective, double deadline) noexcept nogil:
-        if objective.is_brief and self.gate.nfev & (BRIEF_CALLS_PER_TICK - 1):
-            return False
+        if self.gate.nfev & (BRIEF_CALLS_PER_TICK - 1) and objective.is_brief:
+            if self.conditions is None or self.conditions.is_brief:
+                return False
         return dp_clock() >= deadline
 
     cdef inline bint may_go_on(self) noexcept nogil:
@@ -220,7 +229,7 @@ cdef class Loop(Trials):
 
     cdef int work(self, Objective objective, double deadline, bint one_round) except -1 nogil:
         cdef Py_ssize_t nit = self.gate.nit
-        cdef bint is_simple = not (self.together or self.may_skip)
+        cdef bint is_simple = not (self.together or self.may_skip) and self.conditions is None
         cdef Record record
         while self.may_go_on():
             if not self.has_batch:
@@ -238,17 +247,27 @@ cdef class Loop(Trials):
                     break
                 continue
             self.evaluate(objective, &record)
+            if self.conditions is not None:
+                self.constrain(&record)
             self.admit(&record)
             if self.is_late(objective, deadline):
                 break
         return 0
 
-    def run(self, Objective objective not None, double seconds, bint one_round):
+    def run(
+        self, Objective objective not None, double seconds, bint one_round,
+        Conditions conditions=None,
+    ):
         """Evaluate until the slice or the run ends, `seconds` pass or, if asked, `nit` grows.
 
         Returning on time lets Python handle signals. It leaves the search path as it is.
         """
         cdef double deadline = dp_clock() + seconds
+        self.conditions = conditions
+        if conditions is not None:
+            if conditions.dim != self.space.dim:
+                raise ValueError("the constraints are for other variables")
+            self.n_residuals = conditions.n_residuals
         if objective.needs_gil:
             self.work(objective, deadline, one_round)
         else:

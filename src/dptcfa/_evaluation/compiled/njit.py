@@ -205,7 +205,9 @@ def _would_wrap(fun: Any, args: tuple[Any, ...]) -> bool:
     )
 
 
-def _native(fun: Any, args: tuple[Any, ...], gives_misfits: bool) -> tuple[int, int, Any] | None:
+def native_entry(
+    fun: Any, args: tuple[Any, ...], gives_misfits: bool
+) -> tuple[int, int, Any] | None:
     """Return the entry point's address, its data's, and what keeps them alive."""
     if fun.targetoptions.get("forceobj") or not _is_holdable(args) or _would_wrap(fun, args):
         return None
@@ -231,12 +233,12 @@ def _call_in_python(fun: Any, x: Any, *args: Any) -> Any:
 
 
 def njit_objective(fun: Any, args: tuple[Any, ...]) -> Objective:
-    if native := _native(fun, args, False):
+    if native := native_entry(fun, args, False):
         return RaisingPointer(*native)
     return PythonObjective(functools.partial(_call_in_python, fun), args)
 
 
 def njit_misfits(fun: Any, args: tuple[Any, ...], loss: Loss, is_framed: bool) -> Objective:
-    if native := _native(fun, args, True):
+    if native := native_entry(fun, args, True):
         return CompiledMisfits(loss, is_framed, *native)
     return PythonMisfits(loss, is_framed, functools.partial(_call_in_python, fun), args)

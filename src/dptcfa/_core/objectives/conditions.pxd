@@ -1,0 +1,29 @@
+cimport cython
+from cpython.ref cimport PyObject
+
+from ..base.component cimport Component
+
+
+cdef class Condition:
+    cdef Py_ssize_t size  # how many values it has
+
+    cdef int write(self, const double* x, Py_ssize_t dim, double* out) except -1 nogil
+
+
+@cython.final
+cdef class Conditions(Component):
+    cdef tuple owned
+    cdef PyObject** parts      # borrowed from `owned`
+    cdef Py_ssize_t n_parts, n_residuals, dim
+    cdef bint is_brief         # no code of the user's runs
+    cdef double* values        # of all parts, end to end
+
+    # Residual k is (values[sources[k]] - offsets[k]) signs[k].
+    cdef Py_ssize_t* sources
+    cdef double* offsets
+    cdef double* signs
+    cdef double* tolerances
+    cdef double* residuals
+
+    # Leaves x's in `residuals`.
+    cdef int evaluate(self, const double* x) except -1 nogil
