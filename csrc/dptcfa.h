@@ -34,6 +34,7 @@ typedef struct {
 typedef struct {
     const double *x, *brighter, *c, *d, *chances;
     double beta, factor, rate;
+    double before, end; /* the coordinates strictly between these move for sure */
 } dp_flight;
 
 /* A test function of the first `dim` elements of the row x - shift. */
@@ -65,8 +66,8 @@ typedef struct {
     void (*advance)(double *out, const double *x, double length, const double *step,
                     const dp_box *box);
 
-    double (*fly)(double *out, const dp_flight *flight, dp_lanes *lanes, const dp_box *box,
-                  const dp_box *home);
+    void (*fly)(double *out, double *n_moved, const dp_flight *flights, ptrdiff_t n_flights,
+                dp_lanes *lanes, const dp_box *box, const dp_box *home);
     void (*fold)(double *out, const double *mean, const double *scale, const double *step,
                  double margin, const dp_box *box);
 
@@ -77,6 +78,7 @@ typedef struct {
     double (*dot)(const double *x, const double *y, ptrdiff_t stride);
     double (*squared_distance)(const double *x, const double *y, const double *inverse_scale,
                                ptrdiff_t stride);
+    void (*count_below)(double *out, const double *x, ptrdiff_t stride);
     void (*extent)(double *low, double *high, const double *rows, ptrdiff_t n_rows,
                    ptrdiff_t stride);
     void (*product)(double *out, double keep, dp_matrix left, const double *right,

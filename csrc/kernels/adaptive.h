@@ -1,19 +1,23 @@
 /* The adaptive method's moves. */
 
+static const double ordinals[DP_LANES] = {1, 2, 3, 4, 5, 6, 7, 8};
+
 /* A firefly's move, x + beta (brighter - x) + factor (c - d). Returns how many coordinates moved.
  *
  * Coordinate j moves with probability rate chances[j]. If that takes it out of the box, it is drawn
  * anew in `home`, or without one it goes halfway to the bound.
  */
-KERNEL double fly(double *out, const dp_flight *flight, dp_lanes *lanes, const dp_box *bounds,
-                  const dp_box *home) {
-    const dp_box box = *bounds;
-    const dp_flight f = *flight;
+INLINE double fly_one(double *out, const dp_flight f, dp_lanes *lanes, const dp_box box,
+                      const dp_box *home) {
+    const vec middle = v_set(0.5 * (f.before + f.end) + 1), reach = v_set(0.5 * (f.end - f.before));
     vec n_moved = v_set(0.0);
     FOR_EACH_RANDOM(lanes, box.stride, DP_LANES,
         vec here = v_load(f.x + j), low = v_load(box.low + j), high = v_load(box.high + j);
         vec unit = draw_unit(&g);
-        vmask moves = v_less(unit, v_scale(f.rate, v_load(f.chances + j)));
+        vec ordinal = v_add(v_load(ordinals + first), v_set((double)(j - first)));
+        vmask is_sure = v_less(v_abs(v_sub(ordinal, middle)), reach);
+        vec chance = v_scale(f.rate, v_load(f.chances + j));
+        vmask moves = v_less(unit, v_select(is_sure, v_set(1.0), chance));
         vec x = v_line(here, v_set(f.beta), v_sub(v_load(f.brighter + j), here));
         x = v_line(x, v_set(f.factor), v_sub(v_load(f.c + j), v_load(f.d + j)));
         x = v_select(moves, x, here);
@@ -31,6 +35,29 @@ KERNEL double fly(double *out, const dp_flight *flight, dp_lanes *lanes, const d
         v_store(out + j, inside);
     )
     return v_across(n_moved);
+}
+
+/* Those moves, for a row each. */
+KERNEL void fly(double *out, double *n_moved, const dp_flight *flights, ptrdiff_t n_flights,
+                dp_lanes *lanes, const dp_box *bounds, const dp_box *home) {
+    const dp_box box = *bounds;
+    dp_lanes own = *lanes; /* which no store to `out` can touch, so it stays in registers */
+    for (ptrdiff_t i = 0; i < n_flights; i++)
+        n_moved[i] = fly_one(out + i * box.stride, flights[i], &own, box, home);
+    *lanes = own;
+}
+
+/* For each element, how many are less. For short rows this is the quickest way to sort. */
+KERNEL void count_below(double *out, const double *x, ptrdiff_t stride) {
+    const vec one = v_set(1.0), zero = v_set(0.0);
+    for (ptrdiff_t j = 0; j < stride; j += WIDTH) {
+        vec own = v_load(x + j), counts[4] = {zero, zero, zero, zero};
+        for (ptrdiff_t k = 0; k < stride; k += 4) {
+            DP_UNROLL for (int p = 0; p < 4; p++)
+                counts[p] = v_add(counts[p], v_select(v_less(v_set(x[k + p]), own), one, zero));
+        }
+        v_store(out + j, v_add(v_add(counts[0], counts[1]), v_add(counts[2], counts[3])));
+    }
 }
 
 /* Maps mean + scale step smoothly into the box, after Hansen's linear-quadratic transform.

@@ -13,7 +13,7 @@
         .name = path, .uniform = uniform, .normal = normal, .cauchy = cauchy,                   \
         .scatter = scatter, .attract = attract, .fade = fade, .wander = wander,                 \
         .blend = blend, .fine_tune = fine_tune, .oppose = oppose, .advance = advance,           \
-        .fly = fly, .fold = fold,                                                               \
+        .fly = fly, .fold = fold, .count_below = count_below,                                   \
         .copy = copy, .combine = combine, .multiply = multiply, .dot = dot,                     \
         .squared_distance = squared_distance, .extent = extent, .product = product,             \
         .product_with_upper = product_with_upper, .upper_of_product = upper_of_product,         \

@@ -4,8 +4,6 @@
  * method converges into them. So a coordinate counts as 0 where its square would come near. */
 #define TINY 1e-150
 
-static const double ordinals[DP_LANES] = {1, 2, 3, 4, 5, 6, 7, 8};
-
 INLINE vec zero_below(double least, vec x) {
     return v_select(v_less(v_abs(x), v_set(least)), v_set(0.0), x);
 }

@@ -22,7 +22,7 @@ class Box(ctypes.Structure):
 class Flight(ctypes.Structure):
     _fields_ = (
         *((name, ctypes.c_void_p) for name in ("x", "brighter", "c", "d", "chances")),
-        *((name, ctypes.c_double) for name in ("beta", "factor", "rate")),
+        *((name, ctypes.c_double) for name in ("beta", "factor", "rate", "before", "end")),
     )
 
 

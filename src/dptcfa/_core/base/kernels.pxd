@@ -28,7 +28,7 @@ cdef extern from "dptcfa.h" nogil:
         const double* c
         const double* d
         const double* chances
-        double beta, factor, rate
+        double beta, factor, rate, before, end
 
     ctypedef struct dp_kernels:
         const char* name
@@ -51,7 +51,11 @@ cdef extern from "dptcfa.h" nogil:
         void oppose(double* out, row x, row low, row high, const dp_box*) nogil
         void advance(double* out, row x, double length, row step, const dp_box*) nogil
 
-        double fly(double* out, const dp_flight*, dp_lanes*, const dp_box*, const dp_box*) nogil
+        void fly(
+            double* out, double* n_moved, const dp_flight*, Py_ssize_t n_flights, dp_lanes*,
+            const dp_box*, const dp_box*
+        ) nogil
+        void count_below(double* out, row x, Py_ssize_t stride) nogil
         void fold(double* out, row mean, row scale, row step, double margin, const dp_box*) nogil
 
         void copy(double* out, row x, Py_ssize_t stride) nogil

@@ -1,6 +1,7 @@
 from libc.math cimport INFINITY
 
 from .component cimport State
+from .kernels cimport dp_kernels
 
 
 # What a searcher learns of a point. Neither field is NaN: NaN and +inf both give (inf, inf), or
@@ -26,6 +27,12 @@ cdef inline int describe_scores(State state, str name, Score* scores, Py_ssize_t
     return state.reals(name, <double*> scores, 2 * count)
 
 
+# Sorts the indices in `order`, brightest first and stably. `spare` has room for n.
 cdef void sort_by_score(
-    Py_ssize_t* order, Py_ssize_t* spare, const Score* scores, Py_ssize_t n
+    const dp_kernels* kernels, Py_ssize_t* order, Py_ssize_t* spare, const Score* scores,
+    Py_ssize_t n
+) noexcept nogil
+# The same, if the indices before `half` are sorted, and the rest too.
+cdef void merge_by_score(
+    Py_ssize_t* order, Py_ssize_t* spare, const Score* scores, Py_ssize_t half, Py_ssize_t n
 ) noexcept nogil

@@ -103,7 +103,7 @@ cdef class Swarm(Searcher):
         cdef Py_ssize_t* order = owner.new_indices(2 * n)
         for i in range(n):
             order[i] = i
-        sort_by_score(order, order + n, self.scores, n)
+        sort_by_score(self.kernels, order, order + n, self.scores, n)
         return [order[i] for i in range(n)]
 
 

@@ -1,5 +1,6 @@
 cimport cython
 
+from ..base.kernels cimport dp_flight
 from ..base.score cimport Score
 from ..engine.gate cimport Gate
 from ..engine.swarm cimport Swarm
@@ -33,10 +34,9 @@ cdef class Ring(Swarm):
     cdef void scatter(self, Py_ssize_t first, Py_ssize_t end) noexcept nogil
     # Fills some rows of `trials` with moves.
     cdef void move(self, Py_ssize_t first, Py_ssize_t end) noexcept nogil
-    cdef Py_ssize_t neighbour(self, Py_ssize_t i) noexcept nogil
-    cdef Py_ssize_t brighter_of(self, Py_ssize_t i, Py_ssize_t k) noexcept nogil
-    cdef void attract(
-        self, Py_ssize_t row, double factor, double deviation, Py_ssize_t n_hubs
+    cdef void plan(
+        self, dp_flight* flights, Py_ssize_t first, Py_ssize_t count, const double* factors,
+        const double* deviations, Py_ssize_t n_hubs
     ) noexcept nogil
     # Takes the trials, given their `starts`.
     cdef void close_generation(self) noexcept nogil

@@ -11,11 +11,12 @@ L-SRTDE.
 
 cimport cython
 from libc.math cimport INFINITY
+from libc.stdint cimport uint64_t
 
 from ..base.component cimport State
-from ..base.kernels cimport clamp, dp_exp, dp_flight, padded
-from ..base.score cimport is_brighter, sort_by_score
-from .scale_free cimport N_LINKS
+from ..base.kernels cimport clamp, dp_below, dp_exp, dp_next, dp_unit, padded
+from ..base.score cimport is_brighter
+from .scale_free cimport N_FLIGHTS, N_LINKS
 
 
 cdef double REACH = 0.25      # of a neighbourhood to each side, as a share of the ring
@@ -24,6 +25,22 @@ cdef double HOPELESS = 1e-3   # the spread of the values, as a share of the gap 
 
 cdef enum:
     FEWEST = N_LINKS + 1
+
+
+cdef inline Py_ssize_t choose(bint is_first, Py_ssize_t first, Py_ssize_t other) noexcept nogil:
+    return other ^ ((first ^ other) & -<Py_ssize_t> is_first)
+
+
+cdef inline Py_ssize_t brighter_of(const Score* scores, Py_ssize_t i, Py_ssize_t k) noexcept nogil:
+    return choose(is_brighter(scores[k], scores[i]), k, i)
+
+
+cdef inline Py_ssize_t neighbour(
+    uint64_t* counter, Py_ssize_t i, Py_ssize_t reach, Py_ssize_t n
+) noexcept nogil:
+    cdef Py_ssize_t offset = dp_below(dp_next(counter), 2 * reach) - reach
+    cdef Py_ssize_t k = i + offset + (offset >= 0)
+    return k + choose(k < 0, n, 0) - choose(k >= n, n, 0)
 
 
 @cython.final
@@ -45,7 +62,7 @@ cdef class Ring(Swarm):
         self.rates = self.new_reals(padded(size))
         self.factors = self.new_reals(2 * padded(size))
         self.starts = <Score*> self.allocate(size, sizeof(Score))
-        self.successes = self.new_indices(2 * size)
+        self.successes = self.new_indices(size)
         self.success_rate = 0.5
         for k in range(N_MEMORIES):
             self.rate_memory[k] = 1
@@ -95,7 +112,8 @@ cdef class Ring(Swarm):
         return count
 
     cdef void move(self, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
-        cdef Py_ssize_t k, count = end - first
+        cdef dp_flight[N_FLIGHTS] flights
+        cdef Py_ssize_t k, n, count = end - first
         cdef double* deviations = self.factors + padded(count)  # of the rates
         # Where few moves succeed, steps are short and many hubs attract.
         cdef double fall = dp_exp(-10 * self.success_rate)
@@ -105,7 +123,18 @@ cdef class Ring(Swarm):
         self.kernels.normal(self.factors, &self.stream.lanes, padded(count))
         self.kernels.normal(deviations, &self.stream.lanes, padded(count))
         for k in range(count):
-            self.attract(first + k, factor + 0.02 * self.factors[k], deviations[k], n_hubs)
+            self.factors[k] = factor + 0.02 * self.factors[k]
+        k = 0
+        while k < count:
+            n = min(count - k, <Py_ssize_t> N_FLIGHTS)
+            self.plan(flights, first + k, n, self.factors + k, deviations + k, n_hubs)
+            self.kernels.fly(
+                self.trial(first + k), self.rates + first + k, flights, n, &self.stream.lanes,
+                &self.box.bounds, &self.box.home,
+            )
+            k += n
+        for k in range(first, end):
+            self.rates[k] /= self.n_variables
 
     cdef void scatter(self, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
         cdef Py_ssize_t row, j
@@ -115,40 +144,38 @@ cdef class Ring(Swarm):
                 if self.chances[j] == 0:
                     self.box.set(self.trial(row), j, self.gate.best_point[j])
 
-    cdef inline Py_ssize_t neighbour(self, Py_ssize_t i) noexcept nogil:
-        cdef Py_ssize_t n = self.n_known, reach = max(<Py_ssize_t> (REACH * n), 2)
-        cdef Py_ssize_t k = i - reach + self.stream.other_than(reach, 2 * reach + 1)
-        return k + n if k < 0 else k - n if k >= n else k
-
-    cdef inline Py_ssize_t brighter_of(self, Py_ssize_t i, Py_ssize_t k) noexcept nogil:
-        return k if is_brighter(self.scores[k], self.scores[i]) else i
-
-    cdef inline void attract(
-        self, Py_ssize_t row, double factor, double deviation, Py_ssize_t n_hubs
+    cdef void plan(
+        self, dp_flight* flights, Py_ssize_t first, Py_ssize_t count, const double* factors,
+        const double* deviations, Py_ssize_t n_hubs
     ) noexcept nogil:
-        cdef dp_flight flight
-        cdef Py_ssize_t i = self.stream.below(self.n_known)
-        cdef Py_ssize_t c = self.brighter_of(self.neighbour(i), self.neighbour(i))
-        if self.stream.unit() < 0.5:
-            c = self.brighter_of(c, self.neighbour(i))
-        # Either end of a link among the brightest nodes, so each counts by its degree.
-        cdef Py_ssize_t end = self.stream.below(2 * N_LINKS * n_hubs), link = end // 2
-        cdef Py_ssize_t hub = self.best_ones.links[link] if end % 2 else link // N_LINKS
-        flight.x, flight.c = self.position(i), self.position(c)
-        flight.brighter = self.best_ones.ranked(hub)
-        flight.d = self.best_ones.position(self.stream.below(self.n_known))
-        flight.beta = flight.factor = factor
-        flight.chances = self.chances
-        flight.rate = clamp(
-            self.rate_memory[self.stream.below(N_MEMORIES)] + 0.05 * deviation, 1e-3, 1
-        )
-        cdef Py_ssize_t surely = self.variables[self.stream.below(self.n_variables)]
-        self.chances[surely] = INFINITY
-        self.rates[row] = self.kernels.fly(
-            self.trial(row), &flight, &self.stream.lanes, &self.box.bounds, &self.box.home
-        ) / self.n_variables
-        self.chances[surely] = 1
-        self.movers[row] = i
+        """Random choices cannot be predicted, so this makes them by arithmetic, not branches."""
+        cdef uint64_t counter = self.stream.counter, ahead
+        cdef Py_ssize_t k, i, c, third, end, hub, surely, n = self.n_known, stride = self.stride
+        cdef Py_ssize_t reach = max(<Py_ssize_t> (REACH * n), 2)
+        cdef bint has_third
+        cdef dp_flight* flight
+        for k in range(count):
+            flight = flights + k
+            i = self.movers[first + k] = dp_below(dp_next(&counter), n)
+            c = neighbour(&counter, i, reach, n)
+            c = brighter_of(self.scores, c, neighbour(&counter, i, reach, n))
+            has_third, ahead = dp_unit(dp_next(&counter)) < 0.5, counter
+            third = neighbour(&ahead, i, reach, n)
+            counter += (ahead - counter) * has_third
+            c = brighter_of(self.scores, c, choose(has_third, third, c))
+            # Either end of a link among the brightest nodes, so each counts by its degree.
+            end = dp_below(dp_next(&counter), 2 * N_LINKS * n_hubs)
+            hub = choose(end & 1, self.best_ones.links[end >> 1], <size_t> end // (2 * N_LINKS))
+            flight.x, flight.c = self.positions + i * stride, self.positions + c * stride
+            flight.brighter = self.best_ones.ranked(hub)
+            flight.d = self.best_ones.position(dp_below(dp_next(&counter), n))
+            flight.beta = flight.factor = factors[k]
+            flight.chances = self.chances
+            flight.rate = self.rate_memory[dp_below(dp_next(&counter), N_MEMORIES)]
+            flight.rate = clamp(flight.rate + 0.05 * deviations[k], 1e-3, 1)
+            surely = self.variables[dp_below(dp_next(&counter), self.n_variables)]
+            flight.before, flight.end = surely - 1, surely + 1
+        self.stream.counter = counter
 
     cdef bint take(self) noexcept nogil:
         cdef Py_ssize_t row
@@ -172,25 +199,25 @@ cdef class Ring(Swarm):
             self.place(
                 self.oldest, self.trial(self.successes[row]), self.trial_scores[self.successes[row]]
             )
-        sort_by_score(self.successes, self.successes + self.size, self.trial_scores, n_successes)
         self.best_ones.merge(self, self.successes, n_successes)
         self.shrink()
         self.judge()
 
     cdef Py_ssize_t learn(self) noexcept nogil:
         """List the trials that are no worse than their starts, and return their number."""
-        cdef Py_ssize_t row, n_successes = 0
+        cdef Py_ssize_t k, row, n_successes = 0
         cdef double gain, rates = 0, squares = 0
         cdef Score old, new
         for row in range(self.n_trials):
+            self.successes[n_successes] = row
+            n_successes += not is_brighter(self.starts[row], self.trial_scores[row])
+        for k in range(n_successes):
+            row = self.successes[k]
             old, new = self.starts[row], self.trial_scores[row]
-            if not is_brighter(old, new):
-                self.successes[n_successes] = row
-                n_successes += 1
-                gain = old.violation - new.violation if old.violation else old.value - new.value
-                if gain < INFINITY:
-                    rates += gain * self.rates[row]
-                    squares += gain * self.rates[row] * self.rates[row]
+            gain = old.violation - new.violation if old.violation else old.value - new.value
+            if gain < INFINITY:
+                rates += gain * self.rates[row]
+                squares += gain * self.rates[row] * self.rates[row]
         if 0 < rates < INFINITY:
             self.rate_memory[self.next_memory] += squares / rates
             self.rate_memory[self.next_memory] *= 0.5

@@ -9,6 +9,7 @@ from ..engine.swarm cimport Swarm
 cdef enum:
     N_LINKS = 4
     N_MEMORIES = 5
+    N_FLIGHTS = 32  # that are planned, and then flown together
 
 
 @cython.final
@@ -31,18 +32,21 @@ cdef class ScaleFree(Swarm):
     cdef Score record
     cdef double* factors          # for each trial
     cdef double* rates            # -1 where adjacent variables moved
-    cdef double* chances          # of each coordinate to move
 
     cdef void rank(self) noexcept nogil
-    # Takes those of the source's trials in `rows`, brightest first, that outshine its dimmest.
-    cdef void merge(self, Searcher source, const Py_ssize_t* rows, Py_ssize_t n_rows) noexcept nogil
+    cdef void read_order(self) noexcept nogil
+    # Takes those of the source's trials in `rows` that outshine its dimmest. It must be ranked,
+    # and it overwrites `rows`.
+    cdef void merge(self, Searcher source, Py_ssize_t* rows, Py_ssize_t n_rows) noexcept nogil
     cdef void shrink(self, Py_ssize_t n_kept) noexcept nogil
     # The largest range of a variable, in widths, that is more than the grain of its values.
     cdef double extent(self) noexcept nogil
     # Whether most fireflies have the best one's score, but for rounding.
     cdef bint has_tied(self) noexcept nogil
-    cdef void attract(self, Py_ssize_t row, Py_ssize_t i) noexcept nogil
-    cdef void fly_adjacent(self, Py_ssize_t row, dp_flight* flight) noexcept nogil
+    # Fills so many rows of `trials` with moves, from the mover's on.
+    cdef void move(self, Py_ssize_t count) noexcept nogil
+    cdef void plan(self, dp_flight* flight, Py_ssize_t row, Py_ssize_t i) noexcept nogil
+    cdef void plan_adjacent(self, dp_flight* flight, Py_ssize_t row) noexcept nogil
     cdef void note_success(self, Py_ssize_t row, Py_ssize_t i) noexcept nogil
     cdef void close_generation(self) noexcept nogil
 

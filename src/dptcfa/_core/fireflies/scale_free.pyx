@@ -12,7 +12,7 @@ from libc.math cimport INFINITY, fabs
 
 from ..base.component cimport State
 from ..base.kernels cimport clamp, padded
-from ..base.score cimport darkest, describe_scores, is_brighter, sort_by_score
+from ..base.score cimport darkest, describe_scores, is_brighter, merge_by_score, sort_by_score
 
 
 cdef double FIRST_FACTOR = 0.6
@@ -40,7 +40,6 @@ cdef class ScaleFree(Swarm):
         self.archive = self.new_reals(size * self.stride)
         self.factors = self.new_reals(padded(size))
         self.rates = self.new_reals(padded(size))
-        self.chances = self.new_reals(self.stride)
         self.record = darkest()
         for k in range(size):
             self.order[k] = self.ranks[k] = k
@@ -65,17 +64,23 @@ cdef class ScaleFree(Swarm):
         return state.reals("rates", self.rates, self.n_trials)
 
     cdef void rank(self) noexcept nogil:
+        sort_by_score(self.kernels, self.order, self.order + self.size, self.scores, self.n_known)
+        self.read_order()
+
+    cdef void read_order(self) noexcept nogil:
         cdef Py_ssize_t rank
-        sort_by_score(self.order, self.order + self.size, self.scores, self.n_known)
         for rank in range(self.n_known):
             self.ranks[self.order[rank]] = rank
         self.best = self.order[0]
 
-    cdef void merge(
-        self, Searcher source, const Py_ssize_t* rows, Py_ssize_t n_rows
-    ) noexcept nogil:
-        cdef Py_ssize_t k, n_new = 0, n = self.n_known
-        while n_new < min(n_rows, n) and is_brighter(
+    cdef void merge(self, Searcher source, Py_ssize_t* rows, Py_ssize_t n_rows) noexcept nogil:
+        cdef Py_ssize_t k, n_bright = 0, n_new = 0, n = self.n_known
+        cdef Score dimmest = self.scores[self.order[n - 1]]
+        for k in range(n_rows):
+            rows[n_bright] = rows[k]
+            n_bright += is_brighter(source.trial_scores[rows[k]], dimmest)
+        sort_by_score(self.kernels, rows, self.order + self.size, source.trial_scores, n_bright)
+        while n_new < min(n_bright, n) and is_brighter(
             source.trial_scores[rows[n_new]], self.scores[self.order[n - 1 - n_new]]
         ):
             n_new += 1
@@ -83,7 +88,8 @@ cdef class ScaleFree(Swarm):
             self.place(
                 self.order[n - n_new + k], source.trial(rows[k]), source.trial_scores[rows[k]]
             )
-        self.rank()
+        merge_by_score(self.order, self.order + self.size, self.scores, n - n_new, n)
+        self.read_order()
 
     cdef void shrink(self, Py_ssize_t n_kept) noexcept nogil:
         cdef Py_ssize_t last, freed
@@ -112,20 +118,31 @@ cdef class ScaleFree(Swarm):
         )
 
     cdef Py_ssize_t propose(self, Py_ssize_t wanted) noexcept nogil:
-        cdef Py_ssize_t row, i, count = wanted if wanted else self.size
+        cdef Py_ssize_t count = wanted if wanted else self.size
         if self.n_known < self.size:
             return self.propose_newcomers(wanted)
         if self.n_moved == 0:
             self.rank()
-        self.kernels.cauchy(self.factors, &self.stream.lanes, padded(count))
-        self.kernels.normal(self.rates, &self.stream.lanes, padded(count))
-        for row in range(count):
-            i = self.mover + row
-            self.attract(row, i - self.size if i >= self.size else i)
+        self.move(count)
         return count
 
-    cdef void attract(self, Py_ssize_t row, Py_ssize_t i) noexcept nogil:
-        cdef dp_flight flight
+    cdef void move(self, Py_ssize_t count) noexcept nogil:
+        cdef dp_flight[N_FLIGHTS] flights
+        cdef double[N_FLIGHTS] n_moved
+        cdef Py_ssize_t k, i, n, first = 0
+        self.kernels.cauchy(self.factors, &self.stream.lanes, padded(count))
+        self.kernels.normal(self.rates, &self.stream.lanes, padded(count))
+        while first < count:
+            n = min(count - first, <Py_ssize_t> N_FLIGHTS)
+            for k in range(n):
+                i = self.mover + first + k
+                self.plan(flights + k, first + k, i - self.size if i >= self.size else i)
+            self.kernels.fly(
+                self.trial(first), n_moved, flights, n, &self.stream.lanes, &self.box.bounds, NULL
+            )
+            first += n
+
+    cdef inline void plan(self, dp_flight* flight, Py_ssize_t row, Py_ssize_t i) noexcept nogil:
         cdef Py_ssize_t memory = self.stream.below(N_MEMORIES)
         cdef Py_ssize_t c = self.stream.other_than(i, self.size)
         cdef Py_ssize_t d = self.stream.other_than_both(i, c, self.size + self.n_archived)
@@ -140,28 +157,23 @@ cdef class ScaleFree(Swarm):
             fabs(self.factor_memory[memory] + 0.1 * self.factors[row]), 0.01, 1
         )
         flight.beta = flight.factor = self.factors[row]
-        flight.chances = self.chances
+        flight.chances = self.box.ones
         if self.stream.unit() < ADJACENT:
-            self.fly_adjacent(row, &flight)
+            self.plan_adjacent(flight, row)
             return
         flight.rate = self.rates[row] = clamp(
             self.rate_memory[memory] + 0.1 * self.rates[row], 1e-3, 1
         )
-        self.kernels.copy(self.chances, self.box.ones, self.stride)
-        self.chances[self.stream.below(self.box.dim)] = INFINITY
-        self.kernels.fly(self.trial(row), &flight, &self.stream.lanes, &self.box.bounds, NULL)
+        flight.before = self.stream.below(self.box.dim) - 1
+        flight.end = flight.before + 2
 
-    cdef void fly_adjacent(self, Py_ssize_t row, dp_flight* flight) noexcept nogil:
+    cdef inline void plan_adjacent(self, dp_flight* flight, Py_ssize_t row) noexcept nogil:
         """Move a few adjacent variables, since models tend to list those that interact together."""
-        cdef Py_ssize_t j, length = 2 + self.stream.below(3)
+        cdef Py_ssize_t length = 2 + self.stream.below(3)
         cdef Py_ssize_t end = 1 + self.stream.below(self.box.dim + length - 1)
-        self.kernels.copy(self.chances, self.box.zeros, self.stride)
-        for j in range(max(end - length, 0), min(end, self.box.dim)):
-            self.chances[j] = 1
-        flight.rate, self.rates[row] = 1, -1
-        if self.stream.unit() < ALL_THE_WAY:
-            flight.beta = 1
-        self.kernels.fly(self.trial(row), flight, &self.stream.lanes, &self.box.bounds, NULL)
+        flight.before, flight.end = end - length - 1, min(end, self.box.dim)
+        flight.rate, self.rates[row] = 0, -1
+        flight.beta = max(flight.beta, <double> (self.stream.unit() < ALL_THE_WAY))
 
     cdef bint take(self) noexcept nogil:
         cdef Py_ssize_t row, i

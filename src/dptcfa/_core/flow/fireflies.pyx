@@ -3,7 +3,6 @@
 cimport cython
 
 from ..base.component cimport State
-from ..base.kernels cimport padded
 from ..base.score cimport Score, describe_scores, is_brighter
 from ..fireflies.ring cimport Ring
 from ..fireflies.scale_free cimport ScaleFree
@@ -28,9 +27,7 @@ cdef class ScaleFreeFlow(Flow):
     cdef bint emit(self) noexcept nogil:
         self.notes[IS_MOVE] = self.swarm.n_known == self.swarm.size
         if self.notes[IS_MOVE]:
-            self.swarm.kernels.cauchy(self.swarm.factors, &self.swarm.stream.lanes, padded(1))
-            self.swarm.kernels.normal(self.swarm.rates, &self.swarm.stream.lanes, padded(1))
-            self.swarm.attract(0, self.swarm.mover)
+            self.swarm.move(1)
             self.notes[MOVER] = self.swarm.mover
             self.notes[FACTOR], self.notes[RATE] = self.swarm.factors[0], self.swarm.rates[0]
             self.swarm.mover = (self.swarm.mover + 1) % self.swarm.size

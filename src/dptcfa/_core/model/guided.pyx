@@ -84,7 +84,7 @@ cdef class GuidedCma(Cma):
         self.guess()
         for i in range(self.size):
             self.order[i] = i
-        sort_by_score(self.order, self.order + self.size, self.guesses, self.size)
+        sort_by_score(self.kernels, self.order, self.order + self.size, self.guesses, self.size)
         self.kernels.copy(self.weighted, self.normals, self.size * self.stride)
         for i in range(self.size):
             self.kernels.copy(
@@ -140,7 +140,7 @@ cdef class GuidedCma(Cma):
         for age in range(n):
             self.ages[age] = age
             self.guesses[age] = Score(0, self.archive.value(age))
-        sort_by_score(self.ages, self.ages + n, self.guesses, n)
+        sort_by_score(self.kernels, self.ages, self.ages + n, self.guesses, n)
         cdef Py_ssize_t n_used = <Py_ssize_t> max(
             BEST_SHARE * n, min(POINTS_PER_TERM * self.model.n_terms + 1, n)
         )

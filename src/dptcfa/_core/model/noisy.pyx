@@ -207,12 +207,12 @@ cdef class NoisyCma(Cma):
             self.counts[i] = scores[i].violation if self.sums[i] == INFINITY else 0
             self.keys[i] = scores[i].violation if scores[i].violation < INFINITY else 0
             scores[i] = Score(0, self.sums[i])
-        sort_by_score(self.order, self.order + self.size, scores, n)
+        sort_by_score(self.kernels, self.order, self.order + self.size, scores, n)
         for rank in range(n):
             i = self.order[rank]
             self.shares[i] = rank
             scores[i] = Score(self.keys[i], 0)
-        sort_by_score(self.order, self.order + self.size, scores, n)
+        sort_by_score(self.kernels, self.order, self.order + self.size, scores, n)
         for rank in range(n):
             i = self.order[rank]
             n_violating += self.keys[i] > 0
@@ -295,7 +295,7 @@ cdef class NoisyCma(Cma):
                 n_near += 1
         if not self.model.open(n_near / 3.0 if n_near > 6 * dim + 3 else 0):
             return False
-        sort_by_score(ages, ages + n, values, n_near)
+        sort_by_score(self.kernels, ages, ages + n, values, n_near)
         cdef Py_ssize_t n_cut = <Py_ssize_t> (sqrt(n_near) / 4)
         cdef double low = values[ages[n_cut]].value, high = values[ages[n_near - 1 - n_cut]].value
         for age in range(n_near):

@@ -211,7 +211,9 @@ cdef class Cma(Local):
         cdef Py_ssize_t i
         for i in range(self.n_drawn):
             self.order[i] = i
-        sort_by_score(self.order, self.order + self.size, self.trial_scores, self.n_drawn)
+        sort_by_score(
+            self.kernels, self.order, self.order + self.size, self.trial_scores, self.n_drawn
+        )
         self.generation += 1
         self.adapt_matrix(self.move())
         if self.generation % self.factoring_period == 0:
