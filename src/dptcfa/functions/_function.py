@@ -118,15 +118,11 @@ def names() -> tuple[str, ...]:
 def get(name: str, dim: int = 30, shift: ArrayLike | None = None) -> Function:
     """Return a test function: a callable with `name`, `dim`, `bounds` and `minimum`.
 
-    Parameters
-    ----------
-    name
-        One of `names()`, or the paper's label, "f1" to "f26".
-    dim
-        The number of variables.
-    shift
-        A vector, or one number for all variables. The function becomes f(x - shift) and its
-        bounds stay, so the shift must leave the optimum inside them.
+    Args:
+        name: One of `names()`, or the paper's label, "f1" to "f26".
+        dim: The number of variables.
+        shift: A vector, or one number for all variables. The function becomes f(x - shift) and its
+            bounds stay, so the shift must leave the optimum inside them.
     """
     return Function(find(name), dim, shift)
 
