@@ -43,8 +43,8 @@ def minimize(
     Args:
         fun: `fun(x, *args)` returns one real number; NaN and +inf rank last. It may be a Python
             callable, a numba function, or a pointer to `double f(int n, double *x)`.
-        bounds: A (low, high) pair for each variable, or a `scipy.optimize.Bounds`. With the
-            default method an end may be None or infinite.
+        bounds: A (low, high) pair for each variable, a dict of them by name, or a
+            `scipy.optimize.Bounds`. With the default method an end may be None or infinite.
         args: Further arguments for `fun`.
         x0: A point, or rows of points, to evaluate first and to start from.
         method: "adaptive", "paper", a baseline ("fa", "cfa", "apfa", "rafa", "nafa", "mfans"),
