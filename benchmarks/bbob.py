@@ -13,12 +13,18 @@ from pathlib import Path
 import ioh
 import numpy as np
 from ladder import climb
-from solvers import SOLVERS, choose
+from solvers import MODEL_SOLVERS, SOLVERS, choose
 
+ALL_SOLVERS = SOLVERS | MODEL_SOLVERS
 GAPS = np.logspace(2, -8, 51)
 BUDGET = 10_000  # for each variable
+MODEL_BUDGET = 100  # such solvers take milliseconds for each evaluation
 MARKS = (50, 100, 1000, 10_000)
 HEADER = "| area | " + " | ".join(f"{mark:,} x D" for mark in MARKS) + " | solved |"
+
+
+def budget_of(solve):
+    return MODEL_BUDGET if solve in MODEL_SOLVERS.values() else BUDGET
 
 
 def run_one(solve, function, instance, dim, suite="BBOB", offset=0.0):
@@ -27,7 +33,7 @@ def run_one(solve, function, instance, dim, suite="BBOB", offset=0.0):
     fun = (lambda x: problem(np.subtract(x, offset))) if offset else problem
     targets = (problem.optimum.y + GAPS).tolist()
     bounds = [(offset - 5.0, offset + 5.0)] * dim
-    return climb(solve, fun, bounds, targets, BUDGET * dim, 100 * function + instance)
+    return climb(solve, fun, bounds, targets, budget_of(solve) * dim, 100 * function + instance)
 
 
 def measure(solve, dim, instances, suite="BBOB", offset=0.0):
@@ -41,10 +47,12 @@ def area(costs):
     return np.clip(1 - np.log(costs) / np.log(BUDGET), 0, 1).mean()
 
 
-def figures(costs):
+def figures(costs, budget=BUDGET):
     shares = [(costs <= mark).mean() for mark in MARKS]
     numbers = area(costs), *shares, np.isfinite(costs[:, -1]).mean()
-    return "| " + " | ".join(f"{number:.3f}" for number in numbers) + " |"
+    needs = BUDGET, *MARKS, BUDGET
+    cells = [f"{one:.3f}" * (need <= budget) for one, need in zip(numbers, needs, strict=True)]
+    return "| " + " | ".join(cells) + " |"
 
 
 def plot(costs_by_solver, title, path):
@@ -52,8 +60,8 @@ def plot(costs_by_solver, title, path):
 
     figure = Figure(figsize=(8, 4.2), layout="constrained")
     axes = figure.subplots()
-    budgets = np.geomspace(1, BUDGET, 200)
     for name, costs in sorted(costs_by_solver.items(), key=lambda item: -area(item[1])):
+        budgets = np.geomspace(1, budget_of(ALL_SOLVERS[name]), 200)
         shares = np.searchsorted(np.sort(costs, axis=None), budgets, side="right") / costs.size
         style = {"color": "black", "linewidth": 2.5} if name == "dptcfa" else {"linewidth": 1.3}
         axes.semilogx(budgets, shares, label=name, **style)
@@ -68,7 +76,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--dims", type=int, nargs="+", default=[10])
     parser.add_argument("--instances", type=int, nargs="+", default=[1, 2, 3, 4, 5])
-    parser.add_argument("--solvers", nargs="+", default=list(SOLVERS))
+    parser.add_argument("--solvers", nargs="+", default=list(ALL_SOLVERS))
     parser.add_argument("--suite", choices=["BBOB", "SBOX"], default="BBOB")
     parser.add_argument("--offset", type=float, default=0.0, help="moves the box from zero")
     parser.add_argument("--keep", type=Path)
@@ -78,14 +86,15 @@ def main():
     for dim in arguments.dims:
         setting = dim, arguments.instances, arguments.suite, arguments.offset
         results = {}
-        for name in choose(arguments.solvers):
+        for name in choose(arguments.solvers, ALL_SOLVERS):
+            solve = ALL_SOLVERS[name]
             kept = arguments.keep and name != "dptcfa" and arguments.keep / f"{name} {setting}.npy"
             is_known = kept and kept.exists()
-            results[name] = np.load(kept) if is_known else measure(SOLVERS[name], *setting)
+            results[name] = np.load(kept) if is_known else measure(solve, *setting)
             if kept:
                 kept.parent.mkdir(parents=True, exist_ok=True)
                 np.save(kept, results[name])
-            print(f"| {dim} | {name}", figures(results[name]), flush=True)
+            print(f"| {dim} | {name}", figures(results[name], budget_of(solve)), flush=True)
     if arguments.plot:
         plot(results, f"The 24 {arguments.suite} functions, D = {dim}", arguments.plot)
 

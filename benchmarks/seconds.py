@@ -2,16 +2,18 @@
 
     python benchmarks/seconds.py
 
-The ratio is a geometric mean over the problems that both solve, of CPU time that includes ioh's
-objective and its call from Python.
+Times are CPU times, and include ioh's objective and its call from Python. Every solver restarts
+until its budget is spent. The first ratio is a geometric mean over the problems that both solve.
+The second charges for misses: it compares all the seconds spent, over the problems solved.
 """
 
 import argparse
-import math
+import time
 
 import numpy as np
 from bbob import run_one
 from solvers import SOLVERS, choose
+from timing import row
 
 
 def main():
@@ -23,19 +25,23 @@ def main():
     peers = choose(arguments.solvers)
     for name in ("dptcfa", *peers):
         run_one(SOLVERS[name], 1, 1, 2)  # imports are not timed
-    ratios = {name: [] for name in peers}
+    runs = {name: [] for name in ("dptcfa", *peers)}
     for function in range(1, 25):
         for instance in arguments.instances:
-            problem = function, instance, arguments.dim
-            ours = run_one(SOLVERS["dptcfa"], *problem)[1]
-            for name in peers if ours < math.inf else ():
-                theirs = run_one(SOLVERS[name], *problem)[1]
-                if theirs < math.inf:
-                    ratios[name].append(theirs / ours)
-    print("| Peer | Both solve | Its seconds over ours | It is quicker on |")
-    for name, each in ratios.items():
-        mean, n_lost = np.exp(np.mean(np.log(each))), sum(ratio < 1 for ratio in each)
-        print(f"| {name} | {len(each)} | {mean:.1f} | {n_lost} |")
+            for name, each in runs.items():
+                began = time.process_time()
+                seconds = run_one(SOLVERS[name], function, instance, arguments.dim)[1]
+                each.append((seconds, time.process_time() - began))
+    ours, our_spending = np.transpose(runs.pop("dptcfa"))
+    our_cost = our_spending.sum() / np.isfinite(ours).sum()
+    print(f"dptcfa solves {np.isfinite(ours).sum()} of {len(ours)}")
+    row("Peer", "Solves", "Both solve", "Its seconds over ours", "It is quicker on", "With misses")
+    for name, each in runs.items():
+        theirs, spending = np.transpose(each)
+        both, n_solved = np.isfinite(ours + theirs), np.isfinite(theirs).sum()
+        ratios = theirs[both] / ours[both]
+        mean, cost = np.exp(np.log(ratios).mean()), spending.sum() / n_solved
+        row(name, n_solved, both.sum(), f"{mean:.1f}", (ratios < 1).sum(), f"{cost / our_cost:.1f}")
 
 
 if __name__ == "__main__":

@@ -26,10 +26,10 @@ DIMS = (2, 10, 30, 100, 1000)
 SPAWN = multiprocessing.get_context("spawn")
 
 
-def on_rosenbrock(method, dim, max_evals):
+def on_rosenbrock(method, dim, max_evals, **options):
     f = dptcfa.functions.get("rosenbrock", dim)
     return lambda seed: (
-        dptcfa.minimize(f, f.bounds, method=method, max_evals=max_evals, rng=seed).nfev
+        dptcfa.minimize(f, f.bounds, method=method, max_evals=max_evals, rng=seed, **options).nfev
     )
 
 
@@ -64,6 +64,29 @@ def compiled():
         ]
         over_cmaes = f"{took['cmaes'] / took['adaptive']:.0f}" if "cmaes" in took else "-"
         row(dim, f"{took['de'] * 1e9:,.0f}", *ours, over_cmaes)
+
+
+def constraints():
+    """A compiled run with one constraint that its minimum breaks, over a run with none."""
+    import numba
+    from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+    row("D", "Linear", "numba", "Python")
+    total = numba.njit(lambda x: x.sum())
+    for dim in DIMS[:-1]:
+        kinds = {
+            "none": (),
+            "linear": LinearConstraint(np.ones(dim), ub=dim / 2),
+            "numba": NonlinearConstraint(total, -np.inf, dim / 2),
+            "python": NonlinearConstraint(total.py_func, -np.inf, dim / 2),
+        }
+        budget = min(10_000 * dim, 300_000)
+        jobs = {
+            name: on_rosenbrock("adaptive", dim, budget, constraints=kind)
+            for name, kind in kinds.items()
+        }
+        took = best_seconds(jobs, repeats=5)
+        row(dim, *(f"{took[name] / took['none']:.1f}" for name in list(kinds)[1:]))
 
 
 def python():
@@ -136,6 +159,10 @@ def fits():
             total += (b[0] * np.exp(-b[1] * t[i]) + b[2] - y[i]) ** 2
         return total
 
+    @numba.njit
+    def losses(columns, t, y):
+        return np.array([loss(b, t, y) for b in columns.T])
+
     t, bounds = np.linspace(0, 4, 16), [(0, 5), (0, 5), (-2, 2)]
     curves = 2 * np.exp(-t) + np.random.default_rng(0).normal(0.5, 0.02, (10_000, len(t)))
 
@@ -144,10 +171,10 @@ def fits():
             dptcfa.minimize(loss, bounds, args=(t, y), max_evals=max_evals, rng=i)
         return count
 
-    def theirs(_seed):
+    def theirs(fun, ways, _seed):
         options = {"popsize": 10, "maxiter": 9, "tol": 0, "polish": False}
         for i, y in enumerate(curves[:100]):
-            differential_evolution(loss, bounds, (t, y), rng=i, **options)
+            differential_evolution(fun, bounds, (t, y), rng=i, **options, **ways)
         return 100
 
     ours(1, 1, 0)  # compiles
@@ -155,13 +182,17 @@ def fits():
         {
             "ours": functools.partial(ours, 300, len(curves)),
             "one": functools.partial(ours, 1, 2000),
-            "SciPy": theirs,
+            "SciPy": functools.partial(theirs, loss, {}),
+            "vectorized": functools.partial(
+                theirs, losses, {"vectorized": True, "updating": "deferred"}
+            ),
         }
     )
-    row("A fit, µs", "SciPy's over ours", "A whole run of one evaluation, µs")
+    row("A fit, µs", "SciPy's over ours", "Vectorized", "A whole run of one evaluation, µs")
     row(
         f"{took['ours'] * 1e6:.0f}",
         f"{took['SciPy'] / took['ours']:.0f}",
+        f"{took['vectorized'] / took['ours']:.0f}",
         f"{took['one'] * 1e6:.0f}",
     )
 
@@ -245,7 +276,7 @@ def large():
 
 SECTIONS = {
     section.__name__: section
-    for section in (compiled, python, fits, threads, imports, paths, memory, large)
+    for section in (compiled, constraints, python, fits, threads, imports, paths, memory, large)
 }
 
 

@@ -251,3 +251,12 @@ def test_overflows_far_from_the_answer_are_silent_unless_asked_for():
     assert dptcfa.fit(residuals, [(0, 1e6)], rng=0).x == pytest.approx([0.2])
     with np.errstate(over="raise"), pytest.raises(FloatingPointError):
         dptcfa.fit(residuals, [(0, 1e6)], rng=0)
+
+
+@pytest.mark.parametrize("max_evals", range(2, 60, 3))
+def test_a_tiny_budget_claims_no_success_away_from_the_minimum(max_evals):
+    def residuals(p):
+        return p[0] * np.exp(-p[1] * T) - 5 * np.exp(-0.7 * T)
+
+    fit = dptcfa.fit(residuals, [(0, None)] * 2, max_evals=max_evals, rng=0)
+    assert fit.fun < 1e-6 or not fit.success

@@ -43,6 +43,7 @@ _REMARKS = {
     Finding.LUCKY: "One point gave two values, so fun may be a lucky one: try noisy=True.",
 }
 _NO_MORE_GAIN = "Further search no longer improves the best value."
+_GAVE_UP = "Gave up the search."
 _FAILURES = (Status.RUNNING, Status.CALLBACK, Status.STOPPED, Status.DIVERGED)
 
 
@@ -144,7 +145,10 @@ def judge(
     elif target is not None and fun + 2 * error > target:
         fault = f"The target of {target:g} is within two standard errors, so it may not be reached."
     is_in_doubt = status is Status.CONVERGED and (fault or remark)
-    sentences = _NO_MORE_GAIN if is_in_doubt else _MESSAGES[status], fault, remark
+    opening = _NO_MORE_GAIN if is_in_doubt else _MESSAGES[status]
+    if status is Status.MAX_ITERATIONS and not (is_feasible and fun < math.inf):
+        opening = _GAVE_UP
+    sentences = opening, fault, remark
     return not fault and status not in _FAILURES, " ".join(filter(None, sentences))
 
 

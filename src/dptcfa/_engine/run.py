@@ -180,6 +180,11 @@ class Run:
         return gate.has_seen_noise and not (gate.is_noisy or self.settings._is_as_published)
 
     @property
+    def is_descending(self) -> bool:
+        """Whether it ended while the best value was still falling."""
+        return self.remark == remark_on(Finding.DESCENDING, 0)
+
+    @property
     def n_timeouts(self) -> int:
         timer = self._timer
         return self.earlier_timeouts + (0 if timer is None else int(timer.n_timeouts))

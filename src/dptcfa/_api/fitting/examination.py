@@ -145,7 +145,8 @@ class Examination:
             field.name: getattr(found, field.name) for field in dataclasses.fields(Result)
         }
         message = f"{found.message} {self.remark}".rstrip()
-        if self.remark == _NO_MINIMUM and found.status is not Status.TARGET:
+        is_unchecked = self.remark == _NO_BUDGET and self.run.is_descending
+        if (self.remark == _NO_MINIMUM or is_unchecked) and found.status is not Status.TARGET:
             fields["success"], message = False, message.removeprefix("Converged: ")
             message = message[0].upper() + message[1:]
         fields.update(x=self.x, fun=self.fun, nfev=self.nfev, message=message)

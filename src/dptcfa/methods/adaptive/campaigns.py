@@ -42,6 +42,8 @@ class Campaigns:
     def __init__(self, context: Context) -> None:
         self.context = context
         self.gate, self.notes, self.dim = context.gate, context.notes, context.dim
+        # Under these limits none is due before so many evaluations. It only saves time.
+        self._quiet: tuple[Limits | None, int, float] = None, 0, 0
 
     def build_grouping(self) -> Grouping:
         return Grouping(self.context.box, self.context.stream, START_TRACK, 3, self.gate)
@@ -55,12 +57,15 @@ class Campaigns:
         notes = self.notes
         if notes.is_campaigning:
             return self._go_on()
+        quiet_limits, budget, until = self._quiet
+        if self.gate.nfev < until and quiet_limits is limits and budget == self.gate.max_evals:
+            return None
         end = self._next_end(limits)
-        if not self._is_due(end, SHARE):
+        if not self._is_due(end, SHARE, limits):
             return None
         if self._lacks_groups():
             return GROUPING
-        if not self._is_due(end, self._share()):
+        if not self._is_due(end, self._share(), limits):
             return None
         notes.is_campaigning, notes.campaign_end, notes.n_groups_begun = True, end, 0
         return "ring"
@@ -95,10 +100,11 @@ class Campaigns:
             end = int(end * GROWTH_IF_UNKNOWN)
         return min(end, self._last_end())
 
-    def _is_due(self, end: int, share: float) -> bool:
-        n_left = end - self.gate.nfev
+    def _is_due(self, end: int, share: float, limits: Limits) -> bool:
+        n_left, longest = end - self.gate.nfev, share * (end - self.notes.campaign_end)
+        self._quiet = limits, self.gate.max_evals, end - longest - 1
         return (
-            SHORTEST * self.dim <= n_left <= share * (end - self.notes.campaign_end)
+            SHORTEST * self.dim <= n_left <= longest
             and self.context.stop_rule.improved_at <= QUIET * self.gate.n_tried
             and self.notes.looseness < LOOSE  # random points would all lie on a plateau
         )

@@ -20,7 +20,7 @@ from ...._core.squares.prospector import Prospector
 from ...._problem.constraints import Constraints
 from ...._problem.limits import Limits, Status
 from ...._types import Floats
-from ...schedule import START_TRACK, Slice
+from ...schedule import START_TRACK, Finding, Slice
 from ..notes import BEST, HOP, RANDOM
 from ..part import Context
 from ..parts.descent import count_residuals
@@ -60,6 +60,14 @@ class FitVerdict(Verdict):
             step = super().next_step(limits)
             return Status.CONVERGED if step == "decades" else step  # it draws by decades itself
         return None if self.rule.is_surveyed or not self._is_due(False) else "survey"
+
+    def finding(self) -> tuple[Finding, int]:
+        finding, variable = super().finding()
+        is_first_descent = self.notes.is_opening and not is_led(self.context, self.tally)
+        return (
+            Finding.DESCENDING if finding is Finding.NONE and is_first_descent else finding,
+            variable,
+        )
 
     def _has_searched_enough(self) -> bool:
         tally, n_tried, dim = self.tally, self.gate.n_tried, self.context.dim
