@@ -17,6 +17,8 @@ WERROR = os.environ.get("DPTCFA_WERROR") == "1"
 # Apart, so that an ordinary build never reuses what a sanitized one left.
 BUILD_FOLDER = "build/sanitize" if SANITIZE else "build"
 KERNEL_OWNER = "dptcfa._core.base.kernels"
+# Every evaluation passes through these, and only -O3 inlines their steps.
+HOTTEST = ("dptcfa._core.engine.loop", "dptcfa._core.paper.fireflies")
 
 DIRECTIVES = {
     "language_level": 3,
@@ -30,11 +32,11 @@ DIRECTIVES = {
 }
 
 
-def compiler_flags(compiler_type):
+def compiler_flags(compiler_type, is_hot):
     """Return compile and link flags. Fused multiply-adds would make SIMD paths differ."""
     if compiler_type == "msvc":
         return ["/O2", "/fp:precise", "/std:c11", "/Zc:preprocessor"], []
-    flags = ["-O2", "-ffp-contract=off", "-fno-math-errno", "-Wall"]
+    flags = ["-O3" if is_hot else "-O2", "-ffp-contract=off", "-fno-math-errno", "-Wall"]
     if WERROR:
         flags.append("-Werror")
     if SANITIZE:
@@ -47,7 +49,7 @@ class BuildExtensions(build_ext):
     def build_extensions(self):
         self.parallel = self.parallel or os.cpu_count()
         for extension in self.extensions:
-            flags = compiler_flags(self.compiler.compiler_type)
+            flags = compiler_flags(self.compiler.compiler_type, extension.name in HOTTEST)
             extension.extra_compile_args, extension.extra_link_args = flags
         super().build_extensions()
 

@@ -227,6 +227,21 @@ cdef class Loop(Trials):
             self.rest(self.member)
         return False
 
+    cdef inline int work_in_batch(self, Objective objective, double deadline) except -1 nogil:
+        """Do the same for all but the last point of a batch. Return whether it had to stop."""
+        cdef PyObject* searcher = self.members[self.member]
+        cdef Py_ssize_t last = (<Searcher> searcher).n_trials - 1
+        cdef Record record
+        while self.row < last:
+            self.evaluate(objective, &record)
+            (<Searcher> searcher).trial_scores[self.row] = self.gate.admit(
+                &record, (<Searcher> searcher).track
+            )
+            self.row += 1
+            if self.is_late(objective, deadline) or not self.may_go_on():
+                return True
+        return False
+
     cdef int work(self, Objective objective, double deadline, bint one_round) except -1 nogil:
         cdef Py_ssize_t nit = self.gate.nit
         cdef bint is_simple = not (self.together or self.may_skip) and self.conditions is None
@@ -246,6 +261,8 @@ cdef class Loop(Trials):
                 if self.work_alone(objective, deadline):
                     break
                 continue
+            if is_simple and self.work_in_batch(objective, deadline):
+                break
             self.evaluate(objective, &record)
             if self.conditions is not None:
                 self.constrain(&record)

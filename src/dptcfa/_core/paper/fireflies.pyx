@@ -4,12 +4,13 @@ They differ in a neighbourhood, an attraction, a step schedule and a few switche
 """
 
 cimport cython
+from libc.stdint cimport uint64_t
 
 from .attraction cimport Attraction
 from ..base.box cimport Box
 from ..base.component cimport State
 from .jumps cimport mutate, oppose
-from ..base.kernels cimport dp_exp, dp_log
+from ..base.kernels cimport dp_below, dp_exp, dp_log, dp_next, dp_unit
 from .neighbourhood cimport Neighbourhood
 from ..base.score cimport is_brighter
 from ..engine.swarm cimport Swarm
@@ -23,20 +24,37 @@ cdef enum:
     GEOMETRIC, HARMONIC, LINEAR
 
 
-cdef inline void blend(double* out, Swarm swarm, Py_ssize_t i) noexcept nogil:
-    # Eq 19. The weights of the positions add up to less than 1, which pulls to the origin.
-    cdef Py_ssize_t c = swarm.stream.other_than(i, swarm.size)
-    cdef Py_ssize_t d = swarm.stream.other_than_both(i, c, swarm.size)
-    cdef double r1 = swarm.stream.unit()
-    cdef double r2 = swarm.stream.unit()
-    cdef double r3 = swarm.stream.unit()
+# The random numbers of Eq 19, drawn ahead of the comparison that tells whether they are needed.
+cdef struct Blend:
+    uint64_t counter, counter_after  # of the stream
+    Py_ssize_t c, d                  # among the fireflies that are left, after one and after two
+    double[3] weights
+
+
+cdef inline void draw_blend(Blend* blend, uint64_t counter, Py_ssize_t size) noexcept nogil:
+    blend.counter = counter
+    blend.c = dp_below(dp_next(&counter), size - 1)
+    blend.d = dp_below(dp_next(&counter), size - 2)
+    cdef double r1 = dp_unit(dp_next(&counter))
+    cdef double r2 = dp_unit(dp_next(&counter))
+    cdef double r3 = dp_unit(dp_next(&counter))
     cdef double share = 1 / (r1 + r2 + r3)
-    cdef double[3] weights
-    weights[0], weights[1], weights[2] = r1 * share, r2 * share, r3 * share
+    blend.weights[0], blend.weights[1], blend.weights[2] = r1 * share, r2 * share, r3 * share
+    blend.counter_after = counter
+
+
+cdef inline void write_blend(double* out, Swarm swarm, Py_ssize_t i, Blend* blend) noexcept nogil:
+    # Eq 19. The weights of the positions add up to less than 1, which pulls to the origin.
+    if blend.counter != swarm.stream.counter:
+        draw_blend(blend, swarm.stream.counter, swarm.size)
+    cdef Py_ssize_t c = blend.c + (blend.c >= i), d = blend.d + (blend.d >= min(i, c))
+    d += d >= max(i, c)
+    swarm.stream.counter = blend.counter_after
     swarm.kernels.blend(
         out, swarm.position(i), swarm.position(swarm.best), swarm.position(c), swarm.position(d),
-        weights, &swarm.box.bounds,
+        blend.weights, &swarm.box.bounds,
     )
+    draw_blend(blend, blend.counter_after, swarm.size)
 
 
 @cython.final
@@ -61,6 +79,7 @@ cdef class Fireflies(Swarm):
     cdef Py_ssize_t n_partners
     cdef Py_ssize_t* is_greedy     # for each trial: it replaces its firefly only if brighter
     cdef bint has_moved            # in this iteration
+    cdef Blend next_blend          # follows from the stream, so it is no part of the state
 
     def __cinit__(
         self, Box box, _parent, _track, Py_ssize_t size,
@@ -82,6 +101,7 @@ cdef class Fireflies(Swarm):
         self.n_partners = neighbourhood.n_partners
         self.partners = self.new_indices(self.n_partners * (size if is_deferred else 1))
         self.is_greedy = self.new_indices(size)
+        draw_blend(&self.next_blend, 0, size)
 
     def set_decay(self, str kind, double rate):
         """After iteration t, multiply alpha by rate, by rate^(1/t) or by 1 - t / rate."""
@@ -136,7 +156,7 @@ cdef class Fireflies(Swarm):
             self.is_greedy[row] = False
             return True
         if self.blends:
-            blend(self.trial(row), self, i)
+            write_blend(self.trial(row), self, i, &self.next_blend)
             self.is_greedy[row] = True
         return self.blends
 
