@@ -89,8 +89,35 @@ def constraints():
         row(dim, *(f"{took[name] / took['none']:.1f}" for name in list(kinds)[1:]))
 
 
+def valley(tick):
+    def fun(x):
+        tick()
+        a, b = x[0] - 1.0, x[-1] - 2.0
+        return a * a + 100.0 * (a - b) * (a - b)
+
+    return fun
+
+
+def valley_in_floats(tick):
+    def fun(x):
+        tick()
+        a, b = float(x[0]) - 1.0, float(x[-1]) - 2.0
+        return a * a + 100.0 * (a - b) * (a - b)
+
+    return fun
+
+
 def python():
     """Overhead: the time of an evaluation less that of a cheap Python objective."""
+    overheads(valley, DIMS)
+
+
+def floats():
+    """The same in Python's floats, so that a solver that passes lists gains little by it."""
+    overheads(valley_in_floats, DIMS[:2])
+
+
+def overheads(make_objective, dims):
     budgets = {
         "dptcfa": 200_000,
         "dptcfa paper": 200_000,
@@ -101,18 +128,13 @@ def python():
         "pycma BIPOP": 1000,
     }
     row("D", "dptcfa, ns", *(f"{name}, ratio" for name in list(budgets)[1:]))
-    for dim in DIMS:
+    for dim in dims:
 
         def counted(solve, budget, seed, dim=dim):
             calls = itertools.count()
             tick = calls.__next__
 
-            def valley(x):
-                tick()
-                a, b = x[0] - 1.0, x[-1] - 2.0
-                return a * a + 100.0 * (a - b) * (a - b)
-
-            solve(valley, [(-5.0, 5.0)] * dim, budget, seed)
+            solve(make_objective(tick), [(-5.0, 5.0)] * dim, budget, seed)
             return tick()
 
         def bare(fun, bounds, budget, _seed):
@@ -129,7 +151,7 @@ def python():
             name: functools.partial(counted, solve, budgets[name] // shrink)
             for name, solve in solvers.items()
         }
-        took = best_seconds({**jobs, "bare": functools.partial(counted, bare, 200_000)})
+        took = best_seconds({**jobs, "bare": functools.partial(counted, bare, 200_000)}, 7)
         extra = {name: took[name] - took["bare"] for name in solvers}
         ratios = [
             f"{extra[name] / extra['dptcfa']:.1f}" if name in extra else "-" for name in budgets
@@ -276,7 +298,18 @@ def large():
 
 SECTIONS = {
     section.__name__: section
-    for section in (compiled, constraints, python, fits, threads, imports, paths, memory, large)
+    for section in (
+        compiled,
+        constraints,
+        python,
+        floats,
+        fits,
+        threads,
+        imports,
+        paths,
+        memory,
+        large,
+    )
 }
 
 
