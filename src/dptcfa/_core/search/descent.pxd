@@ -15,6 +15,8 @@ cdef class Descent(Local):
     cdef bint has_started_over    # on finding noise
     cdef double fall_since        # it was last measured
     cdef Py_ssize_t n_runs        # how often it has been started
+    cdef Py_ssize_t n_repeats     # of its start that are left, unless `record` is beaten
+    cdef Score record
     cdef Py_ssize_t n_lengths       # step lengths to try at once, where workers would else be idle
     cdef Py_ssize_t phase
     cdef Py_ssize_t n_steps       # taken since it started

@@ -11,7 +11,7 @@ from libc.string cimport memcmp
 from ..base.box cimport INTEGER
 from ..base.component cimport State
 from ..base.kernels cimport clamp, dp_exp
-from ..base.score cimport Score, describe_scores, is_brighter, is_usable
+from ..base.score cimport Score, darkest, describe_scores, is_brighter, is_usable
 
 
 cdef enum:
@@ -61,6 +61,8 @@ cdef class Descent(Local):
         state.flag("has_started_over", &self.has_started_over)
         state.reals("fall_since", &self.fall_since)
         state.count("n_runs", &self.n_runs)
+        state.count("n_repeats", &self.n_repeats)
+        describe_scores(state, "record", &self.record, 1)
         state.count("phase", &self.phase, SEARCHING)
         state.count("n_steps", &self.n_steps)
         state.count("n_failures", &self.n_failures)
@@ -87,7 +89,7 @@ cdef class Descent(Local):
 
     cdef void reset(self) noexcept nogil:
         Local.reset(self)
-        self.travel = 0
+        self.travel = self.n_repeats = 0
         self.phase = OPENING if is_usable(self.best) else STARTING
         self.n_runs += 1
         self.is_gauged = self.has_started_over = False
@@ -166,6 +168,10 @@ cdef class Descent(Local):
             self.close_line()  # the line has run into a corner
             return 0
         return 1
+
+    def repeat_start(self, Py_ssize_t n_repeats):
+        """Follow `start_near_best` with so many more of the same, until there is a new record."""
+        self.n_repeats, self.record = n_repeats, self.gate.best_score
 
     cdef bint take(self) noexcept nogil:
         cdef Py_ssize_t i
@@ -415,8 +421,14 @@ cdef class Descent(Local):
 
     cdef void conclude(self, bint has_settled) noexcept nogil:
         """Finish, unless the best point so far has yet to be seen on its own scale."""
+        cdef Py_ssize_t n_repeats = self.n_repeats
         if self.gap(self.best) <= 0 and self.has_outgrown_window():
             self.reset()
+        elif n_repeats and not is_brighter(self.gate.best_score, self.record):
+            self.draw(self.x)
+            self.best = darkest()
+            self.reset()
+            self.n_repeats = n_repeats - 1
         else:
             self.finish(has_settled)
 

@@ -14,6 +14,8 @@ from ..stopping import LEAST_STARTS
 CUMULATIVE_CHANCES = (0.4, 0.82, 0.9, 1.0)  # of RANDOM, HOP, NEAR and MERGE
 REPEAT_CHANCE = 0.55  # of the kind of start that last set a record
 LONGEST_HOP = 4  # adjacent variables, since models tend to list each term's parameters together
+# Once so many independent starts tie, each is repeated without a return to the schedule.
+ROUTINE, N_REPEATS = 20, 7
 
 _MOST_FOR_BFGS = 256
 _MOST_RESIDUALS = 1000
@@ -62,6 +64,11 @@ class Descent(Part):
             return notes.lucky_start[self.number]
         return spin(CUMULATIVE_CHANCES, stream)
 
+    def _is_routine(self) -> bool:
+        rule = self.context.stop_rule
+        do_tie = rule.n_tying >= max(ROUTINE, 0.9 * rule.n_starts) and not rule.is_on_plateau
+        return do_tie and not self.context.is_asynchronous
+
     def start(self, searcher: Local) -> bool:
         context, stream, dim = self.context, self.context.stream, self.context.dim
         start = context.notes.start[self.number] = self.choose_start()
@@ -77,4 +84,6 @@ class Descent(Part):
             context.start_from_merge(searcher, 1)
         else:
             searcher.start_from_best()
+        if start in (RANDOM, HOP, NEAR) and type(searcher) is Bfgs and self._is_routine():
+            searcher.repeat_start(N_REPEATS if searcher.view is None else 0)
         return start == RANDOM or context.notes.n_starts[self.number] == 1
