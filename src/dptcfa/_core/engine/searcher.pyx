@@ -13,6 +13,7 @@ cdef class Searcher(Component):
         self, Box box not None, Stream parent not None, Py_ssize_t track, Py_ssize_t size,
         *_args, **_options
     ):
+        del _options  # if unused, Cython releases a null pointer when `_args` finds no memory
         if not (0 <= track < N_TRACKS and size >= 1):
             raise ValueError(f"no searcher has track {track} and size {size}")
         self.box = box

@@ -10,6 +10,7 @@ from .distance cimport Distance
 
 cdef class Attraction(Component):
     def __cinit__(self, Box box not None, bint scales_noise, *_args, **_options):
+        del _options  # if unused, Cython releases a null pointer when `_args` finds no memory
         self.box = box
         self.scale = box.bounds.width if scales_noise else box.ones
 

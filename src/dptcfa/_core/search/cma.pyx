@@ -33,6 +33,7 @@ cdef class Cma(Local):
     def __cinit__(
         self, _box, _parent, _track, Py_ssize_t size, _gate, bint is_diagonal, *_args, **_options
     ):
+        del _options  # if unused, Cython releases a null pointer when `_args` finds no memory
         cdef Py_ssize_t n_rows = 1 if is_diagonal else self.box.dim
         if size < 4:
             raise ValueError(f"covariance adaptation needs 4 points a generation, not {size}")
