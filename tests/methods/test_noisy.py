@@ -78,10 +78,16 @@ def test_other_endings_have_an_error_too(limit, status):
 
 
 def test_the_point_is_far_nearer_than_the_luckiest():
-    fun = Recorded(shaken())
-    result = dptcfa.minimize(fun, [(-3, 5)] * 10, noisy=True, max_evals=10_000, rng=0)
-    assert bowl(result.x) < 0.03 < 0.2 < bowl(fun.points[fun.values.argmin()])
-    assert result.fun == pytest.approx(fun.values[(fun.points == result.x).all(axis=1)].mean())
+    """On average: in about half of all runs the luckiest value falls on a near point too."""
+    answers, luckiest = [], []
+    for seed in range(12):
+        fun = Recorded(shaken(seed=seed))
+        result = dptcfa.minimize(fun, [(-3, 5)] * 10, noisy=True, max_evals=10_000, rng=seed)
+        points, values = fun.points, fun.values
+        assert result.fun == pytest.approx(values[(points == result.x).all(axis=1)].mean())
+        answers.append(bowl(result.x))
+        luckiest.append(bowl(points[values.argmin()]))
+    assert np.mean(answers) < min(0.03, np.mean(luckiest) / 4)
 
 
 def test_wins_and_losses():
