@@ -39,3 +39,13 @@ set_up() (
     esac
     echo "$1 $sum" >"$venv/built"
 )
+
+# compare_bits PYTHON FOLDER: fail unless that interpreter's seeded runs equal those of .venv.
+compare_bits() (
+    cd "$top" || exit
+    set_up bare
+    "$python" scripts/fingerprint.py >"$2/here.txt"
+    "$1" scripts/fingerprint.py >"$2/there.txt"
+    diff --strip-trailing-cr "$2/here.txt" "$2/there.txt"
+    echo "$(wc -l <"$2/there.txt") digests, all equal"
+)

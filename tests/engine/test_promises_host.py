@@ -5,6 +5,7 @@ import os
 import random
 import signal
 import sys
+import sysconfig
 import threading
 import time
 import tracemalloc
@@ -67,6 +68,18 @@ def test_a_plain_run_imports_no_extra_and_no_optional_module():
         " dptcfa._evaluation.parallel dptcfa._checkpoint dptcfa._api.progress dptcfa._api.plot"
     )
     assert not set(unwanted.split()) & set(loaded)
+
+
+@pytest.mark.skipif(not sysconfig.get_config_var("Py_GIL_DISABLED"), reason="this Python has a GIL")
+def test_no_module_turns_the_gil_on(monkeypatch):
+    monkeypatch.delenv("PYTHON_GIL", raising=False)
+    code = (
+        "import importlib, pkgutil, dptcfa._core\n"
+        "for module in pkgutil.walk_packages(dptcfa._core.__path__, 'dptcfa._core.'):\n"
+        "    importlib.import_module(module.name)\n"
+        "print('dptcfa._core.flow.desk' in sys.modules, sys._is_gil_enabled())"
+    )
+    assert output_of(code).split() == ["True", "False"]
 
 
 @each_method
