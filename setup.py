@@ -71,7 +71,8 @@ def extension(source):
 setup(
     ext_modules=cythonize(
         [extension(source) for source in files("src", "**/*.pyx")],
-        build_dir=f"{BUILD_FOLDER}/cython",
+        # C that was generated with one NumPy may not compile with an older one's headers.
+        build_dir=f"{BUILD_FOLDER}/cython-numpy-{np.__version__}",
         include_path=["src"],
         compiler_directives=DIRECTIVES,
     ),
