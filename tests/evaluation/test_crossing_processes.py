@@ -183,6 +183,7 @@ def test_busy_workers_die_without_psutil_or_pgrep(tmp_path):
         assert script.communicate(timeout=60) == ("'mesh'\n", "")
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows uses taskkill, not ps")
 @pytest.mark.skipif(not os.access("/bin/ps", os.X_OK), reason="there is no ps")
 def test_without_proc_the_parents_come_from_ps(monkeypatch):
     monkeypatch.setattr(killing, "_has_proc", lambda: False)
