@@ -64,7 +64,8 @@ cdef Sink open_frame(Loss loss, cnp.ndarray frame) noexcept:
 
 
 cdef inline void close_frame(const Sink* sink) noexcept:
-    sink.out[-2], sink.out[-1] = sink.value, sink.count
+    cdef double* frame = sink.out - 2
+    frame[0], frame[1] = sink.value, sink.count
 
 
 def frame_of(Loss loss not None, misfits, Py_ssize_t n_wanted):

@@ -15,12 +15,16 @@ cdef void accumulate_fitness(
     cdef double least = INFINITY, worst = -INFINITY, total = 0, share = 0.25 / n
     cdef Py_ssize_t k
     cdef Score score
+    cdef double most = 0
     for k in range(n):
         score = scores[members[k]]
-        if score.violation == least:
-            worst = max(worst, score.value)
-        elif score.violation < least:
-            least, worst = score.violation, score.value
+        least, most = min(least, score.violation), max(most, score.violation)
+        worst = max(worst, score.value)
+    if least < most:
+        worst = -INFINITY
+        for k in range(n):
+            if scores[members[k]].violation == least:
+                worst = max(worst, scores[members[k]].value)
     for k in range(n):
         score = scores[members[k]]
         # Scaling first keeps the sum finite whatever the values are.
