@@ -8,6 +8,7 @@ import signal
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -166,11 +167,13 @@ def test_the_clock_counts_running_time_alone(path, monkeypatch):
         now[0] += 1
         return bowl(x)
 
-    optimizer = paused(4, one_second, max_time=10, constraints=CONSTRAINTS)
+    # The compiled loop reads a clock of its own, but leaves kept constraints to Python.
+    kept = SimpleNamespace(lb=-np.inf, ub=1e9, keep_feasible=True)
+    optimizer = paused(4, one_second, max_time=10, constraints=kept)
     now[0] += 1000
     optimizer.save(path)
     now[0] += 1000
-    result = Optimizer.load(path, constraints=CONSTRAINTS).run(one_second)
+    result = Optimizer.load(path, constraints=kept).run(one_second)
     assert (result.status, result.nfev) == (Status.MAX_TIME, 10)
 
 
