@@ -47,22 +47,19 @@ def _with_own_loss(residuals: Callable[[Floats], Floats], rho: Any, f_scale: Any
     return rooted
 
 
-def _adapt_callback(callback: Any) -> Callable[[Result], bool] | None:
+def _adapt_callback(callback: Any) -> Callable[[Result], None] | None:
     if callback is None:
         return None
     wants_result = takes_result(callback)
 
-    def call(result: Result) -> bool:
-        try:
-            if wants_result:
-                kind = require("scipy.optimize", "scipy", "this callback").OptimizeResult
-                fields = kind(x=result.x, cost=result.fun / 2, nit=result.nit, nfev=result.nfev)
-                callback(intermediate_result=fields)
-            else:
-                callback(result.x)
-        except StopIteration:
-            return True
-        return False
+    def call(result: Result) -> None:
+        """Only StopIteration ends the search, so what the callback returns is dropped."""
+        if wants_result:
+            kind = require("scipy.optimize", "scipy", "this callback").OptimizeResult
+            fields = kind(x=result.x, cost=result.fun / 2, nit=result.nit, nfev=result.nfev)
+            callback(intermediate_result=fields)
+        else:
+            callback(result.x)
 
     return call
 

@@ -36,7 +36,7 @@ class Guarded:
     def __init__(
         self, function: Callable[[Floats], Floats], shape: tuple[int, ...], must_answer_first: bool
     ) -> None:
-        self._function, self._shape, self._must_answer = function, shape, must_answer_first
+        self._function, self._shape, self._must_answer_first = function, shape, must_answer_first
         self._last_key, self._last = b"", np.empty(0)
         self.n_calls = 0
         self.has_answered = False
@@ -48,9 +48,9 @@ class Guarded:
         self.n_calls += 1
         try:
             self._last = self._function(parameters)
-            self._shape, self.has_answered, self._must_answer = self._last.shape, True, False
+            self._shape, self.has_answered = self._last.shape, True
         except Exception as error:
-            if self._must_answer or not _is_complaint(error):
+            if (self._must_answer_first and not self.has_answered) or not _is_complaint(error):
                 raise
             self._last, self.first_error = np.full(self._shape, math.nan), self.first_error or error
         self._last_key = key
@@ -88,15 +88,17 @@ class CappedFitter(Fitter):
     def search(self, residuals: Callable[[Floats], Floats], budget: int | None) -> FitResult:
         run, n_calls = self._run, 0
         run.has_warned = True  # of noise, with advice that only `fit` can follow
+        if budget is None:
+            return self.fit(residuals)
 
         def counted(parameters: Floats) -> Floats:
             nonlocal n_calls
             n_calls += 1
-            if budget is not None and n_calls >= budget and not self._may_go_on(n_calls - budget):
+            if n_calls >= budget and not self._may_go_on(n_calls - budget):
                 run.request_stop(Status.MAX_EVALS)
             return residuals(parameters)
 
-        return self.fit(residuals if budget is None else counted)
+        return self.fit(counted)
 
     def _may_go_on(self, excess: int) -> bool:
         """One minimum is known, and a descent to a lower one is under way."""

@@ -67,12 +67,11 @@ class Fitter(Optimizer):
     ) -> FitResult:
         run, loss = self._run, self._fitting.loss
         call, dim = (self._args, vectorized, workers), run.problem.dim
-        if run.is_asynchronous:
-            unframed = Residuals(fun, loss, False)
-            with quiet_arithmetic():
-                self._drive(make_server(unframed, *call, dim, run.constraints, eval_timeout))
-        framed = Residuals(fun, loss, True)
         with quiet_arithmetic():
+            if run.is_asynchronous:
+                unframed = Residuals(fun, loss, False)
+                self._drive(make_server(unframed, *call, dim, run.constraints, eval_timeout))
+            framed = Residuals(fun, loss, True)
             self._drive(Framing(make_evaluator(framed, *call, dim + 1, eval_timeout), loss))
         return self.examination.result(self.names)
 

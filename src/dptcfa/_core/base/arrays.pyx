@@ -44,6 +44,14 @@ cdef bint refill(PyObject* array, const double* row, Py_ssize_t dim) noexcept:
     return True
 
 
+cdef bint is_plain(object array) noexcept:
+    return (
+        cnp.PyArray_CheckExact(array)
+        and cnp.PyArray_TYPE(array) == cnp.NPY_DOUBLE
+        and cnp.PyArray_ISCARRAY_RO(array)
+    )
+
+
 cdef cnp.ndarray of_shape(object array, tuple shape):
     doubles = cnp.PyArray_FROM_OTF(array, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_IN_ARRAY)
     if doubles.shape != shape:

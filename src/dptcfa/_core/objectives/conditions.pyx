@@ -6,7 +6,7 @@ from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_Check
 from libc.stdint cimport uintptr_t
 from libc.string cimport memcpy
 
-from ..base.arrays cimport array_to_row, array_to_rows, row_to_array
+from ..base.arrays cimport array_to_row, array_to_rows, is_plain, row_to_array, rows_to_array
 
 cnp.import_array()
 
@@ -48,7 +48,7 @@ cdef class Linear(Condition):
         array_to_rows(matrix, self.matrix, self.size, self.dim, self.dim)
 
     def __reduce__(self):
-        return Linear, (row_to_array(self.matrix, self.size * self.dim).reshape(-1, self.dim),)
+        return Linear, (rows_to_array(self.matrix, self.size, self.dim, self.dim),)
 
     def __call__(self, x):
         cdef Component owner = Component()
@@ -101,12 +101,7 @@ cdef class PythonCondition(Condition):
             returned = self.fun(point, *self.args) if self.args else self.fun(point)
             if self.size == 1 and PyFloat_Check(returned):
                 out[0] = PyFloat_AS_DOUBLE(returned)
-            elif (
-                cnp.PyArray_CheckExact(returned)
-                and cnp.PyArray_TYPE(returned) == cnp.NPY_DOUBLE
-                and cnp.PyArray_ISCARRAY_RO(returned)
-                and cnp.PyArray_SIZE(returned) == self.size
-            ):
+            elif is_plain(returned) and cnp.PyArray_SIZE(returned) == self.size:
                 memcpy(out, cnp.PyArray_DATA(returned), self.size * sizeof(double))
             else:
                 array_to_row(self.read(returned), out, self.size)

@@ -14,7 +14,7 @@ from libc.string cimport memcpy
 
 import numpy as np
 
-from ..base.arrays cimport row_to_array
+from ..base.arrays cimport is_plain, row_to_array
 from .loss cimport Loss
 from .objective cimport Objective
 
@@ -48,12 +48,7 @@ cdef inline Sink open_sink(void* loss, double* out, Py_ssize_t n_wanted) noexcep
 
 
 cdef int receive_array(Sink* sink, returned) except -1:
-    cdef bint is_plain = (
-        cnp.PyArray_CheckExact(returned)
-        and cnp.PyArray_TYPE(returned) == cnp.NPY_DOUBLE
-        and cnp.PyArray_ISCARRAY_RO(returned)
-    )
-    cdef cnp.ndarray array = returned if is_plain else as_misfits(returned)
+    cdef cnp.ndarray array = returned if is_plain(returned) else as_misfits(returned)
     receive(sink, <const double*> cnp.PyArray_DATA(array), cnp.PyArray_SIZE(array))
     return 0
 

@@ -84,6 +84,7 @@ class Descent(Part):
             context.start_from_merge(searcher, 1)
         else:
             searcher.start_from_best()
-        if start in (RANDOM, HOP, NEAR) and type(searcher) is Bfgs and self._is_routine():
-            searcher.repeat_start(N_REPEATS if searcher.view is None else 0)
+        is_drawn = start in (RANDOM, HOP, NEAR) and searcher.view is None
+        if is_drawn and type(searcher) is Bfgs and self._is_routine():
+            searcher.repeat_start(N_REPEATS)
         return start == RANDOM or context.notes.n_starts[self.number] == 1
