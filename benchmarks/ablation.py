@@ -39,7 +39,7 @@ def without(*names):
         opening(self, test)
         self.notes.is_additive = False
 
-    patches = [patch.object(portfolio, "PARTS", rows)]
+    patches = [patch.object(portfolio, "TABLE", table.tabulate(rows))]
     if "descent" in names:
         patches.append(patch.multiple(portfolio, OPENING_DESCENT=0, OPENING_DESCENT_IF_ADDITIVE=0))
     if "scan" in names:

@@ -7,7 +7,7 @@ import dptcfa
 from dptcfa._core.search.cma import Cma
 from dptcfa.methods.adaptive import portfolio
 from dptcfa.methods.adaptive.part import Part
-from dptcfa.methods.adaptive.table import PARTS, Row, tracks_of
+from dptcfa.methods.adaptive.table import PARTS, Row, tabulate
 from dptcfa.methods.schedule import START_TRACK
 
 
@@ -23,7 +23,8 @@ class Polish(Part):
 
 
 def test_a_new_row_gets_turns_a_column_and_a_place_in_checkpoints(monkeypatch):
-    monkeypatch.setattr(portfolio, "PARTS", (*PARTS, Row("polish", Polish, "polish", 2, 1)))
+    rows = *PARTS, Row("polish", Polish, "polish", 2, 1)
+    monkeypatch.setattr(portfolio, "TABLE", tabulate(rows))
     options = {"max_evals": 2000, "rng": 1, "history": True}
     result = dptcfa.minimize(ripples, BOX, **options)
     assert np.isfinite(result.history.polish[-1])
@@ -31,7 +32,7 @@ def test_a_new_row_gets_turns_a_column_and_a_place_in_checkpoints(monkeypatch):
 
 
 def test_the_table_has_room_and_keeps_the_historys_order():
-    tracks = tracks_of(PARTS)
+    tracks = tabulate(PARTS).tracks
     assert len(tracks) <= START_TRACK
     assert tracks[:5] == ("scale_free", "ring", "quasi_newton", "covariance", "scan")
     assert len({row.name for row in PARTS}) == len(PARTS)

@@ -277,10 +277,12 @@ class Optimizer:
         while run.plan():
             if objective is not None and run.constraints is not None and conditions is None:
                 conditions = as_conditions(run.constraints, objective, run.problem.dim)
-            if objective is not None and (run.constraints is None or conditions is not None):
+            if objective is None or (run.constraints is not None and conditions is None):
+                self._evaluate_batch(evaluator)
+            elif by_iteration or self._watchers:
                 run.work(objective, by_iteration, conditions)
             else:
-                self._evaluate_batch(evaluator)
+                run.work_unwatched(objective, conditions)
             observe()
 
     def run(

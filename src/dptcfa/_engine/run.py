@@ -9,8 +9,6 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from .._checks import LARGEST_COUNT
 from .._core.base.stream import Stream, seed_key
 from .._core.engine.gate import Gate
@@ -198,7 +196,8 @@ class Run:
             self._resumed_at = time.monotonic()
 
     def stop_clock(self) -> None:
-        self.elapsed = self.elapsed
+        if self._resumed_at is not None:
+            self.elapsed = self.elapsed
 
     def time_left(self) -> float:
         return math.inf if self.limits.max_time is None else self.limits.max_time - self.elapsed
@@ -249,17 +248,20 @@ class Run:
         return self.gate.n_withheld >= min(1000 * (self.problem.dim + 2), _MOST_WITHHELD)
 
     def _begin_slice(self) -> Status | None:
-        needs_repeats = self.gate.is_noisy and self.gate.nfev > 0
-        if not self.has_started and self.problem.space.box.dim == 0 and not needs_repeats:
-            return Status.ALL_FIXED
-        if self.is_starved():
+        if not self.has_started and self.problem.space.box.dim == 0:
+            needs_repeats = self.gate.is_noisy and self.gate.nfev > 0
+            if not needs_repeats:
+                return Status.ALL_FIXED
+        if self.gate.n_withheld and self.is_starved():
             return Status.MAX_ITERATIONS
         self._begin_thought()
-        planned = self.schedule.next_slice(self.limits)
-        if not isinstance(planned, Status):
+        planned, ending = self.schedule.next_slice(self.limits), None
+        if isinstance(planned, tuple):
             self.loop.begin(*planned)
+        else:
+            ending = planned
         self._end_thought()
-        return planned if isinstance(planned, Status) else None
+        return ending
 
     def plan(self) -> bool:
         """Have a slice under way and return True, or end the run and return False."""
@@ -293,9 +295,25 @@ class Run:
 
     def work(
         self, objective: Objective, by_iteration: bool, conditions: Conditions | None = None
-    ) -> None:
-        """Let the compiled loop evaluate for a moment, or at most to the end of an iteration."""
-        self.loop.run(objective, min(SECONDS_PER_TURN, self.time_left()), by_iteration, conditions)
+    ) -> bool:
+        """Let the compiled loop evaluate for a moment, or at most to the end of an iteration.
+
+        Return whether it stopped only because the slice has ended.
+        """
+        seconds = min(SECONDS_PER_TURN, self.time_left())
+        return self.loop.run(objective, seconds, by_iteration, conditions)
+
+    def work_unwatched(self, objective: Objective, conditions: Conditions | None) -> None:
+        """Do as `work`, and fill the moment with further slices."""
+        is_uneventful, runs_python = self.work(objective, False, conditions), objective.needs_gil
+        while is_uneventful:
+            if runs_python:  # which may ask for the result
+                self.publish()
+            ending = self._begin_slice()
+            if ending is not None:
+                self._end(ending)
+                return
+            is_uneventful = self.loop.run_on(objective, False)
 
     def next_proposals(self) -> Proposals:
         """Return the pending batch of a run that has not ended, whatever the time."""
@@ -318,11 +336,11 @@ class Run:
 
     def publish(self) -> None:
         """Note the best so far, which other threads cannot read while the compiled loop runs."""
-        self._published = (self.status, self.remark, *self.gate.summary())
+        self._published = self.status, self.remark, self.gate.summary()
 
     def result(self) -> Result:
         """Return what was last published. Any thread may call this."""
-        status, remark, x, fun, error, maxcv, is_feasible, nfev, nit = self._published
+        status, remark, (x, fun, error, maxcv, is_feasible, nfev, nit) = self._published
         if status is Status.RUNNING:
             status = self.stop_request or status
         target = self.limits.target
@@ -333,4 +351,4 @@ class Run:
         if history is not None:
             history = as_history(history[history[:, 0] <= nfev], self.schedule.tracks)
         outcome = success, status, message
-        return Result(np.array(x), fun, nfev, nit, *outcome, maxcv, self.seed, history, error)
+        return Result(x.copy(), fun, nfev, nit, *outcome, maxcv, self.seed, history, error)

@@ -21,7 +21,7 @@ def pool(populations: Sequence[Swarm], stream: Stream) -> Swarm:
 
 def spin(cumulative: Sequence[float], stream: Stream) -> int:
     """Draw an index, given the running sums of the weights."""
-    return min(bisect_right(cumulative, stream.uniform() * cumulative[-1]), len(cumulative) - 1)
+    return bisect_right(cumulative, stream.uniform() * cumulative[-1], 0, len(cumulative) - 1)
 
 
 def cumulative_fitness(scores: Sequence[Sequence[float]]) -> list[float]:
@@ -59,5 +59,6 @@ def draw_by_rank(
         return None
     pooled = pool(populations, stream)
     ranking = pooled.ranking()
-    shares = [min([stream.uniform() for _ in range(5)]) for _ in range(count)]
+    draw = stream.uniform
+    shares = [min(draw(), draw(), draw(), draw(), draw()) for _ in range(count)]
     return pooled, [ranking[int(share * len(ranking))] for share in shares]

@@ -43,8 +43,8 @@ def check_room(name: str, size: int, dim: int) -> None:
 class Schedule:
     """Decides which searchers get the next slice of evaluations, and passes points among them.
 
-    All that it knows is in `state`, which holds only numbers and lists of numbers, and in
-    `searchers`, which `build` makes from `state`. That is what lets a checkpoint restore it.
+    All that it knows is in `state`, whose plain form holds only numbers and lists of numbers, and
+    in `searchers`, which `build` makes from `state`. That is what lets a checkpoint restore it.
     """
 
     tracks: tuple[str, ...]  # the history's name for each of the gate's tracks
@@ -87,6 +87,9 @@ class Schedule:
     def populations(self) -> dict[str, Swarm]:
         return {name: one for name, one in self.searchers.items() if isinstance(one, Swarm)}
 
+    def plain_state(self) -> dict[str, Any]:
+        return self.state
+
     def adopt_state(self, state: dict[str, Any]) -> None:
         self.state = state
 
@@ -95,11 +98,11 @@ class Schedule:
         arrays = self.stream.save("stream.")
         for name, searcher in self.searchers.items():
             arrays.update(searcher.save(f"{name}."))
-        return {"state": self.state, "searchers": list(self.searchers)}, arrays
+        return {"state": self.plain_state(), "searchers": list(self.searchers)}, arrays
 
     def restore(self, plain: dict[str, Any], arrays: Arrays) -> None:
         """Take over from a saved schedule, in place of `start`. After an error, use a new one."""
-        if not _has_form_of(plain["state"], self.state):
+        if not _has_form_of(plain["state"], self.plain_state()):
             raise ValueError("the stored schedule has another form")
         self.adopt_state(plain["state"])
         for name in plain["searchers"]:

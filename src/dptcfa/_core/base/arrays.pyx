@@ -52,6 +52,17 @@ cdef bint is_plain(object array) noexcept:
     )
 
 
+cdef bint is_row(object array, Py_ssize_t dim) noexcept:
+    """Whether it holds so many of this machine's doubles, however far apart."""
+    return (
+        cnp.PyArray_CheckExact(array)
+        and cnp.PyArray_TYPE(array) == cnp.NPY_DOUBLE
+        and cnp.PyArray_ISNOTSWAPPED(array)
+        and cnp.PyArray_NDIM(array) == 1
+        and cnp.PyArray_DIM(array, 0) == dim
+    )
+
+
 cdef cnp.ndarray of_shape(object array, tuple shape):
     doubles = cnp.PyArray_FROM_OTF(array, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_IN_ARRAY)
     if doubles.shape != shape:
@@ -71,6 +82,8 @@ cdef int array_to_rows(
 
 
 cdef int array_to_row(object array, double* row, Py_ssize_t dim) except -1:
-    cdef cnp.ndarray doubles = of_shape(array, (dim,))
-    memcpy(row, cnp.PyArray_DATA(doubles), dim * sizeof(double))
+    cdef cnp.ndarray doubles = array if is_row(array, dim) else of_shape(array, (dim,))
+    cdef Py_ssize_t j, step = cnp.PyArray_STRIDE(doubles, 0)
+    for j in range(dim):
+        memcpy(row + j, cnp.PyArray_BYTES(doubles) + j * step, sizeof(double))
     return 0

@@ -47,6 +47,7 @@ cdef class Loop(Trials):
     cdef bint has_batch               # one has been proposed and not fully evaluated
     cdef bint awaits_screen           # that batch does
     cdef shared_flag is_interrupted
+    cdef double deadline              # of the last `run`
 
     def __cinit__(self, *_args):
         self.scratch = self.new_reals(self.space.stride)
@@ -82,7 +83,7 @@ cdef class Loop(Trials):
     ):
         """Start a slice that ends after `rounds`, or with the round that completes `evals`."""
         cdef Py_ssize_t i
-        if len(team) > MAX_TEAM or len(set(team)) != len(team):
+        if len(team) > 1 and (len(team) > MAX_TEAM or len(set(team)) != len(team)):
             raise ValueError(f"a team has at most {MAX_TEAM} searchers, all different")
         cdef Searcher searcher
         for searcher in team:
@@ -278,18 +279,28 @@ cdef class Loop(Trials):
         """Evaluate until the slice or the run ends, `seconds` pass or, if asked, `nit` grows.
 
         Returning on time lets Python handle signals. It leaves the search path as it is.
+        Return whether the slice has ended, and nothing else has happened that could end the run.
         """
-        cdef double deadline = dp_clock() + seconds
+        self.deadline = dp_clock() + seconds
         self.conditions = conditions
         if conditions is not None:
             if conditions.dim != self.space.dim:
                 raise ValueError("the constraints are for other variables")
             self.n_residuals = conditions.n_residuals
+        return self.run_on(objective, one_round)
+
+    cpdef bint run_on(self, Objective objective, bint one_round) except -1:
+        """Do as `run`, with the constraints and what is left of the time that it was last given."""
+        if objective is None:
+            raise TypeError("there is no objective")
         if objective.needs_gil:
-            self.work(objective, deadline, one_round)
+            self.work(objective, self.deadline, one_round)
         else:
             with nogil:
-                self.work(objective, deadline, one_round)
+                self.work(objective, self.deadline, one_round)
+        if self.rounds_left > 0 or self.gate.has_arrived() or self.gate.has_seen_all():
+            return False
+        return self.may_go_on() and dp_clock() < self.deadline
 
     def interrupt(self, bint is_interrupted=True):
         """Make `run` return after the current evaluation. Any thread may call this."""

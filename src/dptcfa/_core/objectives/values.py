@@ -3,6 +3,7 @@
 import numbers
 import reprlib
 import sys
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from ..._types import Floats
 
 _PLAIN_NUMBERS = {float, int, np.float64, type(None)}
+_SEQUENCES = {list, tuple}
 
 
 def _describe(returned: object) -> str:
@@ -21,12 +23,12 @@ def _describe(returned: object) -> str:
 
 
 def _has_mask(given: Any) -> bool:
-    if isinstance(given, list | tuple):
+    if isinstance(given, (list, tuple)):
         kinds = set(map(type, given))
         if kinds <= _PLAIN_NUMBERS:
             return False
-        if kinds <= {list, tuple}:
-            return _has_mask([number for row in given for number in row])
+        if kinds <= _SEQUENCES:
+            return _has_mask(list(chain.from_iterable(given)))
         return any(map(_has_mask, given))
     return isinstance(given, np.ndarray) and hasattr(given, "mask")
 

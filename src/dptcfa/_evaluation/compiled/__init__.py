@@ -1,6 +1,8 @@
 """Recognises compiled objectives, which run without the GIL."""
 
+import functools
 import sys
+from collections.abc import Callable
 from types import FunctionType
 from typing import Any
 
@@ -36,13 +38,18 @@ def is_njit(fun: Any) -> bool:
     return _is_a(fun, "numba.core.registry", "CPUDispatcher")
 
 
+@functools.cache  # an import statement takes a microsecond each time
+def _import_njit_objective() -> Callable[[Any, tuple[Any, ...]], Objective]:
+    from .njit import njit_objective
+
+    return njit_objective
+
+
 def compiled_objective(fun: Any, args: tuple[Any, ...]) -> Objective | None:
     """Return the objective for a compiled `fun`, or None if it is a plain Python callable."""
     if type(fun) is FunctionType:
         return None
     if is_njit(fun):
-        from .njit import njit_objective
-
-        return njit_objective(fun, args)
+        return _import_njit_objective()(fun, args)
     pointer = _pointer_of(fun)
     return None if pointer is None else pointers.pointer_objective(pointer, args, owner=fun)

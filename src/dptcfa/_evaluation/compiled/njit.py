@@ -46,6 +46,7 @@ _HOLDABLE = (
     *(types.Type, types.WrapperAddressProtocol, CFunc),
 )
 
+_USUAL = frozenset((np.ndarray, float))  # holdable, and not signed integers
 _SIGNED = (int, np.int8, np.int16, np.int32, np.int64)
 
 # numba's "workqueue" threading layer aborts the process if two threads use it at once.
@@ -209,15 +210,20 @@ def native_entry(
     fun: Any, args: tuple[Any, ...], gives_misfits: bool
 ) -> tuple[int, int, Any] | None:
     """Return the entry point's address, its data's, and what keeps them alive."""
-    if fun.targetoptions.get("forceobj") or not _is_holdable(args) or _would_wrap(fun, args):
+    if fun.targetoptions.get("forceobj"):
+        return None
+    are_usual = _USUAL.issuperset(map(type, args))
+    if not are_usual and (not _is_holdable(args) or _would_wrap(fun, args)):
         return None
     try:
         holder = _Holder((_PLACEHOLDER, *args))
     except Exception:  # as in _compile
         return None
-    if _entries_of(fun, gives_misfits).is_stale():
+    entries = _entries_of(fun, gives_misfits)
+    if entries.is_stale():
         _entries_of.cache_clear()
-    entry = _entries_of(fun, gives_misfits).find(holder._type)
+        entries = _entries_of(fun, gives_misfits)
+    entry = entries.find(holder._type)
     return None if entry is None else (entry.address, holder._meminfo.data, (entry, holder, args))
 
 

@@ -6,6 +6,8 @@ variables, a campaign takes the groups one after another, as in Potter and De Jo
 coevolution.
 """
 
+import math
+
 from ..._core.search.additivity import Grouping
 from ..._problem.limits import Limits
 from ..schedule import START_TRACK
@@ -102,9 +104,11 @@ class Campaigns:
 
     def _is_due(self, end: int, share: float, limits: Limits) -> bool:
         n_left, longest = end - self.gate.nfev, share * (end - self.notes.campaign_end)
-        self._quiet = limits, self.gate.max_evals, end - longest - 1
+        is_too_late = n_left < SHORTEST * self.dim  # only for the last campaign
+        self._quiet = limits, self.gate.max_evals, math.inf if is_too_late else end - longest - 1
         return (
-            SHORTEST * self.dim <= n_left <= longest
+            not is_too_late
+            and n_left <= longest
             and self.context.stop_rule.improved_at <= QUIET * self.gate.n_tried
             and self.notes.looseness < LOOSE  # random points would all lie on a plateau
         )

@@ -1,6 +1,6 @@
 """What a part of the adaptive method is, and what all parts have to work with."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from ..._core.base.decades import read_ranges
@@ -33,7 +33,7 @@ class Context:
         stream: Stream,
         constraints: Constraints | None,
         min_batch: int,
-        names: Sequence[str],
+        numbers: Mapping[str, int],
     ) -> None:
         self.gate = gate
         self.box = gate.space.box
@@ -43,15 +43,15 @@ class Context:
         self.min_batch = min_batch
         self.is_asynchronous = False
         self.most_points = min(MOST_GROWN_NUMBERS // self.dim, MAX_POPULATION)
-        self.names = names
+        self.numbers = numbers  # of the parts
         self.keeps_sign, self.reach = read_ranges(self.box)
-        self.notes = Notes(len(names))
+        self.notes = Notes(len(numbers))
         self.stop_rule = StopRule()
         self.searchers: dict[str, Any] = {}
         check_room("min_batch", min_batch, self.dim)
 
     def n_restarts(self, name: str) -> int:
-        return self.notes.n_starts[self.names.index(name)] - 1
+        return self.notes.n_starts[self.numbers[name]] - 1
 
     def knows_constraints(self) -> bool:
         """Whether an evaluation has told how many values they have."""

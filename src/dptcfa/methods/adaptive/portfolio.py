@@ -5,7 +5,6 @@ interact. Then the parts take turns, and each starts again when it finishes. Onl
 campaigns, which hold up those turns, are planned by the budget.
 """
 
-from collections.abc import Sequence
 from typing import Any
 
 from ..._checks import LARGEST_COUNT
@@ -26,7 +25,7 @@ from .parts.descent import count_residuals
 from .parts.model import Model
 from .parts.sweep import is_repeating
 from .shares import Shares
-from .table import PARTS, Row, tracks_of
+from .table import TABLE, Table
 from .verdict import SURVEY, Verdict
 
 EVALS_PER_VARIABLE = 10_000  # when there is no other limit
@@ -54,25 +53,24 @@ class Portfolio(Schedule):
         self, gate: Gate, stream: Stream, constraints: Constraints | None, min_batch: int
     ) -> None:
         super().__init__(gate, stream)
-        self.rows = rows = self._rows()
-        self.names = [row.name for row in rows]
-        self.tracks = tracks_of(rows)
-        self.descent, self.nobody = self.names.index("descent"), len(rows)
-        self.context = context = Context(gate, stream, constraints, min_batch, self.names)
+        self.rows, self.names, self.numbers, self.tracks = table = self._table()
+        self.descent, self.nobody = self.numbers["descent"], len(self.rows)
+        self.context = context = Context(gate, stream, constraints, min_batch, self.numbers)
         self.dim, self.notes, self.stop_rule = context.dim, context.notes, context.stop_rule
+        self.least_slice = max(LEAST_SLICE * self.dim, 64)
         self.searchers = context.searchers
-        self.shares = Shares(rows)
+        self.shares = Shares(table.rows)
         self._parts: dict[str, Part] = {}
         self.verdict = Verdict(context)
         self.campaigns = Campaigns(context)
-        self.state = {
-            "notes": vars(self.notes),
-            "shares": vars(self.shares),
-            "stop_rule": vars(self.stop_rule),
-        }
+        self.state = {"notes": self.notes, "shares": self.shares, "stop_rule": self.stop_rule}
 
-    def _rows(self) -> Sequence[Row]:
-        return PARTS
+    def _table(self) -> Table:
+        return TABLE
+
+    def plain_state(self) -> dict[str, Any]:
+        # An object whose `vars` have been taken is slower to use, so that waits until now.
+        return {name: getattr(one, "__dict__", one) for name, one in self.state.items()}
 
     def adopt_state(self, state: dict[str, Any]) -> None:
         if max(state["notes"]["part"], state["shares"]["leader"]) > self.nobody:
@@ -80,15 +78,15 @@ class Portfolio(Schedule):
         debts = state["shares"]["debts"]
         if state["notes"]["looseness"] > LOOSE or not all(0 < debt < 1e100 for debt in debts):
             raise ValueError("the stored schedule has a number out of range")
-        for name, fields in state.items():
-            self.state[name].update(fields)
+        for name, fields in self.plain_state().items():
+            fields.update(state[name])
 
     def cap(self, limits: Limits) -> int | None:
         return EVALS_PER_VARIABLE * self.dim if limits.max_time is None else None
 
     def _part(self, name: str) -> Part:
         if name not in self._parts:
-            number = self.names.index(name)
+            number = self.numbers[name]
             row = self.rows[number]
             self._parts[name] = row.part(self.context, number, self.tracks.index(row.track))
         return self._parts[name]
@@ -122,27 +120,28 @@ class Portfolio(Schedule):
             notes.is_repeated = True
             self.renew(REPEAT).start_at(self.gate.point, 1)
             return self._slice(self.searchers[REPEAT], 1, 0)
-        name, evals = None, max(LEAST_SLICE * self.dim, 64, n_tried // 32)
+        name, evals = None, n_tried // 32
+        if evals < self.least_slice:
+            evals = self.least_slice
         if notes.is_opening:
             name, evals = self._open(evals)
         if name is None:
             step = self.verdict.next_step(limits)
-            if isinstance(step, Status):
-                return step
-            if step == SURVEY:
+            if step is None:
+                name = self._next_part(limits)
+            elif step == SURVEY:
                 survey = self.searchers.get(SURVEY) or self.renew(SURVEY)
                 self.verdict.start_survey(survey)
                 return self._slice(survey, 1, 0)
-            name = step or self._next_part(limits)
+            elif isinstance(step, Status):
+                return step
+            else:
+                name = step
         if name == GROUPING:
             if GROUPING not in self.searchers:
                 self.campaigns.start_grouping(self.renew(GROUPING))
             return self._slice(self.searchers[GROUPING], LARGEST_COUNT, evals)
-        notes.part, notes.began_at, notes.nfev_before = (
-            self.names.index(name),
-            n_tried,
-            self.gate.nfev,
-        )
+        notes.part, notes.began_at, notes.nfev_before = self.numbers[name], n_tried, self.gate.nfev
         return self._slice(self._ready(name), LARGEST_COUNT, evals)
 
     def _next_part(self, limits: Limits) -> str:
@@ -201,18 +200,20 @@ class Portfolio(Schedule):
 
     def _review(self, n_tried: int) -> None:
         """Account for the slice that has ended."""
-        notes, part, best = self.notes, self.notes.part, self.gate.score
+        notes, gate = self.notes, self.gate
+        part, best = notes.part, gate.score
         if notes.is_surveying:
             self.verdict.read_survey()
         if not notes.is_opening and part != self.nobody:
             # A searcher that could not even start must not get the turn again at once.
             turns = (n_tried - notes.began_at) / (LEAST_SLICE * self.dim) or 1.0
-            turns /= self.rows[part].part.weight(self.context) or 1.0
-            self.shares.charge(part, self.rows[part], turns, n_tried, self.dim)
-        if self.gate.memory is not None:
-            n_new = self.gate.nfev - notes.nfev_before
-            notes.is_repeating = is_repeating(self.gate.memory, n_new, n_tried - notes.began_at)
-        if self._has_record():
+            row = self.rows[part]
+            turns /= row.part.weight(self.context) or 1.0
+            self.shares.charge(part, row, turns, n_tried, self.dim)
+        if gate.memory is not None:
+            n_new = gate.nfev - notes.nfev_before
+            notes.is_repeating = is_repeating(gate.memory, n_new, n_tried - notes.began_at)
+        if self._is_record(best):
             self._note_record(part, n_tried)
         if part != self.nobody:
             searcher = self.searchers[self.names[part]]
@@ -223,18 +224,20 @@ class Portfolio(Schedule):
                 self.stop_rule.note_ending(searcher.score, searcher.has_settled, distance, best)
         notes.part = self.nobody
 
-    def _has_record(self) -> bool:
-        best, (violation, value) = self.gate.score, self.notes.record
+    def _is_record(self, best: tuple[float, float]) -> bool:
+        violation, value = self.notes.record
         return best[0] < violation or best[1] + 1e-12 * abs(best[1]) < value
 
     def _note_descent(self, descent: Any, best: tuple[float, float]) -> None:
-        self.notes.is_inexact |= descent.noise_level > _LEAST_NOISE * abs(descent.score[1])
-        if self.stop_rule.is_level_with(descent.score, best):
-            self._note_noise(descent.noise_level, best)
+        score, noise = descent.score, descent.noise_level
+        self.notes.is_inexact |= noise > _LEAST_NOISE * abs(score[1])
+        if self.stop_rule.is_level_with(score, best):
+            self._note_noise(noise, best)
 
     def _note_noise(self, noise: float, best: tuple[float, float]) -> None:
         has_fallen, self.stop_rule.noise = noise < self.stop_rule.noise, noise
-        self.notes.relative_noise = min(noise / (abs(best[1]) or 1), _MOST_NOISE)
+        share = noise / (abs(best[1]) or 1)
+        self.notes.relative_noise = _MOST_NOISE if share > _MOST_NOISE else share
         if has_fallen:  # which may show an improvement that it hid
             self.stop_rule.note_record(best, self.gate.n_tried)
 
@@ -259,7 +262,7 @@ class Portfolio(Schedule):
         searcher = self.searchers.get(name)
         if searcher is not None and not searcher.is_finished:
             return searcher
-        part = self._part(name)
+        part = self._parts.get(name) or self._part(name)
         self.notes.n_starts[part.number] += 1
         part.plan()
         if searcher is None or not part.is_reused:

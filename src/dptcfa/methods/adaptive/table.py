@@ -3,7 +3,7 @@
 The schedule, the history's columns, checkpoints and benchmarks/ablation.py all read it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from .part import Part
@@ -37,6 +37,18 @@ PARTS = (
 )
 
 
-def tracks_of(rows: Sequence[Row]) -> tuple[str, ...]:
-    """The two populations come first, as in the history of the paper's method."""
-    return tuple(dict.fromkeys(["scale_free", "ring", *[row.track for row in rows]]))
+class Table(NamedTuple):
+    rows: Sequence[Row]
+    names: Sequence[str]
+    numbers: Mapping[str, int]  # of the rows, by name
+    tracks: tuple[str, ...]
+
+
+def tabulate(rows: Sequence[Row]) -> Table:
+    """The populations' tracks come first, as in the history of the paper's method."""
+    names = [row.name for row in rows]
+    tracks = dict.fromkeys(["scale_free", "ring", *[row.track for row in rows]])
+    return Table(rows, names, {name: i for i, name in enumerate(names)}, tuple(tracks))
+
+
+TABLE = tabulate(PARTS)

@@ -48,7 +48,7 @@ class NoisyCrew(NoisyPortfolio, Crew):
         if not self.noise.is_averaging:
             return super().draw(limits)
         lane = self.lanes.by_number.get(self.turn["lane"])
-        return (lane and self.draw_from(lane)) or self.draw_for(self.names.index("scale_free"))
+        return (lane and self.draw_from(lane)) or self.draw_for(self.numbers["scale_free"])
 
     def adopt(self, point: Floats, score: Score) -> None:
         if not self.noise.is_averaging:

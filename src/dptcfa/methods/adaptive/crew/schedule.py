@@ -19,7 +19,6 @@ from ...._problem.constraints import Constraints
 from ...._problem.limits import Limits, Status
 from ...._types import Arrays, Floats
 from ...schedule import START_TRACK, Dispatcher, Drawn, Slice
-from .. import table
 from ..campaigns import GROUPING
 from ..notes import BEST
 from ..parts.descent import Descent, count_residuals
@@ -45,13 +44,12 @@ class Crew(Portfolio, Dispatcher):
         self.context.is_asynchronous = True
         self.turns, self.lanes = Turns(self.nobody), Lanes()
         self.reviews: dict[str, Any] = {"is_due": True, "n_tried": 0, "n_skipped": 0}
-        self.state |= {"turns": vars(self.turns), "reviews": self.reviews}
-        self.roles = [ROLES.get(row.name, Role)(row, self._part(row.name)) for row in table.PARTS]
+        self.state |= {"turns": self.turns, "reviews": self.reviews}
+        self.roles = [ROLES.get(row.name, Role)(row, self._part(row.name)) for row in self.rows]
         self.births: dict[str, int] = {}  # for each searcher, the starts that its part had had
 
     def _number_of(self, name: str) -> int:
-        name = name.partition("/")[0]
-        return self.names.index(name) if name in self.names else self.nobody
+        return self.numbers.get(name.partition("/")[0], self.nobody)
 
     def build(self, name: str) -> Searcher:
         part, n_starts = self._number_of(name), self.notes.n_starts
@@ -90,7 +88,7 @@ class Crew(Portfolio, Dispatcher):
     def suggest(self, point: Floats) -> None:
         start = Swarm(self.box, Stream(0), START_TRACK, 1)
         start.add(point[np.newaxis], np.full((1, 2), np.inf))
-        lane = self._launch(self.names.index("model"))
+        lane = self._launch(self.numbers["model"])
         lane.is_independent = False
         self.searchers["model"].start_among(start, [0])
 
@@ -192,7 +190,7 @@ class Crew(Portfolio, Dispatcher):
         if not self.box.dim:
             return
         for name in ("model", "scale_free"):
-            part = self.names.index(name)
+            part = self.numbers[name]
             lane = next(iter(self.lanes.of_part(part)), None) or self._launch(part)
             lane.flow.adopt(point, *score)
             if lane.flow.is_finished:
@@ -209,7 +207,7 @@ class Crew(Portfolio, Dispatcher):
 
     def _look_for_record(self, lane: Lane | None) -> bool:
         notes = self.notes
-        if not self._has_record():
+        if not self._is_record(self.gate.score):
             return False
         self._note_record(self.nobody, self.gate.n_tried)
         self.reviews["is_due"] = True
@@ -289,7 +287,7 @@ class Crew(Portfolio, Dispatcher):
         if step == SURVEY:
             self.verdict.start_survey(self._open_duty(SURVEY))
         else:
-            self.turns.urgent = self.names.index(step)
+            self.turns.urgent = self.numbers[step]
             self._keep_running(step)
         return None
 
@@ -302,7 +300,7 @@ class Crew(Portfolio, Dispatcher):
 
     def _keep_running(self, name: str) -> None:
         if self.lanes.serving(self.searchers.get(name)) is None:
-            self._launch(self.names.index(name))
+            self._launch(self.numbers[name])
 
     def _reckon_shares(self) -> None:
         is_opening = self.notes.is_opening

@@ -6,7 +6,6 @@ Where it does not lead, as on a constraint or a kink, they have more, and their 
 """
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -25,16 +24,18 @@ from ..notes import BEST, HOP, RANDOM
 from ..part import Context
 from ..parts.descent import count_residuals
 from ..portfolio import Portfolio
-from ..table import PARTS, Row
+from ..table import PARTS, Row, Table, tabulate
 from ..verdict import Verdict
 from .marquardt import LevenbergMarquardt
 from .tally import TIE, Tally
 
 MARQUARDT = "marquardt"
 FIRST_POINT = "first"  # a searcher that belongs to no part
-ROWS = (
-    *[row for row in PARTS if row.name != "model"],
-    Row(MARQUARDT, LevenbergMarquardt, MARQUARDT, 0, 0),
+TABLE = tabulate(
+    [
+        *[row for row in PARTS if row.name != "model"],
+        Row(MARQUARDT, LevenbergMarquardt, MARQUARDT, 0, 0),
+    ]
 )
 
 SHARE_IF_LEADING, SHARE_IF_NOT, SHARE_IF_CONSTRAINED = 0.9, 0.7, 0.3
@@ -84,13 +85,13 @@ class FitPortfolio(Portfolio):
     ) -> None:
         super().__init__(gate, stream, constraints, min_batch)
         self.fitting = gate.fitting
-        self.marquardt = self.names.index(MARQUARDT)
+        self.marquardt = self.numbers[MARQUARDT]
         self.tally = Tally(self.dim)
         self.verdict = FitVerdict(self.context, self.tally)
-        self.state["tally"] = vars(self.tally)
+        self.state["tally"] = self.tally
 
-    def _rows(self) -> Sequence[Row]:
-        return ROWS
+    def _table(self) -> Table:
+        return TABLE
 
     def build(self, name: str) -> Searcher:
         if name == FIRST_POINT:
@@ -177,7 +178,7 @@ class FitPortfolio(Portfolio):
 
     def _review(self, n_tried: int) -> None:
         notes, tally, part = self.notes, self.tally, self.notes.part
-        has_record = self._has_record()
+        has_record = self._is_record(self.gate.score)
         if part == self.marquardt:
             tally.n_spent += max(n_tried - notes.began_at, 1)
         elif part == self.descent:

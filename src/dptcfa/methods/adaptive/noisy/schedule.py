@@ -39,7 +39,7 @@ class NoisyPortfolio(Portfolio):
     ) -> None:
         super().__init__(gate, stream, constraints, min_batch)
         self.noise = NoiseNotes()
-        self.state["noise"] = vars(self.noise)
+        self.state["noise"] = self.noise
         self.measurements = Measurements(self.context, self.noise)
         self.averaging = Averaging(self.measurements, self.tracks.index("covariance"))
 

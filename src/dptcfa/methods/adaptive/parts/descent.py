@@ -66,8 +66,8 @@ class Descent(Part):
 
     def _is_routine(self) -> bool:
         rule = self.context.stop_rule
-        do_tie = rule.n_tying >= max(ROUTINE, 0.9 * rule.n_starts) and not rule.is_on_plateau
-        return do_tie and not self.context.is_asynchronous
+        do_tie = rule.n_tying >= ROUTINE and rule.n_tying >= 0.9 * rule.n_starts
+        return do_tie and not (rule.is_on_plateau or self.context.is_asynchronous)
 
     def start(self, searcher: Local) -> bool:
         context, stream, dim = self.context, self.context.stream, self.context.dim
