@@ -14,6 +14,11 @@
 
 #define DP_LANES 8
 
+/* The constants of SplitMix64, the scalar generator. */
+#define DP_GOLDEN UINT64_C(0x9E3779B97F4A7C15)
+#define DP_FIRST_MIXER UINT64_C(0xBF58476D1CE4E5B9)
+#define DP_SECOND_MIXER UINT64_C(0x94D049BB133111EB)
+
 /* DP_LANES independent xoshiro256+ generators (Blackman and Vigna). */
 typedef struct {
     uint64_t word[4][DP_LANES];
@@ -49,6 +54,7 @@ typedef struct {
     void (*uniform)(double *out, dp_lanes *lanes, ptrdiff_t stride);
     void (*normal)(double *out, dp_lanes *lanes, ptrdiff_t stride);
     void (*cauchy)(double *out, dp_lanes *lanes, ptrdiff_t stride);
+    void (*foresee)(uint64_t *out, uint64_t counter, ptrdiff_t stride);
 
     void (*scatter)(double *out, dp_lanes *lanes, const dp_box *box);
     void (*attract)(double *out, const double *x, const double *brighter, double beta,

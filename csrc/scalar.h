@@ -17,14 +17,14 @@ static inline double dp_log(double x) { return v_log(x); }
 
 /* SplitMix64's output function (Steele, Lea and Flood): a bijection that scatters its input. */
 static inline uint64_t dp_mix(uint64_t z) {
-    z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9u;
-    z = (z ^ (z >> 27)) * 0x94D049BB133111EBu;
+    z = (z ^ (z >> 30)) * DP_FIRST_MIXER;
+    z = (z ^ (z >> 27)) * DP_SECOND_MIXER;
     return z ^ (z >> 31);
 }
 
 /* One SplitMix64 step. */
 static inline uint64_t dp_next(uint64_t *counter) {
-    return dp_mix(*counter += 0x9E3779B97F4A7C15u);
+    return dp_mix(*counter += DP_GOLDEN);
 }
 
 /* Uniform in (0, 1). */

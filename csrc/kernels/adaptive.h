@@ -10,12 +10,14 @@ static const double ordinals[DP_LANES] = {1, 2, 3, 4, 5, 6, 7, 8};
 INLINE double fly_one(double *out, const dp_flight f, dp_lanes *lanes, const dp_box box,
                       const dp_box *home) {
     const vec middle = v_set(0.5 * (f.before + f.end) + 1), reach = v_set(0.5 * (f.end - f.before));
-    vec n_moved = v_set(0.0);
+    vec n_moved = v_set(0.0), from_middle[PARTS];
+    DP_UNROLL for (int p = 0; p < PARTS; p++)
+        from_middle[p] = v_sub(v_load(ordinals + p * WIDTH), middle);
     FOR_EACH_RANDOM(lanes, box.stride, DP_LANES,
         vec here = v_load(f.x + j), low = v_load(box.low + j), high = v_load(box.high + j);
         vec unit = draw_unit(&g);
-        vec ordinal = v_add(v_load(ordinals + first), v_set((double)(j - first)));
-        vmask is_sure = v_less(v_abs(v_sub(ordinal, middle)), reach);
+        vmask is_sure = v_less(v_abs(from_middle[first / WIDTH]), reach);
+        from_middle[first / WIDTH] = v_add(from_middle[first / WIDTH], v_set(DP_LANES));
         vec chance = v_scale(f.rate, v_load(f.chances + j));
         vmask moves = v_less(unit, v_select(is_sure, v_set(1.0), chance));
         vec x = v_line(here, v_set(f.beta), v_sub(v_load(f.brighter + j), here));
@@ -23,7 +25,7 @@ INLINE double fly_one(double *out, const dp_flight f, dp_lanes *lanes, const dp_
         x = v_select(moves, x, here);
         n_moved = v_add(n_moved, v_select(moves, v_set(1.0), v_set(0.0)));
         vec inside = v_min(v_max(x, low), high);
-        vmask is_out = v_less(v_set(0.0), v_abs(v_sub(x, inside)));
+        vmask is_out = v_differ(x, inside);
         if (v_any(is_out)) {
             /* The lower bits of the same draw, since every path must draw equally often. */
             unit = v_scale(0x1p16, unit);

@@ -58,7 +58,7 @@ KERNEL void extent(double *low, double *high, const double *rows, ptrdiff_t n_ro
 }
 
 /* The product's tiles are TILE_ROWS by TILE_VECTORS, which fills the registers of each path. */
-#define TILE_ROWS 4
+#define TILE_ROWS (WIDTH == 8 ? 8 : 4)
 #define TILE_VECTORS (WIDTH == 8 ? 1 : 2)
 
 INLINE void product_tile(double *out, double keep, dp_matrix left, const double *right,
@@ -85,7 +85,8 @@ enum { WHOLE, RIGHT_IS_UPPER, OUT_IS_UPPER };
 INLINE void product_of_form(double *out, double keep, dp_matrix left, const double *right,
                             ptrdiff_t n_rows, ptrdiff_t n_inner, ptrdiff_t stride, const int form) {
     for (ptrdiff_t i = 0; i < n_rows;) {
-        ptrdiff_t n = n_rows - i >= TILE_ROWS ? TILE_ROWS : n_rows - i >= 2 ? 2 : 1;
+        ptrdiff_t n = TILE_ROWS;
+        while (n > n_rows - i) n /= 2;
         dp_matrix rows = {left.data + i * left.row_step, left.row_step, left.column_step};
         ptrdiff_t first = form == OUT_IS_UPPER ? i - i % DP_LANES : 0;
         for (ptrdiff_t j = first; j < stride; j += TILE_VECTORS * WIDTH) {
@@ -93,6 +94,7 @@ INLINE void product_of_form(double *out, double keep, dp_matrix left, const doub
             ptrdiff_t depth = j - j % DP_LANES + DP_LANES;
             if (form != RIGHT_IS_UPPER || depth > n_inner) depth = n_inner;
             if (n == TILE_ROWS) product_tile(tile, keep, rows, right + j, TILE_ROWS, depth, stride);
+            else if (n == 4) product_tile(tile, keep, rows, right + j, 4, depth, stride);
             else if (n == 2) product_tile(tile, keep, rows, right + j, 2, depth, stride);
             else product_tile(tile, keep, rows, right + j, 1, depth, stride);
         }
@@ -118,22 +120,35 @@ KERNEL void upper_of_product(double *out, double keep, dp_matrix left, const dou
     product_of_form(out, keep, left, right, n_rows, n_inner, stride, OUT_IS_UPPER);
 }
 
+#define CHAINS (PARTS > 4 ? PARTS : 4) /* of additions, that run side by side */
+
+/* Sets some vectors of row i to the matrix's, less the share of each row above. */
+INLINE void eliminate(double *upper, const double *matrix, ptrdiff_t i, ptrdiff_t j,
+                      const int n_vectors, ptrdiff_t stride) {
+    vec rest[CHAINS];
+    DP_UNROLL for (int p = 0; p < n_vectors; p++)
+        rest[p] = v_load(matrix + i * stride + j + p * WIDTH);
+    for (ptrdiff_t k = 0; k < i; k++) {
+        const double *earlier = upper + k * stride;
+        DP_UNROLL for (int p = 0; p < n_vectors; p++)
+            rest[p] = v_sub(rest[p], v_scale(earlier[i], v_load(earlier + j + p * WIDTH)));
+    }
+    DP_UNROLL for (int p = 0; p < n_vectors; p++)
+        v_store(upper + i * stride + j + p * WIDTH, rest[p]);
+}
+
 /* Finds `upper` with upper' upper = matrix, from the matrix's upper triangle.
  * Returns 0, leaving `upper` unusable, unless the matrix is positive definite. */
 KERNEL int cholesky(double *upper, const double *matrix, ptrdiff_t n, ptrdiff_t stride) {
     for (ptrdiff_t i = 0; i < n; i++) {
         double *row = upper + i * stride;
         ptrdiff_t start = i - i % DP_LANES;
-        for (ptrdiff_t j = start; j < stride; j += DP_LANES) {
-            vec rest[PARTS];
-            DP_UNROLL for (int p = 0; p < PARTS; p++)
-                rest[p] = v_load(matrix + i * stride + j + p * WIDTH);
-            for (ptrdiff_t k = 0; k < i; k++) {
-                const double *earlier = upper + k * stride;
-                DP_UNROLL for (int p = 0; p < PARTS; p++)
-                    rest[p] = v_sub(rest[p], v_scale(earlier[i], v_load(earlier + j + p * WIDTH)));
-            }
-            DP_UNROLL for (int p = 0; p < PARTS; p++) v_store(row + j + p * WIDTH, rest[p]);
+        for (ptrdiff_t j = start; j < stride; j += CHAINS * WIDTH) {
+            ptrdiff_t n_vectors = (stride - j) / WIDTH;
+            if (n_vectors >= CHAINS) eliminate(upper, matrix, i, j, CHAINS, stride);
+            else if (n_vectors == 3) eliminate(upper, matrix, i, j, 3, stride);
+            else if (n_vectors == 2) eliminate(upper, matrix, i, j, 2, stride);
+            else eliminate(upper, matrix, i, j, 1, stride);
         }
         if (!(row[i] > 0 && row[i] < INFINITY)) return 0;
         double inverse_root = 1 / sqrt(row[i]);

@@ -26,7 +26,7 @@ INLINE vec draw(generator *g) {
     g->b = i_xor(g->b, g->c);
     g->a = i_xor(g->a, g->d);
     g->c = i_xor(g->c, carried);
-    g->d = i_or(i_left(g->d, 45), i_right(g->d, 19));
+    g->d = i_rotate(g->d, 45);
     return v_from_bits(i_or(i_right(bits, 12), v_bits(v_set(1.0))));
 }
 
@@ -85,4 +85,16 @@ KERNEL void cauchy(double *out, dp_lanes *lanes, ptrdiff_t stride) {
         angle a = draw_half_turn(&g);
         v_store(out + j, v_div(a.sin, v_max(a.cos, v_set(0x1p-53))));
     )
+}
+
+/* What so many calls of the scalar generator, dp_next, would return. */
+KERNEL void foresee(uint64_t *out, uint64_t counter, ptrdiff_t stride) {
+    static const uint64_t steps[DP_LANES] = {1, 2, 3, 4, 5, 6, 7, 8};
+    ivec counters = i_add(i_set(counter), i_times(i_load(steps), DP_GOLDEN));
+    for (ptrdiff_t j = 0; j < stride; j += WIDTH) {
+        ivec z = i_times(i_xor(counters, i_right(counters, 30)), DP_FIRST_MIXER);
+        z = i_times(i_xor(z, i_right(z, 27)), DP_SECOND_MIXER);
+        i_store(out + j, i_xor(z, i_right(z, 31)));
+        counters = i_add(counters, i_set(WIDTH * DP_GOLDEN));
+    }
 }

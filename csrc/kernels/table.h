@@ -11,6 +11,7 @@
 #define DP_TABLE(path)                                                                          \
     {                                                                                           \
         .name = path, .uniform = uniform, .normal = normal, .cauchy = cauchy,                   \
+        .foresee = foresee,                                                                     \
         .scatter = scatter, .attract = attract, .fade = fade, .wander = wander,                 \
         .blend = blend, .fine_tune = fine_tune, .oppose = oppose, .advance = advance,           \
         .fly = fly, .fold = fold, .count_below = count_below,                                   \

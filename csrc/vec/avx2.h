@@ -21,6 +21,7 @@ INLINE vec v_floor(vec a) { return _mm256_floor_pd(a); }
 INLINE vec v_min(vec a, vec b) { return _mm256_min_pd(a, b); }
 INLINE vec v_max(vec a, vec b) { return _mm256_max_pd(a, b); }
 INLINE vmask v_less(vec a, vec b) { return _mm256_cmp_pd(a, b, _CMP_LT_OQ); }
+INLINE vmask v_differ(vec a, vec b) { return _mm256_cmp_pd(a, b, _CMP_NEQ_OQ); }
 INLINE vec v_select(vmask m, vec yes, vec no) { return _mm256_blendv_pd(no, yes, m); }
 INLINE int v_any(vmask m) { return _mm256_movemask_pd(m) != 0; }
 INLINE vec v_next(vec a, vec b) {
@@ -42,3 +43,9 @@ INLINE ivec i_or(ivec a, ivec b) { return _mm256_or_si256(a, b); }
 INLINE ivec i_xor(ivec a, ivec b) { return _mm256_xor_si256(a, b); }
 #define i_left(a, n) _mm256_slli_epi64(a, n)
 #define i_right(a, n) _mm256_srli_epi64(a, n)
+#define i_rotate(a, n) i_or(i_left(a, n), i_right(a, 64 - (n)))
+INLINE ivec i_times(ivec a, uint64_t b) {
+    ivec cross = i_add(_mm256_mul_epu32(i_right(a, 32), i_set(b)),
+                       _mm256_mul_epu32(a, i_set(b >> 32)));
+    return i_add(_mm256_mul_epu32(a, i_set(b)), i_left(cross, 32));
+}

@@ -21,6 +21,7 @@ INLINE vec v_floor(vec a) { return _mm512_roundscale_pd(a, _MM_FROUND_FLOOR); }
 INLINE vec v_min(vec a, vec b) { return _mm512_min_pd(a, b); }
 INLINE vec v_max(vec a, vec b) { return _mm512_max_pd(a, b); }
 INLINE vmask v_less(vec a, vec b) { return _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ); }
+INLINE vmask v_differ(vec a, vec b) { return _mm512_cmp_pd_mask(a, b, _CMP_NEQ_OQ); }
 INLINE vec v_select(vmask m, vec yes, vec no) { return _mm512_mask_blend_pd(m, no, yes); }
 INLINE int v_any(vmask m) { return m != 0; }
 INLINE vec v_next(vec a, vec b) {
@@ -43,3 +44,9 @@ INLINE ivec i_or(ivec a, ivec b) { return _mm512_or_si512(a, b); }
 INLINE ivec i_xor(ivec a, ivec b) { return _mm512_xor_si512(a, b); }
 #define i_left(a, n) _mm512_slli_epi64(a, n)
 #define i_right(a, n) _mm512_srli_epi64(a, n)
+#define i_rotate(a, n) _mm512_rol_epi64(a, n)
+INLINE ivec i_times(ivec a, uint64_t b) {
+    ivec cross = i_add(_mm512_mul_epu32(i_right(a, 32), i_set(b)),
+                       _mm512_mul_epu32(a, i_set(b >> 32)));
+    return i_add(_mm512_mul_epu32(a, i_set(b)), i_left(cross, 32));
+}

@@ -25,6 +25,7 @@ INLINE vec v_floor(vec a) { return floor(a); }
 INLINE vec v_min(vec a, vec b) { return a < b ? a : b; }
 INLINE vec v_max(vec a, vec b) { return a > b ? a : b; }
 INLINE vmask v_less(vec a, vec b) { return a < b; }
+INLINE vmask v_differ(vec a, vec b) { return a < b || a > b; } /* not if either is NaN */
 INLINE vec v_select(vmask m, vec yes, vec no) { return m ? yes : no; }
 INLINE int v_any(vmask m) { return m; }
 /* The lanes of a from its second on, then the first lane of b. */
@@ -41,5 +42,7 @@ INLINE ivec i_add(ivec a, ivec b) { return a + b; }
 INLINE ivec i_and(ivec a, ivec b) { return a & b; }
 INLINE ivec i_or(ivec a, ivec b) { return a | b; }
 INLINE ivec i_xor(ivec a, ivec b) { return a ^ b; }
+INLINE ivec i_times(ivec a, uint64_t b) { return a * b; }
+#define i_rotate(a, n) ((a) << (n) | (a) >> (64 - (n)))
 #define i_left(a, n) ((a) << (n))
 #define i_right(a, n) ((a) >> (n))

@@ -22,6 +22,7 @@ INLINE vec v_floor(vec a) { return vrndmq_f64(a); }
 INLINE vec v_min(vec a, vec b) { return vbslq_f64(vcltq_f64(a, b), a, b); }
 INLINE vec v_max(vec a, vec b) { return vbslq_f64(vcgtq_f64(a, b), a, b); }
 INLINE vmask v_less(vec a, vec b) { return vcltq_f64(a, b); }
+INLINE vmask v_differ(vec a, vec b) { return vorrq_u64(vcltq_f64(a, b), vcgtq_f64(a, b)); }
 INLINE vec v_select(vmask m, vec yes, vec no) { return vbslq_f64(m, yes, no); }
 INLINE int v_any(vmask m) { return vmaxvq_u32(vreinterpretq_u32_u64(m)) != 0; }
 INLINE vec v_next(vec a, vec b) { return vextq_f64(a, b, 1); }
@@ -36,5 +37,9 @@ INLINE ivec i_add(ivec a, ivec b) { return vaddq_u64(a, b); }
 INLINE ivec i_and(ivec a, ivec b) { return vandq_u64(a, b); }
 INLINE ivec i_or(ivec a, ivec b) { return vorrq_u64(a, b); }
 INLINE ivec i_xor(ivec a, ivec b) { return veorq_u64(a, b); }
+INLINE ivec i_times(ivec a, uint64_t b) {
+    return vsetq_lane_u64(vgetq_lane_u64(a, 1) * b, vdupq_n_u64(vgetq_lane_u64(a, 0) * b), 1);
+}
+#define i_rotate(a, n) vsriq_n_u64(vshlq_n_u64(a, n), a, 64 - (n))
 #define i_left(a, n) vshlq_n_u64(a, n)
 #define i_right(a, n) vshrq_n_u64(a, n)

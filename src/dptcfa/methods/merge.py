@@ -13,7 +13,7 @@ from .schedule import START_TRACK
 def pool(populations: Sequence[Swarm], stream: Stream) -> Swarm:
     """Return all the populations' members as one swarm."""
     size = sum(population.n_known for population in populations)
-    pooled = Swarm(populations[0].box, stream, START_TRACK, max(size, 1))
+    pooled = Swarm(populations[0].box, stream, START_TRACK, max(size, 1), proposes=False)
     for population in populations:
         pooled.adopt(population, range(population.n_known))
     return pooled

@@ -38,6 +38,7 @@ C_TYPES = {
     "int": ctypes.c_int,
     "double": ctypes.c_double,
     "ptrdiff_t": ctypes.c_ssize_t,
+    "uint64_t": ctypes.c_uint64,
     "dp_matrix": Matrix,
 }
 

@@ -100,6 +100,20 @@ def cauchy(call, b):
     return np.arctan(b.out), np.pi * (b.units() - 0.5)
 
 
+def split_mix(counter):
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        counter = (counter ^ counter >> shift) * factor % 2**64
+    return counter ^ counter >> 31
+
+
+@case
+def foresee(call, b):
+    out, counter = np.zeros(b.stride, np.uint64), int(b.lanes[0, 0])
+    call(out, counter, b.stride)
+    counters = [(counter + (k + 1) * 0x9E3779B97F4A7C15) % 2**64 for k in range(b.stride)]
+    return out.view(np.uint32), np.array(list(map(split_mix, counters)), np.uint64).view(np.uint32)
+
+
 @case
 def scatter(call, b):
     call(b.out, b.lanes, b.box)

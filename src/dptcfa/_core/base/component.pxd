@@ -6,6 +6,8 @@ cdef class State
 
 cdef class Component:
     cdef void* last_block  # each block begins with the address of the one before
+    cdef char* spare_room  # in that block
+    cdef size_t n_spare_bytes
 
     # Zeroed and aligned for the kernels; freed with the component.
     cdef void* allocate(self, Py_ssize_t count, size_t item_size) except NULL

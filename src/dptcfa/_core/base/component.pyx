@@ -10,14 +10,17 @@ import numpy as np
 
 cdef extern from *:
     """
-    /* Slack for alignment would hide small overruns from AddressSanitizer. */
+    /* Slack would hide small overruns from AddressSanitizer. */
     #ifdef DPTCFA_SANITIZE
     #define DP_ALIGNMENT 8
+    #define DP_SPARE_BYTES 0
     #else
     #define DP_ALIGNMENT 64
+    #define DP_SPARE_BYTES 768
     #endif
     """
     const size_t DP_ALIGNMENT
+    const size_t DP_SPARE_BYTES  # after a block's first array, for small ones that follow
 
 
 cdef class Component:
@@ -25,15 +28,20 @@ cdef class Component:
 
     cdef void* allocate(self, Py_ssize_t count, size_t item_size) except NULL:
         cdef void** block = NULL
-        cdef size_t start
-        if 0 <= count <= PY_SSIZE_T_MAX // 64:
-            block = <void**> PyMem_RawMalloc(count * item_size + DP_ALIGNMENT)
-        if block == NULL:
-            raise MemoryError(f"cannot allocate {count} items of {item_size} bytes")
-        block[0] = self.last_block
-        self.last_block = block
-        start = (<size_t> block + DP_ALIGNMENT) & ~(DP_ALIGNMENT - 1)
-        return memset(<void*> start, 0, count * item_size)
+        cdef bint is_possible = 0 <= count <= PY_SSIZE_T_MAX // 64
+        cdef size_t n_bytes = (count * item_size + DP_ALIGNMENT - 1) & ~(DP_ALIGNMENT - 1)
+        if not (is_possible and 0 < n_bytes <= self.n_spare_bytes):
+            if is_possible:
+                block = <void**> PyMem_RawMalloc(DP_ALIGNMENT + n_bytes + DP_SPARE_BYTES)
+            if block == NULL:
+                raise MemoryError(f"cannot allocate {count} items of {item_size} bytes")
+            block[0] = self.last_block
+            self.last_block = block
+            self.spare_room = <char*> ((<size_t> block + DP_ALIGNMENT) & ~(DP_ALIGNMENT - 1))
+            self.n_spare_bytes = n_bytes + DP_SPARE_BYTES
+        self.spare_room += n_bytes
+        self.n_spare_bytes -= n_bytes
+        return memset(self.spare_room - n_bytes, 0, n_bytes)
 
     cdef double* new_reals(self, Py_ssize_t count) except NULL:
         return <double*> self.allocate(count, sizeof(double))

@@ -4,6 +4,7 @@ from libc.stdint cimport uint64_t
 cdef extern from "dptcfa.h" nogil:
     enum: DP_LANES
     enum: DP_N_FUNCTIONS
+    const uint64_t DP_GOLDEN
 
     ctypedef struct dp_lanes:
         uint64_t word[4][8]
@@ -36,6 +37,7 @@ cdef extern from "dptcfa.h" nogil:
         void uniform(double* out, dp_lanes*, Py_ssize_t stride) nogil
         void normal(double* out, dp_lanes*, Py_ssize_t stride) nogil
         void cauchy(double* out, dp_lanes*, Py_ssize_t stride) nogil
+        void foresee(uint64_t* out, uint64_t counter, Py_ssize_t stride) nogil
 
         void scatter(double* out, dp_lanes*, const dp_box*) nogil
         void attract(

@@ -3,6 +3,7 @@
 from libc.string cimport memcpy, memset
 
 from .kernels cimport padded
+from .stream cimport choose
 
 
 cdef enum:
@@ -52,15 +53,26 @@ cdef bint sort_by_counting(
 cdef void merge_by_score(
     Py_ssize_t* order, Py_ssize_t* spare, const Score* scores, Py_ssize_t half, Py_ssize_t n
 ) noexcept nogil:
-    cdef Py_ssize_t left = 0, right = half
-    cdef bint takes_right
-    memcpy(spare, order, half * sizeof(Py_ssize_t))
-    while left < half and right < n:
-        takes_right = is_brighter(scores[order[right]], scores[spare[left]])
-        order[left + right - half] = order[right] if takes_right else spare[left]
-        right += takes_right
-        left += not takes_right
-    memcpy(order + left + right - half, spare + left, (half - left) * sizeof(Py_ssize_t))
+    """Each step must wait for the one before, so this works from both ends at once."""
+    cdef Py_ssize_t left = 0, right = half, last_left = half - 1, last_right = n - 1
+    cdef bint are_swapped
+    memcpy(spare, order, n * sizeof(Py_ssize_t))
+    while left <= last_left and right <= last_right:
+        are_swapped = is_brighter(scores[spare[right]], scores[spare[left]])
+        order[left + right - half] = choose(are_swapped, spare[right], spare[left])
+        right += are_swapped
+        left += not are_swapped
+        if left > last_left or right > last_right:
+            break
+        are_swapped = is_brighter(scores[spare[last_right]], scores[spare[last_left]])
+        order[last_left + last_right + 1 - half] = choose(
+            are_swapped, spare[last_left], spare[last_right]
+        )
+        last_left -= are_swapped
+        last_right -= not are_swapped
+    order += left + right - half
+    memcpy(order, spare + left, (last_left + 1 - left) * sizeof(Py_ssize_t))
+    memcpy(order, spare + right, (last_right + 1 - right) * sizeof(Py_ssize_t))
 
 
 cdef void sort_by_score(

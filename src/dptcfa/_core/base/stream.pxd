@@ -2,7 +2,25 @@ cimport cython
 from libc.stdint cimport uint64_t
 
 from .component cimport Component
-from .kernels cimport dp_below, dp_lanes, dp_next, dp_unit
+from .kernels cimport DP_GOLDEN, dp_below, dp_lanes, dp_next, dp_unit
+
+
+cdef inline Py_ssize_t other_than(uint64_t bits, Py_ssize_t i, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t drawn = dp_below(bits, n - 1)
+    return drawn + (drawn >= i)
+
+
+cdef inline Py_ssize_t other_than_both(
+    uint64_t bits, Py_ssize_t i, Py_ssize_t j, Py_ssize_t n
+) noexcept nogil:
+    cdef Py_ssize_t drawn = dp_below(bits, n - 2)
+    drawn += drawn >= min(i, j)
+    return drawn + (drawn >= max(i, j))
+
+
+# Random choices cannot be predicted, so this makes one by arithmetic, not by a branch.
+cdef inline Py_ssize_t choose(bint is_first, Py_ssize_t first, Py_ssize_t other) noexcept nogil:
+    return other ^ ((first ^ other) & -<Py_ssize_t> is_first)
 
 
 @cython.final
@@ -17,15 +35,11 @@ cdef class Stream(Component):
         return dp_below(dp_next(&self.counter), n)
 
     cdef inline Py_ssize_t other_than(self, Py_ssize_t i, Py_ssize_t n) noexcept nogil:
-        cdef Py_ssize_t drawn = self.below(n - 1)
-        return drawn + (drawn >= i)
+        return other_than(dp_next(&self.counter), i, n)
 
-    cdef inline Py_ssize_t other_than_both(
-        self, Py_ssize_t i, Py_ssize_t j, Py_ssize_t n
-    ) noexcept nogil:
-        cdef Py_ssize_t drawn = self.below(n - 2)
-        drawn += drawn >= min(i, j)
-        return drawn + (drawn >= max(i, j))
+    cdef inline void skip(self, Py_ssize_t n_draws) noexcept nogil:
+        # Pass over single numbers that came from the kernel `foresee`.
+        self.counter += <uint64_t> n_draws * DP_GOLDEN
 
     cdef inline Py_ssize_t spin(self, const double* cumulative, Py_ssize_t n) noexcept nogil:
         # Roulette. Counting, unlike searching, has no branch to mispredict.

@@ -91,6 +91,8 @@ cdef class Loop(Trials):
                 searcher.box if searcher.view is None else searcher.view.outer
             ):
                 raise ValueError("a searcher is in another box")
+            if not searcher.n_rows:
+                raise ValueError("a searcher has no room for trials")
         self.team = team
         self.n_members = len(team)
         for i in range(self.n_members):

@@ -23,7 +23,8 @@ cdef class Searcher(Component):
     cdef readonly bint is_finished     # it has nothing more to try until it is restarted
 
     cdef Py_ssize_t n_trials           # how many points await their scores
-    cdef double* trials                # `size` rows, always inside the box
+    cdef Py_ssize_t n_rows             # `size`, or 0 for one that never proposes
+    cdef double* trials                # so many rows, always inside the box
     cdef Score* trial_scores
     cdef public bint is_owed           # its trials were given out before, so none may be skipped
     cdef Py_ssize_t* skips             # for each trial, why the loop does not have it evaluated

@@ -11,7 +11,7 @@ from ..base.score cimport describe_scores
 cdef class Searcher(Component):
     def __cinit__(
         self, Box box not None, Stream parent not None, Py_ssize_t track, Py_ssize_t size,
-        *_args, **_options
+        *_args, bint proposes=True, **_options
     ):
         del _options  # if unused, Cython releases a null pointer when `_args` finds no memory
         if not (0 <= track < N_TRACKS and size >= 1):
@@ -22,14 +22,15 @@ cdef class Searcher(Component):
         self.stream = parent.spawn()
         self.track = track
         self.size = size
-        self.trials = self.new_reals(size * self.stride)
+        self.n_rows = size if proposes else 0
+        self.trials = self.new_reals(self.n_rows * self.stride)
         self.skips = self.new_indices(size)
         self.trial_scores = <Score*> self.allocate(size, sizeof(Score))
 
     cdef int describe(self, State state) except -1:
         state.part("stream", self.stream)
         state.flag("is_finished", &self.is_finished)
-        state.count("n_trials", &self.n_trials, self.size)
+        state.count("n_trials", &self.n_trials, self.n_rows)
         state.reals("trials", self.trials, self.n_trials * self.stride)
         describe_scores(state, "trial_scores", self.trial_scores, self.n_trials)
         if self.n_residuals:

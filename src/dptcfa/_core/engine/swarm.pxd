@@ -13,6 +13,7 @@ cdef class Swarm(Searcher):
     cdef void welcome(self, const double* point, Score score) noexcept nogil
     cdef void place(self, Py_ssize_t i, const double* point, Score score) noexcept nogil
     cdef void find_best(self) noexcept nogil
+    cdef Py_ssize_t find_dimmest(self) noexcept nogil
     cdef int check_member(self, Py_ssize_t i) except -1
 
     cdef inline double* position(self, Py_ssize_t i) noexcept nogil:

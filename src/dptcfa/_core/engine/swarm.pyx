@@ -42,14 +42,11 @@ cdef class Swarm(Searcher):
 
     cdef void welcome(self, const double* point, Score score) noexcept nogil:
         """Add a member; in a full swarm, in place of the dimmest, if that is dimmer."""
-        cdef Py_ssize_t i, dimmest = 0
         if self.n_known < self.size:
             self.n_known += 1
             self.place(self.n_known - 1, point, score)
             return
-        for i in range(1, self.size):
-            if is_brighter(self.scores[dimmest], self.scores[i]):
-                dimmest = i
+        cdef Py_ssize_t dimmest = self.find_dimmest()
         if is_brighter(score, self.scores[dimmest]):
             self.place(dimmest, point, score)
 
@@ -65,6 +62,16 @@ cdef class Swarm(Searcher):
         for i in range(1, self.n_known):
             if is_brighter(self.scores[i], self.scores[self.best]):
                 self.best = i
+
+    cdef Py_ssize_t find_dimmest(self) noexcept nogil:
+        cdef Py_ssize_t i, dimmest = 0
+        cdef Score score = self.scores[0]
+        for i in range(1, self.n_known):
+            # Most fail the first test, which is the quicker.
+            if score.value < self.scores[i].value or score.violation < self.scores[i].violation:
+                if is_brighter(score, self.scores[i]):
+                    dimmest, score = i, self.scores[i]
+        return dimmest
 
     cdef int check_member(self, Py_ssize_t i) except -1:
         if not 0 <= i < self.n_known:

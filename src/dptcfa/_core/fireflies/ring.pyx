@@ -14,8 +14,9 @@ from libc.math cimport INFINITY
 from libc.stdint cimport uint64_t
 
 from ..base.component cimport State
-from ..base.kernels cimport clamp, dp_below, dp_exp, dp_next, dp_unit, padded
+from ..base.kernels cimport clamp, dp_below, dp_exp, padded
 from ..base.score cimport is_brighter
+from ..base.stream cimport choose
 from .scale_free cimport N_FLIGHTS, N_LINKS
 
 
@@ -25,10 +26,7 @@ cdef double HOPELESS = 1e-3   # the spread of the values, as a share of the gap 
 
 cdef enum:
     FEWEST = N_LINKS + 1
-
-
-cdef inline Py_ssize_t choose(bint is_first, Py_ssize_t first, Py_ssize_t other) noexcept nogil:
-    return other ^ ((first ^ other) & -<Py_ssize_t> is_first)
+    MOST_DRAWS = 9  # for a move
 
 
 cdef inline Py_ssize_t brighter_of(const Score* scores, Py_ssize_t i, Py_ssize_t k) noexcept nogil:
@@ -36,9 +34,9 @@ cdef inline Py_ssize_t brighter_of(const Score* scores, Py_ssize_t i, Py_ssize_t
 
 
 cdef inline Py_ssize_t neighbour(
-    uint64_t* counter, Py_ssize_t i, Py_ssize_t reach, Py_ssize_t n
+    uint64_t bits, Py_ssize_t i, Py_ssize_t reach, Py_ssize_t n
 ) noexcept nogil:
-    cdef Py_ssize_t offset = dp_below(dp_next(counter), 2 * reach) - reach
+    cdef Py_ssize_t offset = dp_below(bits, 2 * reach) - reach
     cdef Py_ssize_t k = i + offset + (offset >= 0)
     return k + choose(k < 0, n, 0) - choose(k >= n, n, 0)
 
@@ -53,7 +51,7 @@ cdef class Ring(Swarm):
             raise ValueError("the gate is for another box")
         if least_batch < 1 or size % least_batch:
             raise ValueError(f"{size} fireflies make no batches of {least_batch}")
-        self.best_ones = ScaleFree(box, parent, track, size, links)
+        self.best_ones = ScaleFree(box, parent, track, size, links, proposes=False)
         self.gate = gate
         self.least_batch = least_batch
         self.chances = self.new_reals(self.stride)
@@ -148,34 +146,35 @@ cdef class Ring(Swarm):
         self, dp_flight* flights, Py_ssize_t first, Py_ssize_t count, const double* factors,
         const double* deviations, Py_ssize_t n_hubs
     ) noexcept nogil:
-        """Random choices cannot be predicted, so this makes them by arithmetic, not branches."""
-        cdef uint64_t counter = self.stream.counter, ahead
+        cdef uint64_t[MOST_DRAWS * N_FLIGHTS] drawn
+        cdef const uint64_t* bits = drawn
         cdef Py_ssize_t k, i, c, third, end, hub, surely, n = self.n_known, stride = self.stride
         cdef Py_ssize_t reach = max(<Py_ssize_t> (REACH * n), 2)
         cdef bint has_third
         cdef dp_flight* flight
+        self.kernels.foresee(drawn, self.stream.counter, padded(MOST_DRAWS * count))
         for k in range(count):
             flight = flights + k
-            i = self.movers[first + k] = dp_below(dp_next(&counter), n)
-            c = neighbour(&counter, i, reach, n)
-            c = brighter_of(self.scores, c, neighbour(&counter, i, reach, n))
-            has_third, ahead = dp_unit(dp_next(&counter)) < 0.5, counter
-            third = neighbour(&ahead, i, reach, n)
-            counter += (ahead - counter) * has_third
+            i = self.movers[first + k] = dp_below(bits[0], n)
+            c = neighbour(bits[1], i, reach, n)
+            c = brighter_of(self.scores, c, neighbour(bits[2], i, reach, n))
+            has_third, third = not bits[3] >> 63, neighbour(bits[4], i, reach, n)
             c = brighter_of(self.scores, c, choose(has_third, third, c))
+            bits += 4 + has_third
             # Either end of a link among the brightest nodes, so each counts by its degree.
-            end = dp_below(dp_next(&counter), 2 * N_LINKS * n_hubs)
+            end = dp_below(bits[0], 2 * N_LINKS * n_hubs)
             hub = choose(end & 1, self.best_ones.links[end >> 1], <size_t> end // (2 * N_LINKS))
             flight.x, flight.c = self.positions + i * stride, self.positions + c * stride
             flight.brighter = self.best_ones.ranked(hub)
-            flight.d = self.best_ones.position(dp_below(dp_next(&counter), n))
+            flight.d = self.best_ones.position(dp_below(bits[1], n))
             flight.beta = flight.factor = factors[k]
             flight.chances = self.chances
-            flight.rate = self.rate_memory[dp_below(dp_next(&counter), N_MEMORIES)]
+            flight.rate = self.rate_memory[dp_below(bits[2], N_MEMORIES)]
             flight.rate = clamp(flight.rate + 0.05 * deviations[k], 1e-3, 1)
-            surely = self.variables[dp_below(dp_next(&counter), self.n_variables)]
+            surely = self.variables[dp_below(bits[3], self.n_variables)]
             flight.before, flight.end = surely - 1, surely + 1
-        self.stream.counter = counter
+            bits += 4
+        self.stream.skip(bits - <const uint64_t*> drawn)
 
     cdef bint take(self) noexcept nogil:
         cdef Py_ssize_t row
@@ -227,15 +226,12 @@ cdef class Ring(Swarm):
 
     cdef void shrink(self) noexcept nogil:
         cdef double share_left = clamp(<double> self.n_left / self.horizon, 0, 1)
-        cdef Py_ssize_t i, dimmest
+        cdef Py_ssize_t dimmest
         cdef Py_ssize_t n_kept = FEWEST + <Py_ssize_t> (share_left * (self.size - FEWEST))
         n_kept = max(n_kept, min(self.least_batch // 2, self.size))
         self.best_ones.shrink(n_kept)
         while self.n_known > n_kept:
-            dimmest = 0
-            for i in range(1, self.n_known):
-                if is_brighter(self.scores[dimmest], self.scores[i]):
-                    dimmest = i
+            dimmest = self.find_dimmest()
             self.n_known -= 1
             self.place(dimmest, self.position(self.n_known), self.scores[self.n_known])
 

@@ -1,4 +1,5 @@
 cimport cython
+from libc.stdint cimport uint64_t
 
 from ..base.kernels cimport dp_flight
 from ..base.score cimport Score
@@ -45,8 +46,10 @@ cdef class ScaleFree(Swarm):
     cdef bint has_tied(self) noexcept nogil
     # Fills so many rows of `trials` with moves, from the mover's on.
     cdef void move(self, Py_ssize_t count) noexcept nogil
-    cdef void plan(self, dp_flight* flight, Py_ssize_t row, Py_ssize_t i) noexcept nogil
-    cdef void plan_adjacent(self, dp_flight* flight, Py_ssize_t row) noexcept nogil
+    # Returns how many of the random words it has used.
+    cdef Py_ssize_t plan(
+        self, dp_flight* flight, Py_ssize_t row, Py_ssize_t i, const uint64_t* bits
+    ) noexcept nogil
     cdef void note_success(self, Py_ssize_t row, Py_ssize_t i) noexcept nogil
     cdef void close_generation(self) noexcept nogil
 

@@ -6,5 +6,12 @@ from ..engine.swarm import Swarm
 
 class ScaleFree(Swarm):
     def __init__(
-        self, box: Box, parent: Stream, track: int, size: int, links: Sequence[int]
+        self,
+        box: Box,
+        parent: Stream,
+        track: int,
+        size: int,
+        links: Sequence[int],
+        *,
+        proposes: bool = True,
     ) -> None: ...

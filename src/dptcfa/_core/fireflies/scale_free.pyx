@@ -11,8 +11,9 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 
 from ..base.component cimport State
-from ..base.kernels cimport clamp, padded
+from ..base.kernels cimport clamp, dp_below, dp_unit, padded
 from ..base.score cimport darkest, describe_scores, is_brighter, merge_by_score, sort_by_score
+from ..base.stream cimport choose, other_than, other_than_both
 
 
 cdef double FIRST_FACTOR = 0.6
@@ -21,10 +22,13 @@ cdef double ADJACENT = 0.65   # the share of the moves that take adjacent variab
 cdef double ALL_THE_WAY = 0.6  # the share of those with beta = 1
 cdef double COLLAPSED = 1e-4  # its extent, below which a local search is quicker
 
+cdef enum:
+    MOST_DRAWS = 8  # for a move
+
 
 @cython.final
 cdef class ScaleFree(Swarm):
-    def __cinit__(self, _box, _parent, _track, Py_ssize_t size, links):
+    def __cinit__(self, _box, _parent, _track, Py_ssize_t size, links, *, bint proposes=True):
         cdef Py_ssize_t k
         if size <= N_LINKS:
             raise ValueError(f"a population needs more than {N_LINKS} fireflies, not {size}")
@@ -37,7 +41,7 @@ cdef class ScaleFree(Swarm):
         self.ranks = self.new_indices(size)
         self.low = self.new_reals(self.stride)
         self.high = self.new_reals(self.stride)
-        self.archive = self.new_reals(size * self.stride)
+        self.archive = self.new_reals(self.n_rows * self.stride)
         self.factors = self.new_reals(padded(size))
         self.rates = self.new_reals(padded(size))
         self.record = darkest()
@@ -50,7 +54,7 @@ cdef class ScaleFree(Swarm):
         Swarm.describe(self, state)
         state.indices("order", self.order, self.size, self.size)
         state.indices("ranks", self.ranks, self.size, self.size)
-        state.count("n_archived", &self.n_archived, self.size)
+        state.count("n_archived", &self.n_archived, self.n_rows)
         state.reals("archive", self.archive, self.n_archived * self.stride)
         state.reals("factor_memory", self.factor_memory, N_MEMORIES)
         state.reals("rate_memory", self.rate_memory, N_MEMORIES)
@@ -129,51 +133,52 @@ cdef class ScaleFree(Swarm):
     cdef void move(self, Py_ssize_t count) noexcept nogil:
         cdef dp_flight[N_FLIGHTS] flights
         cdef double[N_FLIGHTS] n_moved
-        cdef Py_ssize_t k, i, n, first = 0
+        cdef uint64_t[MOST_DRAWS * N_FLIGHTS] drawn
+        cdef Py_ssize_t k, i, n, n_used, first = 0
         self.kernels.cauchy(self.factors, &self.stream.lanes, padded(count))
         self.kernels.normal(self.rates, &self.stream.lanes, padded(count))
         while first < count:
             n = min(count - first, <Py_ssize_t> N_FLIGHTS)
+            self.kernels.foresee(drawn, self.stream.counter, MOST_DRAWS * n)
+            n_used = 0
             for k in range(n):
                 i = self.mover + first + k
-                self.plan(flights + k, first + k, i - self.size if i >= self.size else i)
+                i = i - self.size if i >= self.size else i
+                n_used += self.plan(flights + k, first + k, i, drawn + n_used)
+            self.stream.skip(n_used)
             self.kernels.fly(
                 self.trial(first), n_moved, flights, n, &self.stream.lanes, &self.box.bounds, NULL
             )
             first += n
 
-    cdef inline void plan(self, dp_flight* flight, Py_ssize_t row, Py_ssize_t i) noexcept nogil:
-        cdef Py_ssize_t memory = self.stream.below(N_MEMORIES)
-        cdef Py_ssize_t c = self.stream.other_than(i, self.size)
-        cdef Py_ssize_t d = self.stream.other_than_both(i, c, self.size + self.n_archived)
+    cdef inline Py_ssize_t plan(
+        self, dp_flight* flight, Py_ssize_t row, Py_ssize_t i, const uint64_t* bits
+    ) noexcept nogil:
+        """Some moves take a few adjacent variables: models tend to list those that interact so."""
+        cdef Py_ssize_t dim = self.box.dim, size = self.size
+        cdef Py_ssize_t memory = dp_below(bits[0], N_MEMORIES), c = other_than(bits[1], i, size)
+        cdef Py_ssize_t d = other_than_both(bits[2], i, c, size + self.n_archived)
+        cdef (double*)[2] stores = [self.positions, self.archive]
         flight.x, flight.c = self.position(i), self.position(c)
-        flight.d = self.position(d) if d < self.size else (
-            self.archive + (d - self.size) * self.stride
-        )
+        flight.d = stores[d >= size] + choose(d >= size, d - size, d) * self.stride
         flight.brighter = self.ranked(
-            self.links[self.ranks[i] * N_LINKS + self.stream.below(N_LINKS)]
+            self.links[self.ranks[i] * N_LINKS + dp_below(bits[3], N_LINKS)]
         )
-        self.factors[row] = clamp(
-            fabs(self.factor_memory[memory] + 0.1 * self.factors[row]), 0.01, 1
-        )
-        flight.beta = flight.factor = self.factors[row]
         flight.chances = self.box.ones
-        if self.stream.unit() < ADJACENT:
-            self.plan_adjacent(flight, row)
-            return
-        flight.rate = self.rates[row] = clamp(
-            self.rate_memory[memory] + 0.1 * self.rates[row], 1e-3, 1
-        )
-        flight.before = self.stream.below(self.box.dim) - 1
-        flight.end = flight.before + 2
 
-    cdef inline void plan_adjacent(self, dp_flight* flight, Py_ssize_t row) noexcept nogil:
-        """Move a few adjacent variables, since models tend to list those that interact together."""
-        cdef Py_ssize_t length = 2 + self.stream.below(3)
-        cdef Py_ssize_t end = 1 + self.stream.below(self.box.dim + length - 1)
-        flight.before, flight.end = end - length - 1, min(end, self.box.dim)
-        flight.rate, self.rates[row] = 0, -1
-        flight.beta = max(flight.beta, <double> (self.stream.unit() < ALL_THE_WAY))
+        cdef bint is_adjacent = dp_unit(bits[4]) < ADJACENT
+        cdef Py_ssize_t length = choose(is_adjacent, 2 + dp_below(bits[5], 3), 1)
+        cdef Py_ssize_t end = 1 + dp_below(bits[5 + is_adjacent], dim + length - 1)
+        flight.before, flight.end = end - length - 1, min(end, dim)
+
+        cdef double factor = fabs(self.factor_memory[memory] + 0.1 * self.factors[row])
+        cdef double[2] betas = [clamp(factor, 0.01, 1), 1]
+        cdef double rate = clamp(self.rate_memory[memory] + 0.1 * self.rates[row], 1e-3, 1)
+        flight.factor = self.factors[row] = betas[0]
+        flight.beta = betas[is_adjacent & (dp_unit(bits[7]) < ALL_THE_WAY)]
+        flight.rate = rate * (not is_adjacent)
+        self.rates[row] = flight.rate - is_adjacent
+        return 6 + 2 * is_adjacent
 
     cdef bint take(self) noexcept nogil:
         cdef Py_ssize_t row, i

@@ -147,9 +147,9 @@ cdef class GuidedCma(Cma):
         cdef double weight, least = self.archive.value(self.ages[0])
         self.model.set_frame(self.x, self.sigma, self.units, self.factor)
         for rank in range(n_used):
-            self.model.whiten(self.archive.point(self.ages[rank]))
+            age = self.ages[rank]
             weight = BEST_WEIGHT - (BEST_WEIGHT - 1) * rank / n_used
-            self.model.add(self.archive.value(self.ages[rank]) - least, weight)
+            self.model.add(self.archive.point(age), self.archive.value(age) - least, weight)
         return self.model.solve()
 
     cdef double agreement(self, Py_ssize_t n_latest) noexcept nogil:

@@ -299,8 +299,9 @@ cdef class NoisyCma(Cma):
         cdef Py_ssize_t n_cut = <Py_ssize_t> (sqrt(n_near) / 4)
         cdef double low = values[ages[n_cut]].value, high = values[ages[n_near - 1 - n_cut]].value
         for age in range(n_near):
-            self.model.whiten(self.archive.point(ages[age]))
-            self.model.add(clamp(values[ages[age]].value, low, high) - low, 1)
+            self.model.add(
+                self.archive.point(ages[age]), clamp(values[ages[age]].value, low, high) - low, 1
+            )
         return self.model.solve()
 
     cdef object outer_form(self, const double* point):

@@ -21,7 +21,11 @@ cdef class Quadratic(Component):
 
     cdef double* z                    # of the point that was last whitened
     cdef double* offset
-    cdef Py_ssize_t n_rows            # that wait in `rows`
+    cdef Py_ssize_t n_rows            # of points that wait, in `offsets`, `values` and `weights`
+    cdef double* offsets
+    cdef double* values
+    cdef double* weights
+    cdef double* whitened
     cdef bint is_empty                # `gram` holds nothing yet
     cdef double* rows                 # each point's terms and then its value, times its weight
     cdef double* gram
@@ -34,10 +38,10 @@ cdef class Quadratic(Component):
     # Sets `z`, and returns its squared length.
     cdef double whiten(self, const double* point) noexcept nogil
 
-    # A fit is `open`, then `whiten` and `add` for each point, then `solve`. It has the most terms
+    # A fit is `open`, then `add` for each point, then `solve`. It has the most terms
     # that are no more than `n_wanted`: those of a plane, of squares too, or all.
     cdef bint open(self, double n_wanted) noexcept nogil
-    cdef void add(self, double value, double weight) noexcept nogil
+    cdef void add(self, const double* point, double value, double weight) noexcept nogil
     cdef bint solve(self) noexcept nogil
 
     # The model's value at `z`.
@@ -45,6 +49,7 @@ cdef class Quadratic(Component):
     # Sets `z` to about the model's lowest point within a radius.
     cdef void minimize(self, double radius) noexcept nogil
 
-    cdef void expand(self, double* terms) noexcept nogil
+    cdef void expand(self, double* terms, const double* z, double weight) noexcept nogil
+    cdef void scale(self, double* out, const double* point) noexcept nogil
     cdef void flush(self) noexcept nogil
     cdef bint try_step(self, double damping) noexcept nogil

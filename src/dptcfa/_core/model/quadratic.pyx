@@ -42,7 +42,11 @@ cdef class Quadratic(Component):
         self.whitener = self.new_reals(dim * self.stride)
         self.z = self.new_reals(self.stride)
         self.offset = self.new_reals(self.stride)
-        self.rows = self.new_reals(BLOCK * width)
+        self.offsets = self.new_reals(BLOCK * self.stride)
+        self.values = self.new_reals(BLOCK)
+        self.weights = self.new_reals(BLOCK)
+        self.whitened = self.new_reals(BLOCK * self.stride)
+        self.rows = self.new_reals(BLOCK * width + self.stride)
         self.gram = self.new_reals(self.most_terms * width)
         self.upper = self.new_reals(self.most_terms * width)
 
@@ -73,9 +77,12 @@ cdef class Quadratic(Component):
                 )
             self.kernels.multiply(row, 1 / factor[i * stride + i], row, self.box.ones, stride)
 
+    cdef void scale(self, double* out, const double* point) noexcept nogil:
+        self.kernels.combine(out, 1, point, -1, self.centre, self.stride)
+        self.kernels.multiply(out, 1, out, self.inverse_scales, self.stride)
+
     cdef double whiten(self, const double* point) noexcept nogil:
-        self.kernels.combine(self.offset, 1, point, -1, self.centre, self.stride)
-        self.kernels.multiply(self.offset, 1, self.offset, self.inverse_scales, self.stride)
+        self.scale(self.offset, point)
         self.kernels.product_with_upper(
             self.z, 0, by_rows(self.offset, 0), self.whitener, 1, self.dim, self.stride
         )
@@ -91,36 +98,38 @@ cdef class Quadratic(Component):
         self.n_rows, self.is_empty = 0, True
         return self.n_terms > 0
 
-    cdef void expand(self, double* terms) noexcept nogil:
-        """Write the terms at `z`, each times terms[0]."""
-        cdef Py_ssize_t i, j, dim = self.dim
-        cdef const double* z = self.z
+    cdef void expand(self, double* terms, const double* z, double weight) noexcept nogil:
+        """Write the weighted terms at z, and perhaps some numbers past them."""
+        cdef Py_ssize_t i, dim = self.dim
         cdef double* products = terms + 2 * dim + 1
-        cdef double factor
-        for j in range(dim):
-            terms[1 + j] = terms[0] * z[j]
-        for j in range(dim if self.n_terms > dim + 1 else 0):
-            terms[1 + dim + j] = terms[1 + j] * z[j]
+        terms[0] = weight
+        self.kernels.multiply(terms + 1, weight, z, self.box.ones, self.stride)
+        if self.n_terms > dim + 1:
+            self.kernels.multiply(terms + 1 + dim, weight, z, z, self.stride)
         for i in range(1, dim if self.n_terms > 2 * dim + 1 else 0):
-            factor = terms[1 + i]
-            for j in range(i):
-                products[j] = factor * z[j]
+            self.kernels.multiply(products, weight * z[i], z, self.box.ones, padded(i))
             products += i
 
-    cdef void add(self, double value, double weight) noexcept nogil:
-        cdef Py_ssize_t j, width = padded(self.n_terms + 1)
-        cdef double* row = self.rows + self.n_rows * width
-        row[0] = weight
-        self.expand(row)
-        row[self.n_terms] = weight * value
-        for j in range(self.n_terms + 1, width):
-            row[j] = 0
+    cdef void add(self, const double* point, double value, double weight) noexcept nogil:
+        self.scale(self.offsets + self.n_rows * self.stride, point)
+        self.values[self.n_rows], self.weights[self.n_rows] = value, weight
         self.n_rows += 1
         if self.n_rows == BLOCK:
             self.flush()
 
     cdef void flush(self) noexcept nogil:
-        cdef Py_ssize_t width = padded(self.n_terms + 1)
+        cdef Py_ssize_t i, j, width = padded(self.n_terms + 1)
+        cdef double* row
+        self.kernels.product_with_upper(
+            self.whitened, 0, by_rows(self.offsets, self.stride), self.whitener, self.n_rows,
+            self.dim, self.stride,
+        )
+        for i in range(self.n_rows):
+            row = self.rows + i * width
+            self.expand(row, self.whitened + i * self.stride, self.weights[i])
+            row[self.n_terms] = self.weights[i] * self.values[i]
+            for j in range(self.n_terms + 1, width):
+                row[j] = 0
         self.kernels.upper_of_product(
             self.gram, 0 if self.is_empty else 1, transposed(self.rows, width), self.rows,
             self.n_terms, self.n_rows, width,
@@ -142,8 +151,7 @@ cdef class Quadratic(Component):
 
     cdef double predict(self) noexcept nogil:
         cdef Py_ssize_t j, width = padded(self.n_terms)
-        self.rows[0] = 1
-        self.expand(self.rows)
+        self.expand(self.rows, self.z, 1)
         for j in range(self.n_terms, width):
             self.rows[j] = self.coefficients[j] = 0
         return self.kernels.dot(self.rows, self.coefficients, width)
