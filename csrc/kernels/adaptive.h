@@ -7,8 +7,8 @@ static const double ordinals[DP_LANES] = {1, 2, 3, 4, 5, 6, 7, 8};
  * Coordinate j moves with probability rate chances[j]. If that takes it out of the box, it is drawn
  * anew in `home`, or without one it goes halfway to the bound.
  */
-INLINE double fly_one(double *out, const dp_flight f, dp_lanes *lanes, const dp_box box,
-                      const dp_box *home) {
+INLINE double fly_one(double *out, const dp_flight f, const dp_flight next, dp_lanes *lanes,
+                      const dp_box box, const dp_box *home) {
     const vec middle = v_set(0.5 * (f.before + f.end) + 1), reach = v_set(0.5 * (f.end - f.before));
     vec n_moved = v_set(0.0), from_middle[PARTS];
     DP_UNROLL for (int p = 0; p < PARTS; p++)
@@ -16,6 +16,10 @@ INLINE double fly_one(double *out, const dp_flight f, dp_lanes *lanes, const dp_
     FOR_EACH_RANDOM(lanes, box.stride, DP_LANES,
         vec here = v_load(f.x + j), low = v_load(box.low + j), high = v_load(box.high + j);
         vec unit = draw_unit(&g);
+        v_prefetch(next.x + j);
+        v_prefetch(next.brighter + j);
+        v_prefetch(next.c + j);
+        v_prefetch(next.d + j);
         vmask is_sure = v_less(v_abs(from_middle[first / WIDTH]), reach);
         from_middle[first / WIDTH] = v_add(from_middle[first / WIDTH], v_set(DP_LANES));
         vec chance = v_scale(f.rate, v_load(f.chances + j));
@@ -26,7 +30,7 @@ INLINE double fly_one(double *out, const dp_flight f, dp_lanes *lanes, const dp_
         n_moved = v_add(n_moved, v_select(moves, v_set(1.0), v_set(0.0)));
         vec inside = v_min(v_max(x, low), high);
         vmask is_out = v_differ(x, inside);
-        if (v_any(is_out)) {
+        if (WIDTH == 8 || v_any(is_out)) { /* with masks, doing it costs less than asking */
             /* The lower bits of the same draw, since every path must draw equally often. */
             unit = v_scale(0x1p16, unit);
             x = home ? v_line(v_load(home->low + j), v_sub(unit, v_floor(unit)),
@@ -44,8 +48,10 @@ KERNEL void fly(double *out, double *n_moved, const dp_flight *flights, ptrdiff_
                 dp_lanes *lanes, const dp_box *bounds, const dp_box *home) {
     const dp_box box = *bounds;
     dp_lanes own = *lanes; /* which no store to `out` can touch, so it stays in registers */
-    for (ptrdiff_t i = 0; i < n_flights; i++)
-        n_moved[i] = fly_one(out + i * box.stride, flights[i], &own, box, home);
+    for (ptrdiff_t i = 0; i < n_flights; i++) {
+        const dp_flight *next = flights + i + (i + 1 < n_flights);
+        n_moved[i] = fly_one(out + i * box.stride, flights[i], *next, &own, box, home);
+    }
     *lanes = own;
 }
 

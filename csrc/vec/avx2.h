@@ -11,6 +11,7 @@ typedef __m256d vmask;
 
 INLINE vec v_load(const double *p) { return _mm256_loadu_pd(p); }
 INLINE void v_store(double *p, vec a) { _mm256_storeu_pd(p, a); }
+INLINE void v_prefetch(const double *p) { (void)p; }
 INLINE vec v_set(double a) { return _mm256_set1_pd(a); }
 INLINE vec v_add(vec a, vec b) { return _mm256_add_pd(a, b); }
 INLINE vec v_sub(vec a, vec b) { return _mm256_sub_pd(a, b); }

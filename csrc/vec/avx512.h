@@ -11,6 +11,7 @@ typedef __mmask8 vmask;
 
 INLINE vec v_load(const double *p) { return _mm512_loadu_pd(p); }
 INLINE void v_store(double *p, vec a) { _mm512_storeu_pd(p, a); }
+INLINE void v_prefetch(const double *p) { _mm_prefetch((const char *)p, _MM_HINT_T0); }
 INLINE vec v_set(double a) { return _mm512_set1_pd(a); }
 INLINE vec v_add(vec a, vec b) { return _mm512_add_pd(a, b); }
 INLINE vec v_sub(vec a, vec b) { return _mm512_sub_pd(a, b); }

@@ -15,6 +15,8 @@ typedef int vmask;
 
 INLINE vec v_load(const double *p) { return *p; }
 INLINE void v_store(double *p, vec a) { *p = a; }
+/* A hint, which pays only where a vector fills a cache line. */
+INLINE void v_prefetch(const double *p) { (void)p; }
 INLINE vec v_set(double a) { return a; }
 INLINE vec v_add(vec a, vec b) { return a + b; }
 INLINE vec v_sub(vec a, vec b) { return a - b; }

@@ -11,6 +11,7 @@ typedef uint64x2_t vmask;
 
 INLINE vec v_load(const double *p) { return vld1q_f64(p); }
 INLINE void v_store(double *p, vec a) { vst1q_f64(p, a); }
+INLINE void v_prefetch(const double *p) { (void)p; }
 INLINE vec v_set(double a) { return vdupq_n_f64(a); }
 INLINE vec v_add(vec a, vec b) { return vaddq_f64(a, b); }
 INLINE vec v_sub(vec a, vec b) { return vsubq_f64(a, b); }

@@ -1,5 +1,6 @@
 """Ranking: feasible beats infeasible, then less violation, then the lower value."""
 
+from libc.stdint cimport INT64_MAX, int64_t
 from libc.string cimport memcpy, memset
 
 from .kernels cimport padded
@@ -9,6 +10,7 @@ from .stream cimport choose
 cdef enum:
     FEW = 6
     SHORT_RUN = 96
+    MOST_KEYS = 2048  # on the stack
 
 
 cdef void sort_by_insertion(Py_ssize_t* order, const Score* scores, Py_ssize_t n) noexcept nogil:
@@ -50,29 +52,61 @@ cdef bint sort_by_counting(
     return True
 
 
-cdef void merge_by_score(
+cdef inline int64_t as_key(double value) noexcept nogil:
+    """Return an integer that sorts as the value does, and is much quicker to compare."""
+    cdef int64_t bits = 0
+    value = value + 0.0 if value < INFINITY else INFINITY  # -0.0 ties with 0.0, and NaN with inf
+    memcpy(&bits, &value, sizeof(double))
+    return bits ^ (INT64_MAX if bits < 0 else 0)
+
+
+cdef bint merge_by_keys(
     Py_ssize_t* order, Py_ssize_t* spare, const Score* scores, Py_ssize_t half, Py_ssize_t n
 ) noexcept nogil:
-    """Each step must wait for the one before, so this works from both ends at once."""
-    cdef Py_ssize_t left = 0, right = half, last_left = half - 1, last_right = n - 1
+    """Work from both ends, as each step waits for the last. Return False if violations differ."""
+    cdef int64_t[MOST_KEYS] keys
+    cdef Py_ssize_t i, left = 0, right = half, last_left = half - 1, last_right = n - 1
     cdef bint are_swapped
-    memcpy(spare, order, n * sizeof(Py_ssize_t))
+    # Each run is sorted, so its ends tell.
+    cdef double violation = scores[order[0]].violation
+    if not (
+        violation == scores[order[last_left]].violation == scores[order[right]].violation
+        == scores[order[last_right]].violation
+    ):
+        return False
+    for i in range(n):
+        spare[i], keys[i] = order[i], as_key(scores[order[i]].value)
     while left <= last_left and right <= last_right:
-        are_swapped = is_brighter(scores[spare[right]], scores[spare[left]])
-        order[left + right - half] = choose(are_swapped, spare[right], spare[left])
+        are_swapped = keys[right] < keys[left]
+        order[left + right - half] = spare[choose(are_swapped, right, left)]
         right += are_swapped
         left += not are_swapped
         if left > last_left or right > last_right:
             break
-        are_swapped = is_brighter(scores[spare[last_right]], scores[spare[last_left]])
-        order[last_left + last_right + 1 - half] = choose(
-            are_swapped, spare[last_left], spare[last_right]
-        )
+        are_swapped = keys[last_right] < keys[last_left]
+        order[last_left + last_right + 1 - half] = spare[choose(are_swapped, last_left, last_right)]
         last_left -= are_swapped
         last_right -= not are_swapped
     order += left + right - half
     memcpy(order, spare + left, (last_left + 1 - left) * sizeof(Py_ssize_t))
     memcpy(order, spare + right, (last_right + 1 - right) * sizeof(Py_ssize_t))
+    return True
+
+
+cdef void merge_by_score(
+    Py_ssize_t* order, Py_ssize_t* spare, const Score* scores, Py_ssize_t half, Py_ssize_t n
+) noexcept nogil:
+    cdef Py_ssize_t left = 0, right = half
+    cdef bint takes_right
+    if not 0 < half < n or (n <= MOST_KEYS and merge_by_keys(order, spare, scores, half, n)):
+        return
+    memcpy(spare, order, half * sizeof(Py_ssize_t))
+    while left < half and right < n:
+        takes_right = is_brighter(scores[order[right]], scores[spare[left]])
+        order[left + right - half] = order[right] if takes_right else spare[left]
+        right += takes_right
+        left += not takes_right
+    memcpy(order + left + right - half, spare + left, (half - left) * sizeof(Py_ssize_t))
 
 
 cdef void sort_by_score(

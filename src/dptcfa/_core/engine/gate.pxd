@@ -82,6 +82,17 @@ cdef class Gate(Component):
         self.n_withheld = 0
         return score
 
+    cdef inline bint admit_if_ordinary(
+        self, const double* x, double value, Py_ssize_t track
+    ) noexcept nogil:
+        # The short way for a feasible point that is no record and no repeat of the best one.
+        cdef Py_ssize_t last = self.space.dim - 1
+        if self.tracks[track].value < value < INFINITY and self.tracks[track].violation <= 0:
+            if fabs(x[last] - self.best_x[last]) > 0:
+                self.nfev += 1
+                return True
+        return False
+
     cdef inline Py_ssize_t count_tried(self) noexcept nogil:
         return self.nfev + self.n_skipped
 

@@ -187,6 +187,34 @@ cdef class Loop(Trials):
             self.space.box.kernels.copy(x, record.x, self.space.stride)
         return objective.evaluate(x, self.space.dim, self.gate.key + record.id, &record.value)
 
+    cdef inline bint is_direct(self, Objective objective) noexcept nogil:
+        """Whether the objective takes the present searcher's trials just as they are."""
+        cdef PyObject* searcher = self.members[self.member]
+        return self.space.is_plain and not (
+            objective.may_write or (<Searcher> searcher).view is not None
+            or (<Searcher> searcher).originals != NULL or (<Searcher> searcher).n_misfits
+        )
+
+    cdef inline int score_trial(
+        self, Objective objective, PyObject* searcher, bint is_direct
+    ) except -1 nogil:
+        """Evaluate the batch's next point, in a run with no constraints and nothing to skip."""
+        cdef Py_ssize_t row = self.row, track = (<Searcher> searcher).track
+        cdef double* x = (<Searcher> searcher).trial(row)
+        cdef double value = 0
+        cdef Record record
+        if is_direct:
+            objective.evaluate(x, self.space.dim, self.gate.key + self.gate.nfev, &value)
+            if self.gate.admit_if_ordinary(x, value, track):
+                (<Searcher> searcher).trial_scores[row] = Score(0, value)
+                return 0
+            self.open_record(&record, self.member, row)
+            record.value = value
+        else:
+            self.evaluate(objective, &record)
+        (<Searcher> searcher).trial_scores[row] = self.gate.admit(&record, track)
+        return 0
+
     cdef inline int constrain(self, Record* record) except -1 nogil:
         self.conditions.evaluate(record.x)
         record.residuals = self.conditions.residuals
@@ -208,13 +236,9 @@ cdef class Loop(Trials):
         This does what `propose` and `admit` would, less their search of the team.
         """
         cdef PyObject* searcher = self.members[self.member]
-        cdef Record record
-        cdef bint has_ended, is_late
+        cdef bint has_ended, is_late, is_direct = self.is_direct(objective)
         while (<Searcher> searcher).n_trials == 1:
-            self.evaluate(objective, &record)
-            (<Searcher> searcher).trial_scores[0] = self.gate.admit(
-                &record, (<Searcher> searcher).track
-            )
+            self.score_trial(objective, searcher, is_direct)
             self.has_batch = False
             has_ended = (<Searcher> searcher).take()
             (<Searcher> searcher).n_trials = 0
@@ -234,12 +258,9 @@ cdef class Loop(Trials):
         """Do the same for all but the last point of a batch. Return whether it had to stop."""
         cdef PyObject* searcher = self.members[self.member]
         cdef Py_ssize_t last = (<Searcher> searcher).n_trials - 1
-        cdef Record record
+        cdef bint is_direct = self.is_direct(objective)
         while self.row < last:
-            self.evaluate(objective, &record)
-            (<Searcher> searcher).trial_scores[self.row] = self.gate.admit(
-                &record, (<Searcher> searcher).track
-            )
+            self.score_trial(objective, searcher, is_direct)
             self.row += 1
             if self.is_late(objective, deadline) or not self.may_go_on():
                 return True

@@ -37,8 +37,8 @@ cdef inline Py_ssize_t neighbour(
     uint64_t bits, Py_ssize_t i, Py_ssize_t reach, Py_ssize_t n
 ) noexcept nogil:
     cdef Py_ssize_t offset = dp_below(bits, 2 * reach) - reach
-    cdef Py_ssize_t k = i + offset + (offset >= 0)
-    return k + choose(k < 0, n, 0) - choose(k >= n, n, 0)
+    cdef size_t k = i + offset + (offset >= 0)
+    return min(k, k + <size_t> n, k - <size_t> n)  # what is negative has wrapped, and is vast
 
 
 @cython.final
