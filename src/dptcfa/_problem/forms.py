@@ -76,13 +76,14 @@ def _may_be_lows_and_highs(bounds: Any, pairs: Floats) -> bool:
     """With two variables both readings have one shape. A list of tuples is taken at its word."""
     if len(pairs) != 2 or (isinstance(bounds, list) and isinstance(bounds[0], tuple)):
         return False
-    if has_ends(bounds) or not (pairs[0] < pairs[1]).all():
+    (a, b), (c, d) = pairs.tolist()
+    if has_ends(bounds) or not (a < c and b < d):
         return False
     if isinstance(bounds, Mapping):
         return next(iter(bounds)) in _NAMES_FOR_LOWS
     if hasattr(bounds, "columns"):  # a pandas DataFrame
         return bounds.index[0] in _NAMES_FOR_LOWS
-    are_fixed = bool((pairs[:, 0] == pairs[:, 1]).all())
+    are_fixed = a == b and c == d
     if isinstance(bounds, tuple):
         return are_fixed or not isinstance(bounds[0], tuple)
     return are_fixed and isinstance(bounds, list)
