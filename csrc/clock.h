@@ -1,4 +1,4 @@
-/* A monotonic clock in seconds: coarse, but cheap enough to read after every evaluation. */
+/* Monotonic clocks in seconds. dp_clock is coarse, but cheap enough to read after every evaluation. */
 #ifndef DPTCFA_CLOCK_H
 #define DPTCFA_CLOCK_H
 
@@ -10,18 +10,29 @@
 #include <windows.h>
 
 static inline double dp_clock(void) { return 1e-3 * (double)GetTickCount64(); }
+
+static inline double dp_fine_clock(void) {
+    LARGE_INTEGER ticks, per_second;
+    QueryPerformanceCounter(&ticks);
+    QueryPerformanceFrequency(&per_second);
+    return (double)ticks.QuadPart / (double)per_second.QuadPart;
+}
 #else
 #include <time.h>
 
-static inline double dp_clock(void) {
+static inline double dp_read_clock(clockid_t clock) {
     struct timespec now;
-#ifdef CLOCK_MONOTONIC_COARSE
-    clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
-#else
-    clock_gettime(CLOCK_MONOTONIC, &now);
-#endif
+    clock_gettime(clock, &now);
     return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
 }
+
+static inline double dp_fine_clock(void) { return dp_read_clock(CLOCK_MONOTONIC); }
+
+#ifdef CLOCK_MONOTONIC_COARSE
+static inline double dp_clock(void) { return dp_read_clock(CLOCK_MONOTONIC_COARSE); }
+#else
+static inline double dp_clock(void) { return dp_fine_clock(); }
+#endif
 #endif
 
 #endif

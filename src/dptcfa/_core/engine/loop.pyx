@@ -25,6 +25,11 @@ cdef extern from "clock.h" nogil:
     double dp_clock()
 
 
+cdef extern from "gil.h" nogil:
+    void dp_note_gil_released()
+    void dp_await_gil()
+
+
 cdef extern from *:
     ctypedef int shared_flag "volatile int"
 
@@ -320,7 +325,9 @@ cdef class Loop(Trials):
             self.work(objective, self.deadline, one_round)
         else:
             with nogil:
+                dp_note_gil_released()
                 self.work(objective, self.deadline, one_round)
+                dp_await_gil()
         if self.rounds_left > 0 or self.gate.has_arrived() or self.gate.has_seen_all():
             return False
         return self.may_go_on() and dp_clock() < self.deadline
