@@ -16,6 +16,7 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
+from batch_solvers import BATCH_SOLVERS
 from solvers import SOLVERS
 from timing import best_seconds, row
 
@@ -169,6 +170,27 @@ def scipy_unpolished(fun, bounds, budget, seed):
     )
 
 
+def vectorized():
+    """Time for each evaluation of a Rosenbrock in NumPy, which every solver calls on batches."""
+    row("D", "dptcfa, ns", *(f"{name}, ratio" for name in list(BATCH_SOLVERS)[1:]))
+    for dim in DIMS[1:-1]:
+
+        def counted(solve, seed, dim=dim):
+            sizes = []
+
+            def fun(columns):
+                sizes.append(columns.shape[1])
+                x, following = columns[:-1], columns[1:]
+                return (100 * (following - x * x) ** 2 + (1 - x) ** 2).sum(axis=0)
+
+            solve(fun, [(-5.0, 5.0)] * dim, 1000 * dim, seed)
+            return sum(sizes)
+
+        jobs = {name: functools.partial(counted, solve) for name, solve in BATCH_SOLVERS.items()}
+        ours, *others = best_seconds(jobs).values()
+        row(dim, f"{ours * 1e9:,.0f}", *(f"{other / ours:.2f}" for other in others))
+
+
 def fits():
     """Small fits: 3 variables, 300 evaluations, a numba objective with its data in args."""
     import numba
@@ -303,6 +325,7 @@ SECTIONS = {
         constraints,
         python,
         floats,
+        vectorized,
         fits,
         threads,
         imports,

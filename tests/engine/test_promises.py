@@ -288,6 +288,7 @@ def test_every_form_of_bounds_gives_the_same_run(method):
         ((-1.0, 2.0), [0, 5]),
         np.array([[-1, 2], [0, 5]], np.int8),
         np.array([[-1, 0], [2, 5]], np.float32).T,
+        np.array([[0, 5], [-1, 2]], ">f8")[::-1],
         zip([-1, 0], [2, 5], strict=True),
         SimpleNamespace(lb=[-1, 0], ub=[2, 5]),
     ]

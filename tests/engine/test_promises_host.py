@@ -212,3 +212,14 @@ def test_ctrl_c_ends_a_compiled_run_and_its_workers(name, workers):
     assert set(threading.enumerate()) == before
     assert not optimizer.done
     assert SPHERE(optimizer.result.x) == optimizer.result.fun
+
+
+def test_a_python_objective_can_follow_the_result():
+    optimizer, counts = dptcfa.Optimizer(BOX, max_evals=3000, rng=0), []
+
+    def fun(x):
+        counts.append(optimizer.result.nfev)
+        return ripples(x)
+
+    optimizer.run(fun)
+    assert max(call - count for call, count in enumerate(counts)) < 700  # the longest slice

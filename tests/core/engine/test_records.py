@@ -22,3 +22,9 @@ def test_a_proposal_keeps_its_identity_until_its_record_comes():
         rig.loop.accept(first)
     assert rig.loop.pending().first_id == 4
     np.testing.assert_array_equal(rig.x, first.points[0])
+
+
+def test_a_swarm_with_no_room_for_trials_gets_no_slice():
+    rig = Rig(sum, [(0, 1)] * 2)
+    with pytest.raises(ValueError, match="no room for trials"):
+        rig.loop.begin((rig.make(Swarm, 3, proposes=False),), 1, 0, False, False, 1)
