@@ -263,7 +263,9 @@ def test_a_foreign_or_damaged_folder_is_left_alone(tmp_path, name, change, messa
 
 def test_a_folder_from_another_release_keeps_its_runs_and_says_so(tmp_path, monkeypatch):
     monkeypatch.setattr(_store, "__version__", "9.0")
-    folder = shutil.copytree(Path(__file__).parents[1] / "data" / "study-0.1.0", tmp_path / "old")
+    stored = Path(__file__).parents[1] / "data" / "study-0.1.0"
+    # Wine lacks the call that the default, copy2, makes.
+    folder = shutil.copytree(stored, tmp_path / "old", copy_function=shutil.copyfile)
     before = read_runs(folder)
     options = {"experiments": "shifted", "methods": ["paper", "adaptive"], "functions": "f1"}
 
