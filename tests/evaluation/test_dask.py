@@ -76,14 +76,34 @@ def test_the_objectives_exception_reaches_the_caller(client):
     assert client.submit(abs, -1).result() == 1
 
 
-def test_max_time_does_not_wait_for_a_batch(client):
+def miss_the_first_task(monkeypatch, client):
+    """Have it come back once as if its worker had yet to load the objective."""
+    from dptcfa._evaluation.parallel.cluster import ClusterTeam
+
+    fetch, addresses = ClusterTeam._fetch, list(client.nthreads())[:1]
+
+    def fetch_with_a_miss(team, seconds):
+        answers = fetch(team, seconds)
+        for name in answers:
+            if team._sent[name][0] == 0 and addresses:
+                answers[name] = addresses.pop()
+        return answers
+
+    monkeypatch.setattr(ClusterTeam, "_fetch", fetch_with_a_miss)
+
+
+@pytest.mark.parametrize("is_sent_again", [False, True])
+def test_max_time_does_not_wait_for_a_batch(client, monkeypatch, is_sent_again):
+    if is_sent_again:
+        miss_the_first_task(monkeypatch, client)
+
     def slow(x):
         time.sleep(0.05)
         return 0.0
 
     result = dptcfa.minimize(slow, BOX, x0=np.zeros((200, 3)), max_time=0.1, workers=client)
     assert result.status is dptcfa.Status.MAX_TIME
-    assert 0 < result.nfev < 200
+    assert 0 < result.nfev < 100
 
 
 @pytest.fixture

@@ -30,6 +30,8 @@ _PIECE = 4_000_000  # bytes; Dask warns of a much larger task
 _MOST_LOST_LOADS = 3  # as Dask allows one task
 _SECONDS_IN_TRANSIT = 0.1  # of a task and its answer, through a busy scheduler
 _TASKS_IN_MEAN = 100
+# A batch's values are taken in order, so a task that is sent again must not wait behind the rest.
+_LOAD_PRIORITY, _RESENT_PRIORITY = 2, 1
 
 # An outcome with the seconds that it took, or the address of a worker that lacks the job.
 _Answer: TypeAlias = tuple[Outcome, float] | str
@@ -89,7 +91,7 @@ class _Loads:
 
     def _send_to(self, address: str) -> None:
         self._by_worker[address] = self._submit(
-            pickle.loads, self._source, workers=[address], priority=1
+            pickle.loads, self._source, workers=[address], priority=_LOAD_PRIORITY
         )
 
     def count_heads(self, is_urgent: bool = False) -> None:
@@ -181,13 +183,19 @@ class ClusterTeam(Team):
 
     def _send(self) -> None:
         if self._missed and time.monotonic() >= self._resend_at:
-            self._unsent, self._missed = self._missed | self._unsent, {}
-        if not self._unsent:
-            return
-        tasks, self._unsent, loads, done = self._unsent, {}, self._loads, self._done
+            tasks, self._missed = self._missed, {}
+            self._submit(dict(sorted(tasks.items())), _RESENT_PRIORITY)
+        if self._unsent:
+            tasks, self._unsent = self._unsent, {}
+            self._submit(tasks, 0)
+
+    def _submit(self, tasks: dict[int, Task], priority: int) -> None:
+        loads, done = self._loads, self._done
         calls = [pickle.dumps(Call(_evaluate, loads.name, *task)) for task in tasks.values()]
         place = {} if loads.fit is None else {"workers": loads.fit, "allow_other_workers": True}
-        futures = self.client.map(pickle.loads, calls, key="dptcfa_evaluate", pure=False, **place)
+        futures = self.client.map(
+            pickle.loads, calls, key="dptcfa_evaluate", pure=False, priority=priority, **place
+        )
         for (key, task), future in zip(tasks.items(), futures, strict=True):
             self._sent[future.key] = key, task, future
             future.add_done_callback(lambda ended: done.put(ended.key))
