@@ -60,22 +60,24 @@ KERNEL void extent(double *low, double *high, const double *rows, ptrdiff_t n_ro
 /* The product's tiles are TILE_ROWS by TILE_VECTORS, which fills the registers of each path. */
 #define TILE_ROWS (WIDTH == 8 ? 8 : 4)
 #define TILE_VECTORS (WIDTH == 8 ? 1 : 2)
+#define CHAINS (PARTS > 4 ? PARTS : 4) /* vectors of one row, whose additions run side by side */
 
 INLINE void product_tile(double *out, double keep, dp_matrix left, const double *right,
-                         const int n_rows, ptrdiff_t n_inner, ptrdiff_t stride) {
-    vec sums[TILE_ROWS][TILE_VECTORS];
+                         const int n_rows, const int n_vectors, ptrdiff_t n_inner,
+                         ptrdiff_t stride) {
+    vec sums[TILE_ROWS][CHAINS];
     DP_UNROLL for (int i = 0; i < n_rows; i++)
-        DP_UNROLL for (int p = 0; p < TILE_VECTORS; p++)
+        DP_UNROLL for (int p = 0; p < n_vectors; p++)
             sums[i][p] = keep == 0 ? v_set(0.0) : v_scale(keep, v_load(out + i * stride + p * WIDTH));
     for (ptrdiff_t k = 0; k < n_inner; k++) {
         DP_UNROLL for (int i = 0; i < n_rows; i++) {
             vec factor = v_set(left.data[i * left.row_step + k * left.column_step]);
-            DP_UNROLL for (int p = 0; p < TILE_VECTORS; p++)
+            DP_UNROLL for (int p = 0; p < n_vectors; p++)
                 sums[i][p] = v_line(sums[i][p], factor, v_load(right + k * stride + p * WIDTH));
         }
     }
     DP_UNROLL for (int i = 0; i < n_rows; i++)
-        DP_UNROLL for (int p = 0; p < TILE_VECTORS; p++)
+        DP_UNROLL for (int p = 0; p < n_vectors; p++)
             v_store(out + i * stride + p * WIDTH, sums[i][p]);
 }
 
@@ -88,15 +90,19 @@ INLINE void product_of_form(double *out, double keep, dp_matrix left, const doub
         ptrdiff_t n = TILE_ROWS;
         while (n > n_rows - i) n /= 2;
         dp_matrix rows = {left.data + i * left.row_step, left.row_step, left.column_step};
-        ptrdiff_t first = form == OUT_IS_UPPER ? i - i % DP_LANES : 0;
-        for (ptrdiff_t j = first; j < stride; j += TILE_VECTORS * WIDTH) {
+        ptrdiff_t j = form == OUT_IS_UPPER ? i - i % DP_LANES : 0;
+        for (; n == 1 && form == WHOLE && j + CHAINS * WIDTH <= stride; j += CHAINS * WIDTH)
+            product_tile(out + i * stride + j, keep, rows, right + j, 1, CHAINS, n_inner, stride);
+        for (; j < stride; j += TILE_VECTORS * WIDTH) {
             double *tile = out + i * stride + j;
             ptrdiff_t depth = j - j % DP_LANES + DP_LANES;
             if (form != RIGHT_IS_UPPER || depth > n_inner) depth = n_inner;
-            if (n == TILE_ROWS) product_tile(tile, keep, rows, right + j, TILE_ROWS, depth, stride);
-            else if (n == 4) product_tile(tile, keep, rows, right + j, 4, depth, stride);
-            else if (n == 2) product_tile(tile, keep, rows, right + j, 2, depth, stride);
-            else product_tile(tile, keep, rows, right + j, 1, depth, stride);
+#define TILE(n_rows) product_tile(tile, keep, rows, right + j, n_rows, TILE_VECTORS, depth, stride)
+            if (n == TILE_ROWS) TILE(TILE_ROWS);
+            else if (n == 4) TILE(4);
+            else if (n == 2) TILE(2);
+            else TILE(1);
+#undef TILE
         }
         i += n;
     }
@@ -119,8 +125,6 @@ KERNEL void upper_of_product(double *out, double keep, dp_matrix left, const dou
                              ptrdiff_t n_rows, ptrdiff_t n_inner, ptrdiff_t stride) {
     product_of_form(out, keep, left, right, n_rows, n_inner, stride, OUT_IS_UPPER);
 }
-
-#define CHAINS (PARTS > 4 ? PARTS : 4) /* of additions, that run side by side */
 
 /* Sets some vectors of row i to the matrix's, less the share of each row above. */
 INLINE void eliminate(double *upper, const double *matrix, ptrdiff_t i, ptrdiff_t j,
