@@ -1,4 +1,4 @@
-/* Monotonic clocks in seconds. dp_clock is coarse, but cheap enough to read after every evaluation. */
+/* Monotonic clocks in seconds. dp_clock is coarse, but cheap enough for every evaluation. */
 #ifndef DPTCFA_CLOCK_H
 #define DPTCFA_CLOCK_H
 
