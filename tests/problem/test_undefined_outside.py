@@ -11,6 +11,7 @@ from ways import BOX, Recorded, bits, bowl, each_method, each_solver
 
 import dptcfa
 from dptcfa import Status
+from dptcfa.compat import differential_evolution
 
 
 def at_most(fun, limit, keep_feasible=True):
@@ -132,3 +133,37 @@ def test_nor_in_a_list_of_values_a_start_or_the_bounds():
         dptcfa.Optimizer(BOX, x0=np.ma.array([0, 0, 0], mask=[0, 1, 0]))
     with pytest.raises(ValueError, match="NaN"):
         dptcfa.Optimizer(np.ma.array([[0, 1]], mask=[[0, 1]]))
+
+
+CENTRE = np.array([2, 1.25, 0.5])
+
+
+def in_a_shell(thickness, keep_feasible, solve=dptcfa.minimize, **options):
+    """Return the result of a search for the nearest point to CENTRE, and its error."""
+    shell = SimpleNamespace(
+        fun=lambda x: x @ x, lb=1 - thickness, ub=1, keep_feasible=keep_feasible
+    )
+
+    def fun(x):
+        return (x - CENTRE) @ (x - CENTRE) if shell.lb <= x @ x <= 1 else math.nan
+
+    result = solve(fun, [(-3, 3)] * 3, constraints=shell, **options)
+    return result, result.fun - (np.linalg.norm(CENTRE) - 1) ** 2
+
+
+@pytest.mark.parametrize("keep_feasible", [False, True])
+@pytest.mark.parametrize("thickness", [1e-3, 1e-5, 1e-6])
+def test_a_thin_curved_region_is_followed_to_its_minimum(thickness, keep_feasible):
+    for seed in range(3):
+        result, error = in_a_shell(thickness, keep_feasible, rng=seed)
+        assert error < 1e-8
+        assert result.success
+        assert "descending" not in result.message
+
+
+@pytest.mark.parametrize("solve", [dptcfa.minimize, differential_evolution])
+def test_a_region_too_thin_to_follow_is_not_called_solved(solve):
+    if solve is differential_evolution:
+        pytest.importorskip("scipy")
+    result, error = in_a_shell(1e-12, True, solve, rng=4)
+    assert error < 1e-8 or not result.success or "may be no minimum" in result.message

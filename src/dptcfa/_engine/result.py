@@ -41,6 +41,10 @@ _REMARKS = {
         "or an x0 of the right size."
     ),
     Finding.LUCKY: "One point gave two values, so fun may be a lucky one: try noisy=True.",
+    Finding.HEMMED_IN: (
+        "keep_feasible withheld most points, so x may be no minimum. If the feasible region is "
+        "very thin, widen it or make it an equality."
+    ),
 }
 _NO_MORE_GAIN = "Further search no longer improves the best value."
 _GAVE_UP = "Gave up the search."

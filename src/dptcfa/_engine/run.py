@@ -283,7 +283,10 @@ class Run:
     def _end(self, status: Status) -> None:
         self.stop_clock()
         has_searched = self.has_started and self.problem.space.box.dim > 0
-        if status in _OPEN_TO_DOUBT and has_searched and self.gate.best_value < math.inf:
+        is_in_doubt = status in _OPEN_TO_DOUBT or (
+            status is Status.MAX_ITERATIONS and self.is_starved()
+        )
+        if is_in_doubt and has_searched and self.gate.best_value < math.inf:
             finding, variable = self.schedule.finding()
             if finding is Finding.RUNNING_OFF:
                 status = Status.DIVERGED

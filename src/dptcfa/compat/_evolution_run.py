@@ -34,6 +34,11 @@ _MESSAGES = {
 }
 _SUCCESSES = (Status.CONVERGED, Status.UNBOUNDED, Status.ALL_FIXED, Status.EXHAUSTED)
 
+_REMARKS = {
+    Finding.PLATEAU: "x lies on a plateau, so a lower value may lie elsewhere.",
+    Finding.HEMMED_IN: "Most points were infeasible and not evaluated, so x may be no minimum.",
+}
+
 
 class _RaisedOutside(Exception):
     """The objective raised, and the cause may be a point that breaks a constraint."""
@@ -160,8 +165,8 @@ class Generations(Optimizer):
     def _evaluate_in_turn(self, evaluator: Evaluator) -> None:
         if self._ending is Status.RUNNING:
             self._ending = self._search(evaluator)
-        if self._ending is Status.CONVERGED and self._schedule.finding()[0] is Finding.PLATEAU:
-            self._remark = "x lies on a plateau, so a lower value may lie elsewhere."
+        if self._ending is Status.CONVERGED:
+            self._remark = _REMARKS.get(self._schedule.finding()[0], "")
         # A search that ends by itself has had a descent from its best point already.
         if self._polishes and self._ending not in _SUCCESSES and self.can_be_polished:
             self._polish(evaluator)

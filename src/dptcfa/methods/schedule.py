@@ -30,6 +30,7 @@ class Finding(enum.Enum):
     PLATEAU = enum.auto()
     RUNNING_OFF = enum.auto()
     LUCKY = enum.auto()
+    HEMMED_IN = enum.auto()
 
 
 def check_room(name: str, size: int, dim: int) -> None:

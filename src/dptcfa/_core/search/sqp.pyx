@@ -37,6 +37,9 @@ cdef double CENTRAL_SPACING = 3e-6
 cdef double GAUGING_SPACING = 1e-5
 cdef double WIDEST_SPACING = 0.01
 cdef double FIRST_DEPTH = 1e-3  # at the edge of its domain a slope is often infinite
+cdef double LEAST_SPACING = 1e-11
+
+cdef double NARROWING = 0.3
 
 
 cdef inline bint is_outside(Score score) noexcept nogil:
@@ -149,11 +152,26 @@ cdef class Sqp(Local):
         self.share = 0
         if not self.model.prepare():
             return False
+        cdef double depth = self.depth if not self.has_value() else 0, spacing = self.spacing
         self.share = self.model.solve(self.step, self.x, residuals, self.clearance(), pull)
-        if self.share < 1 and self.is_confined and self.depth > 0 and self.has_value():
-            self.depth = 0  # the domain may be thinner than that
+        if self.share == 1 or not self.is_confined:
+            return self.share > 0
+        while self.share < 1 and self.narrow():
+            self.share = self.model.solve(self.step, self.x, residuals, self.clearance(), pull)
+        if self.share < 1:  # so it was not for lack of room
+            self.depth, self.spacing = depth, spacing
             self.share = self.model.solve(self.step, self.x, residuals, self.clearance(), pull)
         return self.share > 0
+
+    cdef bint narrow(self) noexcept nogil:
+        """Ask for less clearance, if that can be done, since the domain may be thin."""
+        if self.depth > 0:
+            self.depth = NARROWING * self.depth if self.depth > FORWARD_SPACING else 0
+        elif self.n_failures == 0 and LEAST_SPACING < self.spacing <= FORWARD_SPACING:
+            self.spacing *= NARROWING
+        else:
+            return False
+        return True
 
     cdef Py_ssize_t propose_probes(self) noexcept nogil:
         """Probe each continuous variable: once, or on both sides after a failure."""

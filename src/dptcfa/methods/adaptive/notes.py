@@ -39,3 +39,7 @@ class Notes:
         self.campaign_end = 0  # in evaluations: as planned, and afterwards as it came
         self.n_groups_begun = 0  # in that campaign
         self.n_residuals = 0
+
+    def is_record(self, best: tuple[float, float]) -> bool:
+        violation, value = self.record
+        return best[0] < violation or best[1] + 1e-12 * abs(best[1]) < value

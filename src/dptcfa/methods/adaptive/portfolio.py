@@ -213,7 +213,7 @@ class Portfolio(Schedule):
         if gate.memory is not None:
             n_new = gate.nfev - notes.nfev_before
             notes.is_repeating = is_repeating(gate.memory, n_new, n_tried - notes.began_at)
-        if self._is_record(best):
+        if notes.is_record(best):
             self._note_record(part, n_tried)
         if part != self.nobody:
             searcher = self.searchers[self.names[part]]
@@ -223,10 +223,6 @@ class Portfolio(Schedule):
                 distance = searcher.distance_to_best()
                 self.stop_rule.note_ending(searcher.score, searcher.has_settled, distance, best)
         notes.part = self.nobody
-
-    def _is_record(self, best: tuple[float, float]) -> bool:
-        violation, value = self.notes.record
-        return best[0] < violation or best[1] + 1e-12 * abs(best[1]) < value
 
     def _note_descent(self, descent: Any, best: tuple[float, float]) -> None:
         score, noise = descent.score, descent.noise_level

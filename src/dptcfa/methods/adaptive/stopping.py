@@ -11,7 +11,7 @@ Score = tuple[float, float]  # violation, value
 LEAST_STARTS = 3
 
 # The least evaluations for each variable: if nearly all starts agree, if most do, and otherwise.
-_UNANIMOUS, _MAJORITY, _DIVIDED = 250, 1500, 4000
+_UNANIMOUS, _MAJORITY, DIVIDED = 250, 1500, 4000
 _ROUNDING = 1e-13
 _SAME_POINT = 1e-3  # in widths of a searcher's window
 
@@ -68,7 +68,7 @@ class StopRule:
         return self.n_agreeing == self.n_starts < LEAST_STARTS and nfev >= _UNANIMOUS * dim
 
     def is_met(self, nfev: int, dim: int, is_additive: bool) -> bool:
-        least = _DIVIDED
+        least = DIVIDED
         if not self.is_on_plateau:
             if self.n_agreeing >= max(0.85 * self.n_starts, LEAST_STARTS):
                 # Where a descent is slow, few starts fit in, and they may agree by chance.

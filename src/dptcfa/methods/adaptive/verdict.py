@@ -7,11 +7,13 @@ from ..._problem.limits import Limits, Status
 from ..schedule import START_TRACK, Finding
 from .part import Context
 from .parts.decades import STARTS_BEFORE_STOPPING, grade_looseness
+from .stopping import DIVIDED
 
 SURVEY = "survey"  # a searcher that belongs to no part
 SURVEY_INTERVAL = 100  # evaluations for each variable
 WIDE = 100  # a bound from which a flat variable is a sign of looseness
 BEYOND_ALL_DRAWS = 1e9  # in widths of a home
+MOST_TRIALS_IF_HEMMED_IN = 10 * DIVIDED  # for each variable
 
 
 class Verdict:
@@ -65,7 +67,16 @@ class Verdict:
         memory, n_tried = self.gate.memory, self.gate.n_tried
         if memory is not None and 0 < memory.n_points <= n_tried:
             return False  # certainty costs no more than has been spent
-        return self.rule.is_met(n_tried, self.context.dim, self.notes.is_additive)
+        dim = self.context.dim
+        is_early = self.gate.nfev < DIVIDED * dim and n_tried < MOST_TRIALS_IF_HEMMED_IN * dim
+        is_met = self.rule.is_met(n_tried, dim, self.notes.is_additive)
+        return is_met and not (is_early and self._is_hemmed_in())
+
+    def _is_hemmed_in(self) -> bool:
+        """Withheld trials count as effort, but tell nothing unless some search got through."""
+        gate = self.gate
+        are_most_withheld = gate.memory is None and gate.n_skipped > gate.nfev
+        return are_most_withheld and not self.rule.n_tying
 
     def _is_at_rest(self) -> bool:
         """Whether a descent has had the best point, if one can, and is done with it."""
@@ -92,10 +103,11 @@ class Verdict:
             return Finding.RUNNING_OFF if distance > 1 else Finding.NONE, variable
         if survey and survey.running < self.context.dim and distance > 0:
             return Finding.RUNNING_OFF, survey.running
-        is_news = rule.is_news(best, 1e-9)
+        is_news = rule.is_news(best, 1e-9) and self.notes.is_record(best)
+        otherwise = Finding.HEMMED_IN if self._is_hemmed_in() else Finding.NONE
         if survey and rule.is_surveyed and not is_news:
-            return (Finding.PLATEAU, survey.flat) if rule.is_on_plateau else (Finding.NONE, 0)
+            return (Finding.PLATEAU, survey.flat) if rule.is_on_plateau else (otherwise, 0)
         if distance > BEYOND_ALL_DRAWS:
             return Finding.RUNNING_OFF, variable
         is_descending = is_news or distance > 1 or rule.improved_at > 0.9 * self.gate.n_tried
-        return Finding.DESCENDING if is_descending else Finding.NONE, 0
+        return Finding.DESCENDING if is_descending else otherwise, 0

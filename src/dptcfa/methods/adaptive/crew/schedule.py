@@ -207,7 +207,7 @@ class Crew(Portfolio, Dispatcher):
 
     def _look_for_record(self, lane: Lane | None) -> bool:
         notes = self.notes
-        if not self._is_record(self.gate.score):
+        if not notes.is_record(self.gate.score):
             return False
         self._note_record(self.nobody, self.gate.n_tried)
         self.reviews["is_due"] = True

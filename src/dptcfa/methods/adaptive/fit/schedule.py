@@ -65,10 +65,12 @@ class FitVerdict(Verdict):
     def finding(self) -> tuple[Finding, int]:
         finding, variable = super().finding()
         is_first_descent = self.notes.is_opening and not is_led(self.context, self.tally)
-        return (
-            Finding.DESCENDING if finding is Finding.NONE and is_first_descent else finding,
-            variable,
-        )
+        if is_first_descent and finding in (Finding.NONE, Finding.HEMMED_IN):
+            return Finding.DESCENDING, variable
+        return finding, variable
+
+    def _is_hemmed_in(self) -> bool:
+        return super()._is_hemmed_in() and not is_led(self.context, self.tally)
 
     def _has_searched_enough(self) -> bool:
         tally, n_tried, dim = self.tally, self.gate.n_tried, self.context.dim
@@ -178,7 +180,7 @@ class FitPortfolio(Portfolio):
 
     def _review(self, n_tried: int) -> None:
         notes, tally, part = self.notes, self.tally, self.notes.part
-        has_record = self._is_record(self.gate.score)
+        has_record = notes.is_record(self.gate.score)
         if part == self.marquardt:
             tally.n_spent += max(n_tried - notes.began_at, 1)
         elif part == self.descent:
