@@ -13,12 +13,11 @@ from .._core.engine.searcher import Searcher
 from .._engine.asynchronous import AsynchronousRun
 from .._engine.run import Run
 from .._types import Arrays
-from .._version import __version__
 from . import flight
 from .container import pack, unpack
 from .lasting import Stored
 
-REVISION = __version__
+REVISION = "0.6.0"  # the last version in which any searcher's state changed its form or meaning
 # Their searchers are unchanged.
 _SAME_FOR_PUBLISHED_METHODS = ("0.1.0", "0.2.0", "0.3.0", "0.4.0", "0.5.0")
 
