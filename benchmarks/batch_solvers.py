@@ -8,6 +8,11 @@ from solvers import pycma_options, random_starts
 import dptcfa
 
 
+def on_lists(fun):
+    """For a solver that passes a list of points, and wants a list of values."""
+    return lambda points: fun(np.transpose(points)).tolist()
+
+
 def adaptive(min_batch, fun, bounds, budget, seed):
     method = dptcfa.Adaptive(min_batch=min_batch)
     dptcfa.minimize(fun, bounds, method=method, max_evals=budget, rng=seed, vectorized=True)
@@ -23,11 +28,8 @@ def scipy_de(fun, bounds, budget, seed):
 def pycma(fun, bounds, budget, seed):
     import cma
 
-    def batch(points):
-        return fun(np.transpose(points)).tolist()
-
     options = pycma_options(bounds, budget // 10, seed)  # it is slow, and steadily so
-    cma.fmin2(None, random_starts(bounds, seed), 0.2, options, parallel_objective=batch)
+    cma.fmin2(None, random_starts(bounds, seed), 0.2, options, parallel_objective=on_lists(fun))
 
 
 def fcmaes_crfmnes(fun, bounds, budget, seed):
@@ -44,10 +46,7 @@ def fcmaes_crfmnes(fun, bounds, budget, seed):
 def minion_lshade(fun, bounds, budget, seed):
     import minionpy
 
-    def batch(points):
-        return fun(np.transpose(points)).tolist()
-
-    minionpy.Minimizer(batch, bounds, algo="LSHADE", maxevals=budget, seed=seed).optimize()
+    minionpy.Minimizer(on_lists(fun), bounds, algo="LSHADE", maxevals=budget, seed=seed).optimize()
 
 
 BATCH_SOLVERS = {

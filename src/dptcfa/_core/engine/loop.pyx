@@ -226,16 +226,19 @@ cdef class Loop(Trials):
         record.excess = measure(record.residuals, self.conditions.tolerances, self.n_residuals)
         return 0
 
-    cdef inline bint is_late(self, Objective objective, double deadline) noexcept nogil:
+    cdef inline bint is_time_up(self) noexcept nogil:
+        return dp_clock() >= self.deadline
+
+    cdef inline bint is_late(self, Objective objective) noexcept nogil:
         if self.gate.nfev & (BRIEF_CALLS_PER_TICK - 1) and objective.is_brief:
             if self.conditions is None or self.conditions.is_brief:
                 return False
-        return dp_clock() >= deadline
+        return self.is_time_up()
 
     cdef inline bint may_go_on(self) noexcept nogil:
         return self.gate.nfev < self.gate.max_evals and not self.is_interrupted
 
-    cdef inline int work_alone(self, Objective objective, double deadline) except -1 nogil:
+    cdef inline int work_alone(self, Objective objective) except -1 nogil:
         """Serve a searcher for as long as it proposes single points. Return whether time is up.
 
         This does what `propose` and `admit` would, less their search of the team.
@@ -250,7 +253,7 @@ cdef class Loop(Trials):
             if has_ended:
                 self.rest(self.member)
             self.gate.end_batch()
-            is_late = self.is_late(objective, deadline)
+            is_late = self.is_late(objective)
             if has_ended or is_late or self.gate.has_arrived() or not self.may_go_on():
                 return is_late
             (<Searcher> searcher).n_trials = (<Searcher> searcher).propose(0)
@@ -259,7 +262,7 @@ cdef class Loop(Trials):
             self.rest(self.member)
         return False
 
-    cdef inline int work_in_batch(self, Objective objective, double deadline) except -1 nogil:
+    cdef inline int work_in_batch(self, Objective objective) except -1 nogil:
         """Do the same for all but the last point of a batch. Return whether it had to stop."""
         cdef PyObject* searcher = self.members[self.member]
         cdef Py_ssize_t last = (<Searcher> searcher).n_trials - 1
@@ -267,11 +270,11 @@ cdef class Loop(Trials):
         while self.row < last:
             self.score_trial(objective, searcher, is_direct)
             self.row += 1
-            if self.is_late(objective, deadline) or not self.may_go_on():
+            if self.is_late(objective) or not self.may_go_on():
                 return True
         return False
 
-    cdef int work(self, Objective objective, double deadline, bint one_round) except -1 nogil:
+    cdef int work(self, Objective objective, bint one_round) except -1 nogil:
         cdef Py_ssize_t nit = self.gate.nit
         cdef bint is_simple = not (self.together or self.may_skip) and self.conditions is None
         cdef Record record
@@ -283,20 +286,20 @@ cdef class Loop(Trials):
                     break
                 self.propose()
                 if not self.has_batch:
-                    if self.gate.nit & (BRIEF_CALLS_PER_TICK - 1) == 0 and dp_clock() >= deadline:
+                    if self.gate.nit & (BRIEF_CALLS_PER_TICK - 1) == 0 and self.is_time_up():
                         break
                     continue
             if is_simple and (<Searcher> self.members[self.member]).n_trials == 1:
-                if self.work_alone(objective, deadline):
+                if self.work_alone(objective):
                     break
                 continue
-            if is_simple and self.work_in_batch(objective, deadline):
+            if is_simple and self.work_in_batch(objective):
                 break
             self.evaluate(objective, &record)
             if self.conditions is not None:
                 self.constrain(&record)
             self.admit(&record)
-            if self.is_late(objective, deadline):
+            if self.is_late(objective):
                 break
         return 0
 
@@ -322,15 +325,15 @@ cdef class Loop(Trials):
         if objective is None:
             raise TypeError("there is no objective")
         if objective.needs_gil:
-            self.work(objective, self.deadline, one_round)
+            self.work(objective, one_round)
         else:
             with nogil:
                 dp_note_gil_released()
-                self.work(objective, self.deadline, one_round)
+                self.work(objective, one_round)
                 dp_await_gil()
         if self.rounds_left > 0 or self.gate.has_arrived() or self.gate.has_seen_all():
             return False
-        return self.may_go_on() and dp_clock() < self.deadline
+        return self.may_go_on() and not self.is_time_up()
 
     def interrupt(self, bint is_interrupted=True):
         """Make `run` return after the current evaluation. Any thread may call this."""

@@ -10,9 +10,10 @@ from .attraction cimport Attraction
 from ..base.box cimport Box
 from ..base.component cimport State
 from .jumps cimport mutate, oppose
-from ..base.kernels cimport dp_below, dp_exp, dp_log, dp_next, dp_unit
+from ..base.kernels cimport dp_exp, dp_log, dp_next, dp_unit
 from .neighbourhood cimport Neighbourhood
 from ..base.score cimport is_brighter
+from ..base.stream cimport other_than, other_than_both
 from ..engine.swarm cimport Swarm
 
 
@@ -27,14 +28,14 @@ cdef enum:
 # The random numbers of Eq 19, drawn ahead of the comparison that tells whether they are needed.
 cdef struct Blend:
     uint64_t counter, counter_after  # of the stream
-    Py_ssize_t c, d                  # among the fireflies that are left, after one and after two
+    uint64_t c_bits, d_bits          # they choose the two other fireflies
     double[3] weights
 
 
-cdef inline void draw_blend(Blend* blend, uint64_t counter, Py_ssize_t size) noexcept nogil:
+cdef inline void draw_blend(Blend* blend, uint64_t counter) noexcept nogil:
     blend.counter = counter
-    blend.c = dp_below(dp_next(&counter), size - 1)
-    blend.d = dp_below(dp_next(&counter), size - 2)
+    blend.c_bits = dp_next(&counter)
+    blend.d_bits = dp_next(&counter)
     cdef double r1 = dp_unit(dp_next(&counter))
     cdef double r2 = dp_unit(dp_next(&counter))
     cdef double r3 = dp_unit(dp_next(&counter))
@@ -46,15 +47,15 @@ cdef inline void draw_blend(Blend* blend, uint64_t counter, Py_ssize_t size) noe
 cdef inline void write_blend(double* out, Swarm swarm, Py_ssize_t i, Blend* blend) noexcept nogil:
     # Eq 19. The weights of the positions add up to less than 1, which pulls to the origin.
     if blend.counter != swarm.stream.counter:
-        draw_blend(blend, swarm.stream.counter, swarm.size)
-    cdef Py_ssize_t c = blend.c + (blend.c >= i), d = blend.d + (blend.d >= min(i, c))
-    d += d >= max(i, c)
+        draw_blend(blend, swarm.stream.counter)
+    cdef Py_ssize_t c = other_than(blend.c_bits, i, swarm.size)
+    cdef Py_ssize_t d = other_than_both(blend.d_bits, i, c, swarm.size)
     swarm.stream.counter = blend.counter_after
     swarm.kernels.blend(
         out, swarm.position(i), swarm.position(swarm.best), swarm.position(c), swarm.position(d),
         blend.weights, &swarm.box.bounds,
     )
-    draw_blend(blend, blend.counter_after, swarm.size)
+    draw_blend(blend, blend.counter_after)
 
 
 @cython.final
@@ -101,7 +102,7 @@ cdef class Fireflies(Swarm):
         self.n_partners = neighbourhood.n_partners
         self.partners = self.new_indices(self.n_partners * (size if is_deferred else 1))
         self.is_greedy = self.new_indices(size)
-        draw_blend(&self.next_blend, 0, size)
+        draw_blend(&self.next_blend, 0)
 
     def set_decay(self, str kind, double rate):
         """After iteration t, multiply alpha by rate, by rate^(1/t) or by 1 - t / rate."""

@@ -53,13 +53,13 @@ class Portfolio(Schedule):
         self, gate: Gate, stream: Stream, constraints: Constraints | None, min_batch: int
     ) -> None:
         super().__init__(gate, stream)
-        self.rows, self.names, self.numbers, self.tracks = table = self._table()
+        self.rows, self.names, self.numbers, self.tracks = self._table()
         self.descent, self.nobody = self.numbers["descent"], len(self.rows)
         self.context = context = Context(gate, stream, constraints, min_batch, self.numbers)
         self.dim, self.notes, self.stop_rule = context.dim, context.notes, context.stop_rule
         self.least_slice = max(LEAST_SLICE * self.dim, 64)
         self.searchers = context.searchers
-        self.shares = Shares(table.rows)
+        self.shares = Shares(self.rows)
         self._parts: dict[str, Part] = {}
         self.verdict = Verdict(context)
         self.campaigns = Campaigns(context)
@@ -258,7 +258,7 @@ class Portfolio(Schedule):
         searcher = self.searchers.get(name)
         if searcher is not None and not searcher.is_finished:
             return searcher
-        part = self._parts.get(name) or self._part(name)
+        part = self._part(name)
         self.notes.n_starts[part.number] += 1
         part.plan()
         if searcher is None or not part.is_reused:
