@@ -23,7 +23,8 @@ def _pointer_of(fun: Any) -> pointers.Pointer | None:
         return pointers.from_capsule(tuple.__getitem__(fun, 0))
     if _is_a(fun, "ctypes", "_CFuncPtr"):
         return pointers.from_ctypes(fun)
-    if _is_a(fun, "numba.core.ccallback", "CFunc"):
+    # The class of a numba.cfunc has no public name.
+    if hasattr(type(fun), "native_name") and type(fun).__module__.startswith("numba."):
         return pointers.from_cfunc(fun)
     if "_cffi_backend" in sys.modules:
         return pointers.from_cffi(fun)
@@ -35,7 +36,8 @@ def is_pointer(fun: Any) -> bool:
 
 
 def is_njit(fun: Any) -> bool:
-    return _is_a(fun, "numba.core.registry", "CPUDispatcher")
+    is_jitted = getattr(sys.modules.get("numba.extending"), "is_jitted", None)
+    return is_jitted is not None and type(fun) is not FunctionType and is_jitted(fun)
 
 
 @functools.cache  # an import statement takes a microsecond each time

@@ -56,7 +56,7 @@ def from_cfunc(function: Any) -> Pointer:
     try:
         return from_ctypes(function.ctypes)
     except TypeError:  # it has a type that C lacks, such as an array
-        return Pointer(str(function._sig), function.address)
+        return Pointer(str(getattr(function, "_sig", function)), function.address)
 
 
 def from_cffi(function: Any) -> Pointer | None:

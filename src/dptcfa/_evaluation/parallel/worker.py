@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._warn import warn
 from . import shipping
 from .job import Failure
 from .killing import kill_strays
@@ -38,11 +39,15 @@ class _Clock:
         self._paused_at = 0.0
         self._lock = threading.Lock()  # any thread of the objective's may compile
         self._pid = os.getpid()
-        self._hears_numba = False
+        self._has_met_numba = False
 
     def start(self) -> None:
-        if not self._hears_numba and "numba" in sys.modules:
-            self._listen_to_numba()
+        if not self._has_met_numba and "numba" in sys.modules:
+            self._has_met_numba = True
+            try:
+                self._listen_to_numba()
+            except Exception as error:  # a release may drop these names
+                warn(f"eval_timeout counts the time that numba takes to compile ({error!r})")
         with self._lock:
             self._paused_at = time.monotonic()
             self._deadline = self._paused_at + self._timeout
@@ -81,7 +86,6 @@ class _Clock:
                 pause(-1)
 
         event.register("numba:compiler_lock", Listener())
-        self._hears_numba = True
 
 
 def _follow(parent: int, mark: str) -> None:
