@@ -150,6 +150,45 @@ def test_an_infeasible_trial_counts_as_failed():
     assert constrained.best_value == undefined.best_value
 
 
+@pytest.mark.filterwarnings("ignore:.*constraints_func")
+def test_constraints_that_the_independent_sampler_stores():
+    def study_of(objective, **options):
+        independent = optuna.samplers.NSGAIISampler(seed=0, **options)
+        return run(objective, 150, independent_sampler=independent)
+
+    def undefined_there(trial):
+        value = bowl(trial)
+        return math.inf if trial.params["z"] > 1 else value
+
+    constrained = study_of(bowl, constraints_func=lambda trial: [-1, trial.params["z"] - 1])
+    assert any(trial.params["z"] > 1 for trial in constrained.trials)
+    assert points(constrained) == points(study_of(undefined_there))
+
+
+@pytest.mark.parametrize("broken", [1.0, math.nan])
+def test_constraints_in_the_system_attributes_of_any_version(broken, monkeypatch):
+    for kind in optuna.trial.BaseTrial, optuna.trial.FrozenTrial:  # as in Optuna 4.0
+        monkeypatch.delattr(kind, "constraints", raising=False)
+    trial = run_fixed(bowl, {"x": 1.0, "y": -1.0, "z": 2.0})
+    trial.system_attrs["constraints"] = [0.0, broken]
+    constrained, undefined = (new_study(independent_sampler=Spy()) for _ in range(2))
+    constrained.add_trial(trial)
+    trial.system_attrs, trial.value = {}, math.inf
+    undefined.add_trial(trial)
+    for study in constrained, undefined:
+        study.optimize(bowl, 10)
+    assert points(constrained) == points(undefined)
+
+
+def test_sample_relative_sees_the_latest_trials_by_itself():
+    study = run(bowl, 1)
+    space = study.trials[0].distributions
+    study.ask()
+    params = study.sampler.sample_relative(study, study.trials[-1], space)
+    assert params.keys() == space.keys()
+    assert all(-5 <= value <= 5 for value in params.values())
+
+
 def test_hyperband_hides_no_trials():
     pruner = optuna.pruners.HyperbandPruner(1, 9)
 

@@ -74,11 +74,11 @@ class OptunaSampler(BaseSampler):
         OptunaSampler.__init__(self, **state)
 
     def _guide(self, study: Study, trial: FrozenTrial, is_fresh: bool = False) -> Guide:
-        """Return the study's guide. If `is_fresh`, it has read every trial that has ended."""
+        """Return the study's guide. It reads the trials again if `is_fresh` or `trial` is new."""
         from ._optuna_study import Guide, all_trials
 
         guide = self._guides.get(study.study_name)
-        if guide is not None and not is_fresh:
+        if guide is not None and not is_fresh and guide.has_seen(trial):
             return guide
         if len(study.directions) > 1:
             raise ValueError(

@@ -38,6 +38,14 @@ def all_trials(study: Study) -> list[FrozenTrial]:
     return Study.get_trials(study, deepcopy=False)
 
 
+def _is_feasible(trial: FrozenTrial) -> bool:
+    if hasattr(trial, "constraints"):
+        values = list(trial.constraints.values())
+    else:  # older versions have only what a sampler's constraints_func stored
+        values = trial.system_attrs.get("constraints") or []
+    return all(value <= 0 for value in values)
+
+
 class Outcome(NamedTuple):
     trial: FrozenTrial
     choices: Choices
@@ -147,6 +155,9 @@ class Guide:
             )
         )
 
+    def has_seen(self, trial: FrozenTrial) -> bool:
+        return trial.number < self._n_seen
+
     def read(self, trials: list[FrozenTrial]) -> None:
         numbers = [*self._unended, *range(self._n_seen, len(trials))]
         self._unended, self._n_seen = [], len(trials)
@@ -172,8 +183,7 @@ class Guide:
     def _value_of(self, trial: FrozenTrial) -> float:
         """A pruned trial's last report is of less work, and so not comparable with a value."""
         value = trial.value if trial.state == TrialState.COMPLETE else None
-        constraints = getattr(trial, "constraints", {})  # older versions have none
-        if value is None or not math.isfinite(value) or any(c > 0 for c in constraints.values()):
+        if value is None or not math.isfinite(value) or not _is_feasible(trial):
             return math.nan
         return -value if self._direction == StudyDirection.MAXIMIZE else value
 
