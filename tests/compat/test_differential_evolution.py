@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from ways import failing_after
 
 import dptcfa
 from dptcfa.compat import differential_evolution
@@ -212,6 +213,92 @@ def test_a_callback_stops_the_search():
         result = differential_evolution(valley, SQUARE, rng=1, callback=callback, polish=False)
         assert (result.success, result.nit, result.nfev) == (False, nit, 30 * (nit + 1))
         assert "callback" in result.message
+
+
+def stopping_after(n_calls):
+    def objective(x):
+        if len(f.values) >= n_calls:
+            raise StopIteration
+        return f(x)
+
+    f = Recorded(ripples)
+    return objective, f.values
+
+
+@pytest.mark.parametrize("polish", [False, True, optimize.minimize])
+@pytest.mark.parametrize("n_calls", [1, 29, 30, 100])
+@pytest.mark.parametrize(
+    "options", [{}, {"updating": "deferred"}, {"callback": lambda x, convergence: False}]
+)
+def test_stop_iteration_from_func_ends_the_search(options, n_calls, polish):
+    objective, values = stopping_after(n_calls)
+    result = differential_evolution(objective, SQUARE, polish=polish, rng=1, **options)
+    assert (result.success, result.nfev, result.nit) == (False, n_calls, n_calls // 30)
+    assert result.fun == min(values) == ripples(result.x)
+    assert "StopIteration" in result.message
+    assert result.population.shape == (30, 2)
+
+
+@pytest.mark.parametrize("way", ["serial", "vectorized", "threads", "map", "constrained"])
+def test_the_polish_follows_a_single_stop_iteration(way):
+    with ThreadPoolExecutor(2) as pool:
+        options = {
+            "vectorized": {"vectorized": True},
+            "threads": {"workers": pool},
+            "map": {"workers": map},
+            "constrained": {"constraints": optimize.Bounds(-2, 2)},
+        }.get(way, {})
+        objective = failing_after(2 if way == "vectorized" else 40, StopIteration, valley)
+        result = differential_evolution(objective, SQUARE, updating="deferred", rng=1, **options)
+    assert (result.success, result.nit) == (False, 1)
+    assert result.x == pytest.approx(1, abs=1e-3)
+
+
+def test_stop_iteration_from_a_constraint_ends_the_search():
+    inside = optimize.NonlinearConstraint(failing_after(100, StopIteration, IN_DISC.fun), 0, 1)
+    result = differential_evolution(valley, SQUARE, constraints=inside, polish=False, rng=1)
+    assert (result.success, result.maxcv) == (False, 0)
+    assert "StopIteration" in result.message
+    assert result.nfev <= 100
+
+
+def test_stop_iteration_after_the_search_only_leaves_out_the_gradient():
+    whole = differential_evolution(ripples, SQUARE, rng=1)
+    result = differential_evolution(stopping_after(whole.nfev - 2)[0], SQUARE, rng=1)
+    assert (result.success, result.fun, result.nfev) == (True, whole.fun, whole.nfev - 2)
+    assert "jac" not in result
+
+
+def test_stop_iteration_before_any_value_reaches_the_caller():
+    with pytest.raises(StopIteration):
+        differential_evolution(stopping_after(0)[0], SQUARE, rng=1)
+
+
+@pytest.mark.parametrize(
+    ("name", "form", "plain"),
+    [
+        ("maxiter", sys.maxsize, 10**9),
+        ("maxiter", math.inf, 10**9),
+        ("maxiter", np.array(3), 3),
+        ("popsize", np.array(4), 4),
+        ("tol", np.array([0.5]), 0.5),
+        ("atol", np.array(0.5), 0.5),
+        ("recombination", np.array(0.5), 0.5),
+        ("x0", 0.5, [0.5, 0.5]),
+        ("x0", np.array([0.5, 1], object), [0.5, 1]),
+        ("bounds", np.array(SQUARE, object), SQUARE),
+        ("init", np.eye(6, 2).astype(object), np.eye(6, 2)),
+        ("integrality", [], None),
+        ("vectorized", None, False),
+        ("constraints", {}, ()),
+    ],
+)
+def test_other_forms_of_an_option(name, form, plain):
+    first, second = (
+        differential_evolution(valley, **{"bounds": SQUARE, name: one}, rng=1)
+        for one in (form, plain)
+    )
+    assert (first.nfev, first.population.tolist()) == (second.nfev, second.population.tolist())
 
 
 def test_disp_prints_each_generation(capsys):

@@ -56,6 +56,12 @@ def test_scipys_own_options(capsys):
     assert "maxiter" in capsys.readouterr().out
 
 
+def test_an_infinite_count_is_no_limit():
+    options = {"max_evals": None, "history": True}
+    unlimited = through_scipy(options=options | {"maxfev": np.inf, "maxiter": np.inf})
+    assert bits(unlimited) == bits(through_scipy(options=options))
+
+
 def test_derivatives_and_tol_are_not_ignored_in_silence():
     with pytest.warns(RuntimeWarning, match="does not use jac or tol"):
         result = through_scipy(lambda x: (bowl(x), 2 * (x - 0.3)), jac=True, tol=1e-3)

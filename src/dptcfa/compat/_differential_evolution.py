@@ -1,12 +1,12 @@
 """The default method behind the signature and the result of SciPy's `differential_evolution`."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .. import _checks
 from .._core.objectives.values import as_values
 from .._evaluation.objective import as_objective, is_test_function
 from .._extras import require
@@ -21,7 +21,6 @@ from ._evolution_run import Generations
 from ._evolution_schedule import Tolerant
 from ._scipy_method import takes_result
 
-_USUAL_MAXITER = 1000
 _WIDE_BATCH = 16  # points. A whole generation at a time would starve the descents of steps
 _RELATIVE_STEP = 2.0**-26  # the root of the rounding error
 
@@ -53,8 +52,9 @@ class _Objective:
     def at_rows(self, rows: Floats) -> Floats:
         if self.vectorized:
             return self.at_columns(rows.T.copy())
+        values = as_objective(self.func, self.args, self.dim).evaluate_rows(rows)
         self.n_calls += len(rows)
-        return as_objective(self.func, self.args, self.dim).evaluate_rows(rows)
+        return values
 
     def at_point(self, x: ArrayLike) -> float:
         return float(self.at_rows(np.array(x, float).reshape(1, self.dim))[0])
@@ -174,6 +174,7 @@ def differential_evolution(
 
     Args:
         func: `func(x, *args)` returns one real number. Compiled forms work as in `minimize`.
+            Raising `StopIteration` ends the search.
         bounds: A finite (low, high) pair for each variable, or a `scipy.optimize.Bounds`.
         args: A tuple or a list of further arguments for `func`.
         strategy: Checked, and without effect. So are `mutation` and `recombination`.
@@ -198,14 +199,13 @@ def differential_evolution(
         seed: Another name for `rng`.
 
     Returns:
-        An `OptimizeResult`. `success` is False if the budget or the callback ended the search, or
-        if no feasible point had a value.
+        An `OptimizeResult`. `success` is False if the budget, the callback or `StopIteration`
+        ended the search, or if no feasible point had a value.
     """
     _optimize()
     options.check_unused(strategy, mutation, recombination)
-    maxiter = _USUAL_MAXITER if maxiter is None else _checks.count("maxiter", maxiter)
-    popsize = _checks.count("popsize", popsize, least=1)
-    tol, atol = _checks.real("tol", tol), _checks.real("atol", atol)
+    maxiter, popsize = options.read_counts(maxiter, popsize)
+    tol, atol = options.read_real("tol", tol), options.read_real("atol", atol)
     problem = options.read_problem(bounds, integrality, x0)
     is_wide, vectorized = options.read_batching(updating, workers, vectorized)
     constraints = read_pointwise(constraints, vectorized)
@@ -233,13 +233,14 @@ def differential_evolution(
         run.solve(func, objective.args, workers=workers)
 
     (x, fun, _), jac = run.best(), None
-    if callable(polish) and run.can_be_polished:
-        point, value, their_jac = _polish_by(polish, objective, problem, constraints, x)
-        is_better = value <= fun or (value < math.inf and not run.is_feasible(x))
-        if is_better and run.is_feasible(point):
-            x, fun, jac = point, value, their_jac
-    elif polish and run.can_be_polished and not constraints:
-        jac = _gradient(objective, problem, x, fun)
+    with contextlib.suppress(StopIteration):
+        if callable(polish) and run.can_be_polished:
+            point, value, their_jac = _polish_by(polish, objective, problem, constraints, x)
+            is_better = value <= fun or (value < math.inf and not run.is_feasible(x))
+            if is_better and run.is_feasible(point):
+                x, fun, jac = point, value, their_jac
+        elif polish and run.can_be_polished and not constraints:
+            jac = _gradient(objective, problem, x, fun)
     result = _describe(run, objective, x, fun)
     result.success, result.message = run.outcome(x, fun, result.get("maxcv", 0.0))
     if jac is not None:

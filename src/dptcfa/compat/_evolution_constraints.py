@@ -17,7 +17,7 @@ def _as_column(fun: Callable[[Floats], Any], x: Floats) -> Any:
 
 def read_pointwise(constraints: Any, vectorized: bool) -> list[Any]:
     """Return a list of constraints whose functions take one point, as the engine gives it."""
-    if constraints is None:
+    if constraints is None or (isinstance(constraints, Mapping) and not constraints):
         return []
     is_collection = hasattr(constraints, "__len__") and not isinstance(constraints, Mapping | str)
     listed = list(constraints) if is_collection else [constraints]

@@ -1,6 +1,7 @@
 """Reads the arguments of `differential_evolution` that `minimize` lacks or reads otherwise."""
 
 import copy
+import math
 import numbers
 from collections.abc import Callable
 from typing import Any
@@ -16,12 +17,29 @@ from .._warn import warn
 
 LEAST_POPULATION = 5
 
+_USUAL_MAXITER = 1000
 _STRATEGIES = [
     base + crossover
     for base in ("best1", "best2", "rand1", "rand2", "randtobest1", "currenttobest1")
     for crossover in ("bin", "exp")
 ]
 _SAMPLERS = ("latinhypercube", "sobol", "halton", "random")
+
+
+def _as_scalar(given: Any) -> Any:
+    """SciPy takes an array with one element for a number."""
+    return given.item() if isinstance(given, np.ndarray) and given.size == 1 else given
+
+
+def read_real(name: str, given: Any, least: float = -math.inf, most: float = math.inf) -> float:
+    return _checks.real(name, _as_scalar(given), least, most)
+
+
+def read_counts(maxiter: Any, popsize: Any) -> tuple[int, int]:
+    maxiter = _USUAL_MAXITER if maxiter is None else _as_scalar(maxiter)
+    if isinstance(maxiter, int | float | np.number) and maxiter > _checks.LARGEST_COUNT:
+        maxiter = _checks.LARGEST_COUNT  # sys.maxsize and inf stand for no limit
+    return _checks.count("maxiter", maxiter), _checks.count("popsize", _as_scalar(popsize), least=1)
 
 
 def read_generator(rng: Any, seed: Any) -> np.random.Generator:
@@ -54,7 +72,7 @@ def read_problem(bounds: Any, integrality: Any, x0: Any) -> Problem:
         )
     if integrality is not None:
         integrality = as_reals("integrality", integrality, "a boolean for each variable") != 0
-    return Problem(pairs, integrality)
+    return Problem(pairs, integrality if np.any(integrality) else None)
 
 
 def read_args(args: Any) -> tuple[Any, ...]:
@@ -72,7 +90,7 @@ def check_unused(strategy: Any, mutation: Any, recombination: Any) -> None:
     factors = as_reals("mutation", mutation, form)
     if factors.shape not in ((), (1,), (2,)) or not ((factors >= 0) & (factors < 2)).all():
         raise ValueError(f"mutation must be {form}, not {mutation!r}")
-    _checks.real("recombination", recombination, 0, 1)
+    read_real("recombination", recombination, 0, 1)
 
 
 def check_strategy(strategy: Callable[..., Any], points: Floats, rng: np.random.Generator) -> None:
@@ -85,7 +103,7 @@ def check_strategy(strategy: Callable[..., Any], points: Floats, rng: np.random.
 def read_batching(updating: Any, workers: Any, vectorized: Any) -> tuple[bool, bool]:
     """Return whether batches are wide, and whether calls are vectorized, by SciPy's precedence."""
     is_deferred = _checks.choice("updating", updating, ("immediate", "deferred")) == "deferred"
-    vectorized = _checks.flag("vectorized", vectorized)
+    vectorized = vectorized is not None and _checks.flag("vectorized", vectorized)
     has_workers = not (isinstance(workers, numbers.Real) and workers == 1)
     if has_workers and vectorized:
         _warn_of("workers", "is given, so vectorized=True is ignored")
@@ -143,6 +161,8 @@ def first_population(
             raise ValueError(f"init[{np.isnan(points).any(axis=1).argmax()}] holds a NaN")
     points = np.clip(points, problem.low, problem.high)
     if x0 is not None:
+        if (start := as_reals("x0", x0, "a point")).size == 1:  # it serves every variable
+            x0 = np.full(problem.dim, start.item())
         starts = problem.read_starts(x0)
         if len(starts) > 1:
             raise ValueError(f"x0 must be one point, not {len(starts)}: init takes several")

@@ -31,6 +31,7 @@ _MESSAGES = {
     Status.EXHAUSTED: "Tried every point, since the variables are integers with few values.",
     Status.MAX_EVALS: "Spent the budget of maxiter generations before the search had converged.",
     Status.CALLBACK: "Stopped by the callback.",
+    Status.STOPPED: "Stopped by a StopIteration from func or a constraint.",
 }
 _SUCCESSES = (Status.CONVERGED, Status.UNBOUNDED, Status.ALL_FIXED, Status.EXHAUSTED)
 
@@ -93,6 +94,7 @@ class Generations(Optimizer):
         self._on_generation = on_generation
         self.nit = 0
         self._ending = Status.RUNNING  # of the search, whatever the polish does
+        self._is_polish_stopped = False
         self._remark = ""
 
     @property
@@ -174,7 +176,20 @@ class Generations(Optimizer):
             self._remark = "One point gave two values, so fun may be a lucky one."
 
     def solve(self, fun: Any, args: tuple[Any, ...] = (), **options: Any) -> None:
-        """Search and polish. The options are those of `run`."""
+        """Search and polish, either of which StopIteration ends. The options are those of `run`."""
+        try:
+            self._run_inside_after_error(fun, args, **options)
+        except StopIteration:
+            if not self._run.gate.nfev:  # there is no point to return
+                raise
+            if self._ending is Status.RUNNING:
+                self._ending = Status.STOPPED
+                self.nit = min(self._run.n_spent // self._size, self._maxiter)
+                self.solve(fun, args, **options)
+            else:
+                self._is_polish_stopped = True
+
+    def _run_inside_after_error(self, fun: Any, args: tuple[Any, ...], **options: Any) -> None:
         with contextlib.suppress(_RaisedOutside):
             self.run(fun, args, **options)
             return
@@ -185,6 +200,8 @@ class Generations(Optimizer):
 
     @property
     def can_be_polished(self) -> bool:
+        if self._is_polish_stopped:
+            return False
         box = self._run.problem.space.box
         violation, value = self._run.gate.score
         return box.n_integers < box.dim and violation < np.inf and value > -np.inf

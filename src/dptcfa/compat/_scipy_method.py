@@ -109,6 +109,9 @@ def scipy_method(
         raise ValueError(
             "dptcfa.scipy_method needs bounds: a (low, high) for each variable; an end may be None"
         )
+    for name in ("maxfev", "maxiter"):
+        if isinstance(options.get(name), float) and options[name] == np.inf:  # no limit
+            del options[name]
     if "maxfev" in options:
         if "max_evals" in options:
             raise TypeError("maxfev and max_evals are the same option: give only one")
