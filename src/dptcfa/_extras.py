@@ -4,8 +4,9 @@ import importlib
 from types import ModuleType
 
 
-def install_hint(extra: str) -> str:
-    return f'run pip install ".[{extra}]" in a clone of dptcfa'
+def install_hint(package: str, extra: str) -> str:
+    """pip reads the extra from the installed dptcfa, whether that came from a wheel or a clone."""
+    return f'run pip install {package}, or pip install "dptcfa[{extra}]"'
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:
@@ -15,6 +16,5 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
     except ModuleNotFoundError as error:
         package = module.partition(".")[0]
         raise ModuleNotFoundError(
-            f"{purpose} needs {package}: {install_hint(extra)}, or pip install {package}",
-            name=error.name,
+            f"{purpose} needs {package}: {install_hint(package, extra)}", name=error.name
         ) from error

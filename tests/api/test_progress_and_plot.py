@@ -88,5 +88,5 @@ def test_a_plot_needs_a_history():
 )
 def test_a_missing_extra_names_the_command_that_installs_it(module, extra, use, monkeypatch):
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(ModuleNotFoundError, match=rf'pip install "\.\[{extra}\]"'):
+    with pytest.raises(ModuleNotFoundError, match=rf'pip install "dptcfa\[{extra}\]"'):
         use()

@@ -492,7 +492,7 @@ def test_without_optuna():
         "OptunaSampler()"
     )
     ended = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert 'OptunaSampler needs optuna: run pip install ".[optuna]"' in ended.stderr
+    assert 'needs optuna: run pip install optuna, or pip install "dptcfa[optuna]"' in ended.stderr
 
 
 def test_the_example_in_the_manual():

@@ -154,7 +154,9 @@ def test_what_cannot_be_killed_is_refused(make, monkeypatch):
     with pytest.raises(TypeError, match=r"eval_timeout.*cannot be pickled"):
         make(as_c_function(np.sum), 1, 1)
     monkeypatch.setitem(sys.modules, "loky", None)
-    with pytest.raises(ModuleNotFoundError, match=r'eval_timeout.*pip install "\.\[parallel\]"'):
+    with pytest.raises(
+        ModuleNotFoundError, match=r'eval_timeout.*pip install "dptcfa\[parallel\]"'
+    ):
         make(np.sum, 1, 1)
 
 

@@ -151,7 +151,7 @@ def test_free_threaded_python_gets_threads(monkeypatch):
 def test_without_loky_threads_serve_and_a_warning_names_the_extra(monkeypatch):
     monkeypatch.setattr(sys, "_is_gil_enabled", lambda: True, raising=False)
     monkeypatch.setitem(sys.modules, "loky", None)
-    with pytest.warns(RuntimeWarning, match=r'pip install "\.\[parallel\]"') as caught:
+    with pytest.warns(RuntimeWarning, match=r'pip install "dptcfa\[parallel\]"') as caught:
         assert dptcfa.minimize(meeting(2), BOX, x0=LINE[:6], max_evals=6, workers=2).nfev == 6
     assert [warning.filename for warning in caught] == [__file__]
 

@@ -45,7 +45,7 @@ def _has_gil() -> bool:
 
 def _why_no_processes() -> str | None:
     if not _has_loky():
-        return f"processes need loky: {install_hint('parallel')}, or pip install loky"
+        return f"processes need loky: {install_hint('loky', 'parallel')}"
     if multiprocessing.current_process().daemon:
         return "this process is a daemon, which may not start others"
     return None
