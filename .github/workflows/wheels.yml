@@ -29,6 +29,8 @@ jobs:
         with:
           python-version: "3.13"
       - run: python -m pip install build twine
+      - name: Make the README's links work on PyPI
+        run: python scripts/pypi_readme.py README.md "$GITHUB_SERVER_URL/$GITHUB_REPOSITORY" "$GITHUB_SHA"
       - run: python -m build --sdist
       - run: python -m twine check --strict dist/*
       - name: Check that the tag names this version
