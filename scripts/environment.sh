@@ -1,7 +1,7 @@
 # shellcheck shell=sh
 # Sourced by the other scripts: where the clone is, and how to set up its environments.
 top=$(CDPATH='' cd -- "$(dirname -- "$0")/.." && pwd)
-venv=$top/.venv
+venv=${DPTCFA_VENV:-$top/.venv}
 python=$venv/bin/python
 unset PYTHONPATH # it could hide the copy that was just built
 
@@ -24,6 +24,7 @@ install_into() (
 # set_up bare|full: install this clone into .venv in editable mode; if full, with the extras and
 # the test tools. It does nothing until the compiled sources or the requirements change.
 set_up() (
+    [ -z "${DPTCFA_VENV-}" ] || return 0 # it has the package already
     cd "$top" || exit
     sum=$(find "$top/pyproject.toml" setup.py csrc src -type f \
         \( -name '*.toml' -o -name setup.py -o -name '*.[ch]' -o -name '*.pyx' -o -name '*.pxd' \) \
@@ -38,6 +39,17 @@ set_up() (
         full) install_into "$venv" --editable '.[all]' --group test ;;
     esac
     echo "$1 $sum" >"$venv/built"
+)
+
+# build_wheel FOLDER: with the environment FOLDER/tools, build the source archive and from it a
+# wheel, into FOLDER/built. Unpack the archive in FOLDER: its tests show that it is complete. Its
+# src/ is not on the path, and stays for the tests that read the sources.
+build_wheel() (
+    "$1/tools/bin/python" -m build --outdir "$1/built" "$top" >"$1/log" 2>&1 || {
+        cat "$1/log"
+        exit 1
+    }
+    tar -xzf "$1"/built/*.tar.gz -C "$1"
 )
 
 # compare_bits PYTHON FOLDER: fail unless that interpreter's seeded runs equal those of .venv.
