@@ -206,7 +206,8 @@ class AsynchronousRun(Run):
             point = self.problem.to_box(x[np.newaxis])[0]
         track = trials[0].track if trials else START_TRACK
         tolerances = _NO_TOLERANCES if self.constraints is None else self.constraints.tolerances
-        score = self.desk.admit(x, point, track, value, residuals, tolerances, is_withheld)
+        drawer = self.schedule.searcher_of(trials[0]) if trials else None
+        score = self.desk.admit(x, point, track, value, residuals, tolerances, is_withheld, drawer)
         if errand is None or errand.identity >= 0:
             self.ledger.take_back(errand)
             self.n_spent -= is_withheld

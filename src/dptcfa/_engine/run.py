@@ -68,6 +68,7 @@ class Run:
         self.gate = Gate(problem.space, seed_key(seed), keeps_history)
         self.fitting = self.gate.fitting = fitting
         self.gate.ranks_undefined = not settings._is_as_published
+        self.gate.allows_rounding = not is_noisy
         if is_noisy:
             self.gate.expect_noise()
         elif not settings._is_as_published and (n_points := problem.count_points()):

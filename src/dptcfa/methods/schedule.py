@@ -130,6 +130,10 @@ class Dispatcher(Schedule):
         """Return the next trial, or None if there is none until a score has come."""
         raise NotImplementedError
 
+    def searcher_of(self, trial: Drawn) -> Searcher | None:
+        """Return who drew the trial, unless that search has ended."""
+        raise NotImplementedError
+
     def give(
         self,
         number: int,

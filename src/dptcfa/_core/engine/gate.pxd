@@ -8,7 +8,7 @@ from .history cimport History
 from ..base.score cimport Score, is_brighter
 from .memory cimport Memory
 from .records cimport Record
-from .searcher cimport N_TRACKS
+from .searcher cimport N_TRACKS, Searcher
 from ..base.space cimport Space
 
 
@@ -46,6 +46,10 @@ cdef class Gate(Component):
     cdef Score[N_TRACKS] tracks          # the best score on each track
     cdef readonly Py_ssize_t best_track
 
+    # Inequalities that leave no interior can hold only to rounding.
+    cdef public bint allows_rounding
+    cdef double rounding                 # the best point's excess, if that was allowed
+
     # With random values the best point is only the luckiest, so the answer is declared apart.
     cdef public bint is_noisy            # the user has said so
     cdef readonly double swing           # the latest difference between two values of one point
@@ -58,6 +62,10 @@ cdef class Gate(Component):
     ) noexcept nogil
     cdef void compare(self, const Record* record) noexcept nogil
     cdef void keep(self, const Record* record, Py_ssize_t track) noexcept nogil
+    # Clears a record's excess if it is only such rounding. The searcher may be None.
+    cdef void allow_rounding(
+        self, Record* record, Searcher searcher, Py_ssize_t n_residuals
+    ) noexcept nogil
     cdef Score rank_undefined(
         self, const Record* record, Py_ssize_t track, bint by_violation
     ) noexcept nogil

@@ -18,6 +18,7 @@ class Gate(Component):
     best_value: float
     best_maxcv: float
     best_track: int
+    allows_rounding: bool
     score: tuple[float, float]
     is_at_target: bool
     is_exhausted: bool

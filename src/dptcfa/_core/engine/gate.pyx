@@ -45,6 +45,7 @@ cdef class Gate(Component):
         describe_scores(state, "rank", &self.best, 1)
         describe_scores(state, "score", &self.best_score, 1)
         describe_scores(state, "track_scores", self.tracks, N_TRACKS)
+        state.reals("rounding", &self.rounding)
         state.reals("swing", &self.swing)
         state.reals("declared_point", self.declared_point, self.space.box.dim)
         state.count("track", &self.best_track, N_TRACKS - 1)
@@ -109,6 +110,21 @@ cdef class Gate(Component):
         self.best_track = track
         memcpy(self.best_x, record.x, self.space.dim * sizeof(double))
         memcpy(self.best_point, record.point, self.space.box.dim * sizeof(double))
+
+    cdef void allow_rounding(
+        self, Record* record, Searcher searcher, Py_ssize_t n_residuals
+    ) noexcept nogil:
+        if not (self.allows_rounding and record.value < INFINITY and record.excess.norm < INFINITY):
+            return
+        # Any searcher may move the best point in variables that those inequalities do not read.
+        if record.excess.norm != self.rounding or record.excess.maxcv != self.best_maxcv:
+            if searcher is None or searcher.n_residuals != n_residuals:
+                return
+            if not searcher.is_feasible_to_rounding(record.residuals):
+                return
+            if is_brighter(Score(0, record.value), self.best):
+                self.rounding = record.excess.norm
+        record.excess.norm = record.excess.largest = 0
 
     cdef Score rank_undefined(
         self, const Record* record, Py_ssize_t track, bint by_violation

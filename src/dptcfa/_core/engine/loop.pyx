@@ -154,9 +154,12 @@ cdef class Loop(Trials):
             self.go_on()
             self.awaits_screen = self.has_batch and self.screen is not None and not self.is_owed()
 
-    cdef inline void admit(self, const Record* record) noexcept nogil:
+    cdef inline void admit(self, Record* record) noexcept nogil:
         """Pass the batch's next point through the gate."""
-        cdef Score score = self.gate.admit(record, (<Searcher> self.members[self.member]).track)
+        cdef PyObject* searcher = self.members[self.member]
+        if record.excess.norm > 0:
+            self.gate.allow_rounding(record, <Searcher> searcher, self.n_residuals)
+        cdef Score score = self.gate.admit(record, (<Searcher> searcher).track)
         self.give(record, score, self.member, self.row)
         self.row += 1
         self.go_on()

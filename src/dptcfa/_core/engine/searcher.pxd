@@ -40,6 +40,8 @@ cdef class Searcher(Component):
     cdef Py_ssize_t propose(self, Py_ssize_t wanted) noexcept nogil
     # Reads `trial_scores`. Returning True ends an iteration.
     cdef bint take(self) noexcept nogil
+    # Whether its trial, with these residuals, breaks only implicit equalities, and by rounding.
+    cdef bint is_feasible_to_rounding(self, const double* residuals) noexcept nogil
     # The mean of some uniform points, which on average is nearer than one is to any point at all.
     cdef void scatter_inside(self, double* out, double* spare, Py_ssize_t n_points) noexcept nogil
 

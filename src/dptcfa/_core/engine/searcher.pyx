@@ -48,6 +48,9 @@ cdef class Searcher(Component):
     cdef bint take(self) noexcept nogil:
         return True
 
+    cdef bint is_feasible_to_rounding(self, const double* residuals) noexcept nogil:
+        return False
+
     def proposed(self):
         """Return the trials that await their scores."""
         return rows_to_array(self.trials, self.n_trials, self.box.dim, self.stride)

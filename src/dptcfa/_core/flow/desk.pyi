@@ -2,6 +2,7 @@ from ..._types import Floats
 from ..base.component import Component
 from ..engine.gate import Gate
 from ..engine.memory import Memory
+from ..engine.searcher import Searcher
 
 class Desk(Component):
     memory: Memory | None
@@ -17,6 +18,7 @@ class Desk(Component):
         residuals: Floats | None,
         tolerances: Floats,
         is_withheld: bool,
+        searcher: Searcher | None,
     ) -> tuple[float, float]: ...
     def count_skip(self) -> None: ...
     def count_iteration(self) -> None: ...

@@ -9,7 +9,7 @@ from ..base.score cimport Score
 from ..engine.gate cimport Gate
 from ..engine.memory cimport Entry, Memory
 from ..engine.records cimport Excess, Record, measure
-from ..engine.searcher cimport N_TRACKS
+from ..engine.searcher cimport N_TRACKS, Searcher
 
 
 @cython.final
@@ -47,9 +47,10 @@ cdef class Desk(Component):
         return entry.score.violation, entry.score.value
 
     def admit(
-        self, x, point, Py_ssize_t track, double value, residuals, tolerances, bint is_withheld
+        self, x, point, Py_ssize_t track, double value, residuals, tolerances, bint is_withheld,
+        Searcher searcher,
     ):
-        """Return the evaluation's (violation, value)."""
+        """Return the evaluation's (violation, value). `searcher` drew the point, or is None."""
         cdef Record record = Record(0, self.x, self.point, value, NULL, Excess(0, 0, 0))
         cdef Py_ssize_t n = 0 if residuals is None else len(residuals)
         cdef Component owner = Component()
@@ -62,7 +63,9 @@ cdef class Desk(Component):
         if n:
             array_to_row(residuals, numbers, n)
             array_to_row(tolerances, numbers + n, n)
-            record.excess = measure(numbers, numbers + n, n)
+            record.residuals, record.excess = numbers, measure(numbers, numbers + n, n)
+            if record.excess.norm > 0:
+                self.gate.allow_rounding(&record, searcher, n)
         elif len(tolerances):  # the evaluation was cut off before they were known
             record.excess = Excess(INFINITY, INFINITY, INFINITY)
         if is_withheld:

@@ -8,9 +8,6 @@ from libc.string cimport memset
 from ..base.box cimport Box
 
 
-cdef double LEAST_ANGLE = 1e-9  # a normal closer than this to the active ones depends on them
-
-
 @cython.final
 cdef class Projection(Component):
     def __cinit__(self, Box box not None, Py_ssize_t n_planes):
@@ -18,6 +15,7 @@ cdef class Projection(Component):
         self.dim = box.dim
         self.stride = box.stride
         self.n_planes = n_planes
+        self.least_angle = 1e-9
         self.normals = self.new_reals(n_planes * self.stride)
         self.limits = self.new_reals(n_planes)
         self.multipliers = self.new_reals(n_planes)
@@ -31,11 +29,11 @@ cdef class Projection(Component):
         cdef double excess, largest
         cdef double rounding = 8 * DBL_EPSILON * sqrt(self.kernels.dot(z, z, self.stride))
         memset(self.multipliers, 0, self.n_planes * sizeof(double))
-        self.n_active = 0
+        self.n_active, self.has_conflict = 0, False
         for _ in range(4 * self.dim + self.n_planes):
             worst, largest = -1, rounding
             for plane in range(self.n_planes):
-                if self.multipliers[plane] == 0:
+                if self.multipliers[plane] == 0 and self.multipliers[plane ^ 1] == 0:
                     excess = self.kernels.dot(self.normals + plane * self.stride, z, self.stride)
                     excess -= self.limits[plane]
                     if excess > largest:
@@ -87,7 +85,7 @@ cdef class Projection(Component):
             n = self.n_active
             rest = self.split(plane)
             step, leaving = INFINITY, -1
-            if rest > LEAST_ANGLE and n < self.dim:
+            if rest > self.least_angle and n < self.dim:
                 step = (self.kernels.dot(normal, z, self.stride) - self.limits[plane]) / rest / rest
             for k in reversed(range(n)):
                 self.shares[k] = self.triangle[n * width + k]
@@ -97,6 +95,7 @@ cdef class Projection(Component):
                 if self.shares[k] > 0 and self.multipliers[self.active[k]] < step * self.shares[k]:
                     step, leaving = self.multipliers[self.active[k]] / self.shares[k], k
             if not step < INFINITY:
+                self.active[n], self.shares[n], self.has_conflict = plane, -1, True
                 return False
             self.kernels.combine(z, 1, z, -step, self.basis + n * self.stride, self.stride)
             self.multipliers[plane] += step

@@ -40,6 +40,7 @@ cdef double FIRST_DEPTH = 1e-3  # at the edge of its domain a slope is often inf
 cdef double LEAST_SPACING = 1e-11
 
 cdef double NARROWING = 0.3
+cdef double GRADIENT_ERROR = 1e-5  # relative; forward differences have less, unless sharply curved
 
 
 cdef inline bint is_outside(Score score) noexcept nogil:
@@ -67,6 +68,7 @@ cdef class Sqp(Local):
     cdef bint is_confined   # it has met a violating point with no value; this outlasts a start
     cdef bint is_retreating  # the step only makes for the inside
     cdef bint is_closing    # the step is the last, from inside to the edge
+    cdef bint lacks_slopes  # along an implicit equality, since probes off it have no value
     cdef double depth       # how far inside a confined search keeps for now, in widths
     cdef double overshoot   # the violation of the last trial with no value
 
@@ -74,7 +76,7 @@ cdef class Sqp(Local):
         if size < 2 * self.box.dim:
             raise ValueError("a batch must have room for two probes of each variable")
         self.model = Subproblem(self.box, tolerances)
-        self.model.inverse_width = self.inverse_width
+        self.model.inverse_width = self.model.implicit.inverse_width = self.inverse_width
         self.gauge = NoiseGauge(self.box)
         self.n_residuals = self.model.n_residuals
         self.trial_residuals = self.new_reals(size * self.n_residuals)
@@ -107,6 +109,7 @@ cdef class Sqp(Local):
         state.flag("is_confined", &self.is_confined)
         state.flag("is_retreating", &self.is_retreating)
         state.flag("is_closing", &self.is_closing)
+        state.flag("lacks_slopes", &self.lacks_slopes)
         state.reals("depth", &self.depth)
         state.reals("overshoot", &self.overshoot)
         return state.flag("has_secant", &self.has_secant)
@@ -119,7 +122,12 @@ cdef class Sqp(Local):
         self.gauge.noise = 0
         self.spacing, self.depth = FORWARD_SPACING, FIRST_DEPTH
         self.margin = 16 * self.resolution()
+        self.model.implicit.reset()
+        self.lacks_slopes = False
         memset(self.weights, 0, self.n_residuals * sizeof(double))
+
+    cdef void finish(self, bint has_settled) noexcept nogil:
+        Local.finish(self, has_settled and not self.lacks_slopes)
 
     cdef Py_ssize_t propose(self, Py_ssize_t wanted) noexcept nogil:
         if self.is_finished:
@@ -219,6 +227,8 @@ cdef class Sqp(Local):
         cdef Py_ssize_t k
         for k in range(self.n_residuals):
             residual, tolerance = self.output(row, k), self.model.tolerances[k]
+            if self.model.implicit.includes(k):
+                tolerance = self.model.implicit.rounding(k, self.x)
             residual = fabs(residual) - 0.1 * tolerance if tolerance > 0 else residual
             if residual > 0:
                 total += self.weights[k] * residual
@@ -237,6 +247,9 @@ cdef class Sqp(Local):
             return False
         if self.phase == PROBING:
             self.take_probes()
+            if self.gate.allows_rounding:
+                self.find_implicit_equalities()
+                self.lacks_slopes = lacks_values and self.model.implicit.couples_variables()
             self.is_retreating = not self.has_value() or (lacks_values and not self.is_retreating)
             # Noise keeps the steps from shrinking, so they would never settle on the right side.
             self.is_retreating |= self.gauge.noise > 0 and self.n_slow > 0 and self.violation > 0
@@ -255,6 +268,18 @@ cdef class Sqp(Local):
         else:
             self.finish(False)
         return self.is_finished
+
+    cdef void find_implicit_equalities(self) noexcept nogil:
+        cdef double error = GRADIENT_ERROR + 16 * self.resolution() / self.probe_spacing()
+        if self.model.implicit.update(self.x, self.here, error):
+            # Dependent constraints have multipliers without limit, which spoil what was learnt.
+            self.model.reset()
+            self.has_secant = False
+            memset(self.weights, 0, self.n_residuals * sizeof(double))
+
+    cdef bint is_feasible_to_rounding(self, const double* residuals) noexcept nogil:
+        cdef bint is_step = self.phase == STEPPING or self.phase == CORRECTING
+        return is_step and self.model.implicit.are_met(self.trials, residuals)
 
     cdef inline bint has_value(self) noexcept nogil:
         return self.here[self.n_residuals] < INFINITY
@@ -408,7 +433,7 @@ cdef class Sqp(Local):
         cdef Py_ssize_t k
         for k in range(self.n_residuals):
             self.work[k] = self.trial_residuals[k]
-            if self.model.tolerances[k] == 0:
+            if self.model.tolerances[k] == 0 and not self.model.implicit.includes(k):
                 self.work[k] += extra * max(self.work[k], 0)
             self.work[k] -= self.kernels.dot(self.model.gradient(k), self.step, self.stride)
         if not self.solve(self.work, self.pull_share):

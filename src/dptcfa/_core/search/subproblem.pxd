@@ -3,6 +3,7 @@ cimport cython
 from ..base.box cimport Box
 from ..base.component cimport Component
 from ..base.kernels cimport by_rows, dp_kernels
+from .implicit cimport ImplicitEqualities
 from .projection cimport Projection
 
 
@@ -18,6 +19,7 @@ cdef class Subproblem(Component):
     cdef double* hessian       # B, of the Lagrangian
     cdef double* multipliers   # of the last solution
     cdef bint is_new           # B is only a guess of scale
+    cdef ImplicitEqualities implicit
 
     cdef Projection projection
     cdef double* factor        # U, with U' U = B

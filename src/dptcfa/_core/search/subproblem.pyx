@@ -28,6 +28,8 @@ cdef class Subproblem(Component):
         self.gradients = self.new_reals((self.n_residuals + 1) * box.stride)
         self.hessian = self.new_reals(box.dim * box.stride)
         self.multipliers = self.new_reals(self.n_residuals)
+        self.implicit = ImplicitEqualities(box, self.n_residuals)
+        self.implicit.gradients, self.implicit.tolerances = self.gradients, self.tolerances
         self.projection = Projection(box, 2 * (self.n_residuals + box.dim))
         self.factor = self.new_reals(box.dim * box.stride)
         self.inverse = self.new_reals(box.dim * box.stride)
@@ -39,6 +41,7 @@ cdef class Subproblem(Component):
         state.reals("gradients", self.gradients, (self.n_residuals + 1) * self.box.stride)
         state.reals("hessian", self.hessian, self.box.dim * self.box.stride)
         state.reals("multipliers", self.multipliers, self.n_residuals)
+        state.part("implicit", self.implicit)
         return state.flag("is_new", &self.is_new)
 
     cdef void reset(self) noexcept nogil:
@@ -123,6 +126,9 @@ cdef class Subproblem(Component):
             if self.norms[k] > 0 and self.tolerances[k] > 0:
                 limits[2 * k] = (BAND * self.tolerances[k] - residuals[k]) / self.norms[k]
                 limits[2 * k + 1] = (BAND * self.tolerances[k] + residuals[k]) / self.norms[k]
+            elif self.norms[k] > 0 and self.implicit.includes(k):
+                limits[2 * k] = -residuals[k] / self.norms[k]
+                self.implicit.hold(limits, k)
             elif self.norms[k] > 0:
                 slope = sqrt(self.kernels.dot(self.gradient(k), self.gradient(k), self.box.stride))
                 limits[2 * k] = -(residuals[k] + margin * slope) / self.norms[k]
@@ -131,6 +137,7 @@ cdef class Subproblem(Component):
             unit = self.inverse_width[j] / self.norms[k]
             limits[2 * k] = (self.box.bounds.high[j] - x[j]) * unit
             limits[2 * k + 1] = (x[j] - self.box.bounds.low[j]) * unit
+            self.implicit.hold(limits, k)
 
     cdef double solve(
         self, double* step, const double* x, const double* residuals, double margin,
@@ -154,6 +161,8 @@ cdef class Subproblem(Component):
                 limits[k] = max(limits[k], 0.25 * limits[k])
         for j in range(dim):
             step[j] = self.kernels.dot(self.inverse + j * stride, z, stride)
+        if share == 1:
+            self.implicit.land(step, x, residuals)
         for k in range(m):
             pressure = self.projection.multipliers[2 * k] - self.projection.multipliers[2 * k + 1]
             pressure = pressure / pull if pull > 0 else 0

@@ -170,6 +170,10 @@ class Crew(Portfolio, Dispatcher):
                 return drawn
         return None
 
+    def searcher_of(self, trial: Drawn) -> Searcher | None:
+        lane = self.lanes.by_number.get(trial.lane)
+        return None if lane is None else lane.flow.searcher
+
     def give(
         self, number: int, ticket: Floats, score: Score, residuals: Floats | None, is_lost: bool
     ) -> bool:
