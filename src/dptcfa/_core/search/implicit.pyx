@@ -1,8 +1,8 @@
 """Finds implicit equalities: inequalities that together leave no interior, as g <= 0 with g >= 0.
 
 By Farkas' lemma, a positive combination of their linearizations is 0. The projection finds one
-when it is asked for a point just inside them all. One member of it is then redundant, and the others
-are held as equalities, which gives the subproblem independent constraints again.
+when it is asked for a point just inside them all. One member of it is then redundant, and the
+others are held as equalities, which gives the subproblem independent constraints again.
 """
 
 cimport cython

@@ -16,6 +16,13 @@ BEYOND_ALL_DRAWS = 1e9  # in widths of a home
 MOST_TRIALS_IF_HEMMED_IN = 10 * DIVIDED  # for each variable
 
 
+def is_hemmed_in(context: Context) -> bool:
+    """Withheld trials count as effort, but tell nothing unless some search got through."""
+    gate = context.gate
+    are_most_withheld = gate.memory is None and gate.n_skipped > gate.nfev
+    return are_most_withheld and not context.stop_rule.n_tying
+
+
 class Verdict:
     def __init__(self, context: Context) -> None:
         self.context = context
@@ -73,10 +80,7 @@ class Verdict:
         return is_met and not (is_early and self._is_hemmed_in())
 
     def _is_hemmed_in(self) -> bool:
-        """Withheld trials count as effort, but tell nothing unless some search got through."""
-        gate = self.gate
-        are_most_withheld = gate.memory is None and gate.n_skipped > gate.nfev
-        return are_most_withheld and not self.rule.n_tying
+        return is_hemmed_in(self.context)
 
     def _is_at_rest(self) -> bool:
         """Whether a descent has had the best point, if one can, and is done with it."""

@@ -25,7 +25,7 @@ from ..part import Context
 from ..parts.descent import count_residuals
 from ..portfolio import Portfolio
 from ..table import PARTS, Row, Table, tabulate
-from ..verdict import Verdict
+from ..verdict import Verdict, is_hemmed_in
 from .marquardt import LevenbergMarquardt
 from .tally import TIE, Tally
 
@@ -46,7 +46,10 @@ SLICE = 100
 
 def is_led(context: Context, tally: Tally) -> bool:
     violation, value = context.gate.score
-    return violation == 0 and tally.has_settled and tally.is_level_with(value)
+    if not (violation == 0 and tally.has_settled and tally.is_level_with(value)):
+        return False
+    # Levenberg-Marquardt also comes to rest where keep_feasible withholds its probes.
+    return tally.is_exact or tally.n_agreeing > 0 or not is_hemmed_in(context)
 
 
 class FitVerdict(Verdict):
