@@ -1,5 +1,8 @@
 """Ask and tell with asynchronous=True."""
 
+import pickle
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -67,6 +70,59 @@ def test_settings_of_one_decimal_get_the_whole_budget():
         points = optimizer.ask(6).round(1)
         optimizer.tell([(t - 61) ** 2 / 100 + (p - 7.2) ** 2 for t, p in points], points=points)
     assert (optimizer.result.nfev, optimizer.result.fun < 0.1) == (60, True)
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "origin", "step", "rounding"),
+    [
+        (0, 100, 0, 0.25, np.round),
+        (0, 100, 0, 0.25, np.floor),
+        (-50, 50, 0, 2.5, np.round),
+        (0, 100, 0, 1 / 3, np.round),
+        (0, 1e-6, 0, 2.5e-9, np.round),
+        (0.13, 97.63, 0.13, 0.75, np.round),
+        (1, np.pi, 1, (np.pi - 1) / 255, np.round),
+        (0, np.inf, 0, 0.25, np.round),
+    ],
+)
+def test_settings_on_a_grid_get_the_whole_budget(low, high, origin, step, rounding):
+    optimizer = free([(low, high)] * 3, max_evals=120)
+    while not optimizer.done:
+        points = np.clip(origin + step * rounding((optimizer.ask(8) - origin) / step), low, high)
+        for x in points[::-1]:
+            optimizer.tell([bowl((x - low) / (100 * step))], points=[x])
+    assert optimizer.result.nfev == 120
+
+
+def test_points_of_ones_own_are_not_taken_for_rounded_ones():
+    optimizer, generator = free([(0, 100)] * 2), np.random.default_rng(0)
+    asked = optimizer.ask(30)
+    nearby = np.clip(asked + generator.uniform(0.1, 1, asked.shape), 0, 99.123456)
+    optimizer.tell(np.ones(40), points=[*nearby, *generator.uniform(0, 100, (10, 2)).round(2)])
+    optimizer.tell(np.ones(30))  # which is refused unless all of them are still out
+    assert optimizer.result.nfev == 70
+
+
+def test_rounded_points_are_matched_alike_after_a_checkpoint():
+    runs = []
+    for is_saved in False, True:
+        optimizer, out = free([(0, 100)] * 2, max_evals=500), []
+        while not optimizer.done:
+            out += optimizer.ask(150 - len(out)).tolist()
+            back, out = np.round(np.array(out[::3]) * 4) / 4, out[1::3] + out[2::3]
+            optimizer.tell([bowl(x - 37) for x in back], points=back)
+            runs.append(back.tolist())
+            optimizer = pickle.loads(pickle.dumps(optimizer)) if is_saved else optimizer
+    assert runs[: len(runs) // 2] == runs[len(runs) // 2 :]
+
+
+def test_ask_keeps_to_max_time_while_points_are_withheld(monkeypatch):
+    calls = []
+    monkeypatch.setattr("dptcfa._engine.run.time", SimpleNamespace(monotonic=lambda: len(calls)))
+    never = SimpleNamespace(fun=lambda x: calls.append(x) or x[0], lb=5, ub=6, keep_feasible=True)
+    optimizer = free(constraints=never, max_time=20)  # each call takes a second
+    assert (len(optimizer.ask(3)), len(calls)) == (0, 20)
+    assert optimizer.result.status is Status.MAX_TIME
 
 
 def test_a_tables_columns_go_by_name():

@@ -141,6 +141,10 @@ class AsynchronousRun(Run):
         errand.residuals = residuals
         return bool(is_withheld)
 
+    def _must_stop_screening(self) -> bool:
+        """The constraints may be slow, and withhold thousands of points in one `ask`."""
+        return self.stop_request is not None or self.time_left() <= 0
+
     def give_out(self, count: int, screens: bool) -> list[Errand]:
         """Return up to so many points. After an exception, those made so far wait in the queue."""
         self.mend()
@@ -163,6 +167,8 @@ class AsynchronousRun(Run):
             else:
                 drawn[key_of(errand.x)] = errand
                 n_ready += 1
+            if screens and self.is_screened and self._must_stop_screening():
+                break
         errands = [queue[i] for i in range(n_ready)]
         self._begin_thought()
         for errand in errands:
@@ -183,7 +189,7 @@ class AsynchronousRun(Run):
     def _write_off(self, errand: Errand) -> None:
         """Let the searchers go on without its value. Should that come, it is as the user's own."""
         self._begin_thought()
-        del self.ledger.awaited[errand.identity]
+        self.ledger.stop_awaiting(errand)
         self.gate.n_out = len(self.ledger.awaited)
         trials, errand.trials = errand.trials, []
         for trial in trials:

@@ -5,15 +5,13 @@ Time is counted in values told, so that no choice depends on the clock.
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from .._types import Floats
 from ..methods.schedule import Drawn
+from .kdtree import KdTree
+from .rounding import farthest_rounding, rounding_reaches
 
 OVERDUE = 16  # times the usual wait
 _WAITS_AVERAGED = 200
-_ROUNDING = 1e-5  # of a number: what single precision or six digits change
-_FARTHEST = 0.02  # of its variable's width, beyond which a change is no rounding
 
 
 @dataclass(slots=True, eq=False)
@@ -29,19 +27,12 @@ def key_of(x: Floats) -> bytes:
     return x.tobytes()
 
 
-def _half_units(x: Floats) -> list[float]:
-    """Return half a unit in each number's last decimal place, with room for rounding."""
-    from decimal import Decimal  # few runs need it, and it would slow every import
-
-    places = (min(int(Decimal(repr(one)).normalize().as_tuple().exponent), 0) for one in x.tolist())
-    return [0.501 * float(f"1e{place}") for place in places]
-
-
 class Ledger:
     def __init__(self) -> None:
         self.out: dict[int, Errand] = {}  # the oldest first
         self.awaited: dict[int, Errand] = {}  # those that are not overdue
         self._by_key: dict[bytes, list[Errand]] = {}
+        self._tree: KdTree | None = None  # of the awaited, once a told point was none of ours
         self.n_given = 0
         self.n_told = 0
         self.usual_wait = 0.0
@@ -51,11 +42,13 @@ class Ledger:
         self._by_key.setdefault(key_of(errand.x), []).append(errand)
         if is_awaited:
             self.awaited[errand.identity] = errand
+            if self._tree is not None:
+                self._tree.add(errand.identity, errand.x)
 
     def mend(self) -> None:
         """Make all agree with `out` again, after an exception in the middle of a change."""
         out, awaited = self.out, self.awaited
-        self._by_key, self.awaited = {}, {}
+        self._by_key, self.awaited, self._tree = {}, {}, None
         for identity, errand in out.items():
             errand.identity = identity
             self.enter(errand, identity in awaited)
@@ -78,20 +71,31 @@ class Ledger:
             taken.update([errand] if errand else [])
         if len(taken) == len(rows):
             return found
-        others = [errand for errand in self.awaited.values() if errand not in taken]
-        points = np.array([errand.x for errand in others]).reshape(len(others), len(low))
-        farthest = _FARTHEST * high - _FARTHEST * low + 1e-300
-        for i in [i for i, errand in enumerate(found) if errand is None and others]:
-            reach = np.maximum(_ROUNDING * np.abs(rows[i]), _half_units(rows[i])) + 1e-300
-            with np.errstate(over="ignore"):
-                distances = (np.abs(points - rows[i]) / np.minimum(reach, farthest)).max(axis=1)
-            if distances[nearest := distances.argmin()] <= 1:
-                found[i], points[nearest] = others[nearest], np.inf
+        tree, self._tree = self._tree, None  # an exception must not leave it without some points
+        if tree is None or tree.is_stale:
+            points = {identity: errand.x for identity, errand in self.awaited.items()}
+            tree = KdTree(points, farthest_rounding(low, high))
+        for errand in taken:
+            tree.discard(errand.identity, errand.x)
+        for i in [i for i, errand in enumerate(found) if errand is None]:
+            for reach in rounding_reaches(rows[i], low, high):
+                if (identity := tree.nearest(rows[i], reach)) is not None:
+                    found[i] = self.awaited[identity]
+                    tree.discard(identity, self.awaited[identity].x)
+                    break
+        for errand in found:
+            if errand is not None and errand.identity in self.awaited:
+                tree.add(errand.identity, errand.x)
+        self._tree = tree
         return found
+
+    def stop_awaiting(self, errand: Errand) -> None:
+        if self.awaited.pop(errand.identity, None) is not None and self._tree is not None:
+            self._tree.discard(errand.identity, errand.x)
 
     def remove(self, errand: Errand) -> None:
         del self.out[errand.identity]
-        self.awaited.pop(errand.identity, None)
+        self.stop_awaiting(errand)
         twins = self._by_key[key := key_of(errand.x)]
         twins.remove(errand)
         if not twins:
