@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from ways import BOX, CONSTRAINTS, bowl
+from ways import BOX, CONSTRAINTS, bowl, each
 
 import dptcfa
 from dptcfa import Optimizer, Status
@@ -92,6 +92,49 @@ def test_settings_on_a_grid_get_the_whole_budget(low, high, origin, step, roundi
         for x in points[::-1]:
             optimizer.tell([bowl((x - low) / (100 * step))], points=[x])
     assert optimizer.result.nfev == 120
+
+
+UNEVEN = np.cumsum(np.random.default_rng(0).uniform(0.2, 1.7, 104))
+ODD_GRIDS = {
+    "0.37": lambda x: np.round(x / 0.37) * 0.37,
+    "shifted": lambda x: np.floor((x - 0.123456) / np.e**-1) * np.e**-1 + 0.123456,
+    "uneven": lambda x: UNEVEN[np.abs(x[..., np.newaxis] - UNEVEN).argmin(axis=-1)],
+}
+
+
+@each("snap", ODD_GRIDS)
+@pytest.mark.parametrize(("n_asked", "n_told"), [(8, 8), (8, 1), (1, 1)])
+def test_any_grid_costs_at_most_the_first_ask(snap, n_asked, n_told):
+    runs = []
+    for is_saved in False, True:
+        optimizer = free([(10, 90)] * 3, max_evals=64)
+        while not optimizer.done:
+            points = np.clip(snap(optimizer.ask(n_asked)), 10, 90)
+            for i in range(0, len(points), n_told):
+                back = points[i : i + n_told]
+                optimizer.tell([bowl(x - 37) for x in back], points=back)
+            if is_saved and len(points):
+                optimizer = pickle.loads(pickle.dumps(optimizer))
+        runs.append((optimizer.result.nfev, optimizer.result.x.tolist()))
+    assert runs[0] == runs[1]
+    assert runs[0][0] >= 64 - n_asked
+
+
+def test_an_even_grid_shows_in_the_first_batch():
+    optimizer = free([(0, 100)] * 3, max_evals=40)
+    points = ODD_GRIDS["0.37"](optimizer.ask(20))
+    optimizer.tell(np.ones(20), points=points)
+    assert len(optimizer.ask(20)) == 20
+
+
+def test_near_points_stay_ones_own_while_ours_come_back_exactly():
+    optimizer, generator = free([(0, 100)] * 2), np.random.default_rng(0)
+    for _ in range(20):
+        asked = optimizer.ask(3)
+        own = asked[0] + generator.uniform(0.001, 0.01, 2) * (50 - asked[0])
+        optimizer.tell(bowl(own - 37), points=own)
+        optimizer.tell([bowl(x - 37) for x in asked])  # refused unless all are still out
+    assert optimizer.result.nfev == 80
 
 
 def test_points_of_ones_own_are_not_taken_for_rounded_ones():

@@ -53,7 +53,7 @@ def tell(run: AsynchronousRun, values: Any, points: Any) -> None:
             f"{len(rows)} more values after {gate.nfev} are past max_evals = {gate.max_evals}, "
             "which counts points of your own too"
         )
-    errands = run.ledger.match(rows, run.problem.low, run.problem.high)
+    errands = run.ledger.match(rows, run.problem.low, run.problem.high, gate.summary()[0])
     residuals = [_residuals(run, errand, x) for errand, x in zip(errands, rows, strict=True)]
     for evaluation in zip(errands, rows, told, residuals, strict=True):
         run.take(*evaluation)

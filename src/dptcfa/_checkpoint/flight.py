@@ -11,7 +11,7 @@ from .._engine.ledger import Ledger
 from .._types import Arrays
 from ..methods.schedule import START_TRACK, Drawn
 
-_COUNTS = ("n_given", "n_told")
+_COUNTS = ("n_given", "n_told", "n_misses", "missed_at")
 
 
 def describe(run: AsynchronousRun) -> tuple[dict[str, Any], Arrays]:

@@ -5,13 +5,16 @@ Time is counted in values told, so that no choice depends on the clock.
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from .._types import Floats
 from ..methods.schedule import Drawn
 from .kdtree import KdTree
-from .rounding import farthest_rounding, rounding_reaches
+from .rounding import common_reach, farthest_rounding, rounding_reaches
 
 OVERDUE = 16  # times the usual wait
 _WAITS_AVERAGED = 200
+_ENOUGH_MISSES, _MOST_MISSES = 2, 4
 
 
 @dataclass(slots=True, eq=False)
@@ -36,6 +39,10 @@ class Ledger:
         self.n_given = 0
         self.n_told = 0
         self.usual_wait = 0.0
+        # Asks that were answered by a near miss on no simple grid, less points told exactly.
+        # Enough of them show that the user rounds, even if the grid is uneven.
+        self.n_misses = 0
+        self.missed_at = 0  # n_given, at the last one
 
     def enter(self, errand: Errand, is_awaited: bool = True) -> None:
         self.out[errand.identity] = errand
@@ -61,14 +68,18 @@ class Ledger:
     def at(self, x: Floats) -> list[Errand]:
         return self._by_key.get(key_of(x), [])
 
-    def match(self, rows: Floats, low: Floats, high: Floats) -> list[Errand | None]:
-        """Return each row's errand: the very point, or else the nearest that rounds to it."""
+    def match(self, rows: Floats, low: Floats, high: Floats, best: Floats) -> list[Errand | None]:
+        """Return each row's errand: the very point, or else the nearest that rounds to it.
+
+        The best point so far was told too, so it helps to show the grid.
+        """
         found: list[Errand | None] = []
         taken: set[Errand] = set()
         for x in rows:
             errand = next((one for one in self.at(x) if one not in taken), None)
             found.append(errand)
             taken.update([errand] if errand else [])
+        self.n_misses = max(self.n_misses - len(taken), 0)
         if len(taken) == len(rows):
             return found
         tree, self._tree = self._tree, None  # an exception must not leave it without some points
@@ -78,16 +89,29 @@ class Ledger:
         for errand in taken:
             tree.discard(errand.identity, errand.x)
         for i in [i for i, errand in enumerate(found) if errand is None]:
-            for reach in rounding_reaches(rows[i], low, high):
-                if (identity := tree.nearest(rows[i], reach)) is not None:
-                    found[i] = self.awaited[identity]
-                    tree.discard(identity, self.awaited[identity].x)
-                    break
+            others = np.array([best, rows[i - 1], rows[(i + 1) % len(rows)]])
+            if (identity := self._find_rounded(tree, rows[i], others, low, high)) is not None:
+                found[i] = self.awaited[identity]
+                tree.discard(identity, self.awaited[identity].x)
         for errand in found:
             if errand is not None and errand.identity in self.awaited:
                 tree.add(errand.identity, errand.x)
         self._tree = tree
         return found
+
+    def _find_rounded(
+        self, tree: KdTree, x: Floats, others: Floats, low: Floats, high: Floats
+    ) -> int | None:
+        for reach in rounding_reaches(x, low, high):
+            if (identity := tree.nearest(x, reach)) is not None:
+                return identity
+        if (identity := tree.nearest(x, np.maximum(reach, farthest_rounding(low, high)))) is None:
+            return None
+        if self.missed_at != self.n_given:
+            self.n_misses, self.missed_at = min(self.n_misses + 1, _MOST_MISSES), self.n_given
+        if self.n_misses >= _ENOUGH_MISSES:
+            return identity
+        return tree.nearest(x, np.maximum(reach, common_reach(x, others, low, high)))
 
     def stop_awaiting(self, errand: Errand) -> None:
         if self.awaited.pop(errand.identity, None) is not None and self._tree is not None:

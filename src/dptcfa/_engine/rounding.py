@@ -2,6 +2,7 @@
 
 A number on a grid is a simple fraction, and the coarsest step that divides it limits its rounding.
 One with all its digits was not rounded, so the user's own points are seldom taken for ours.
+Where the step is no simple number, it shows as a common divisor of several told numbers.
 """
 
 import math
@@ -50,6 +51,25 @@ def _reach(x: float, low: float, high: float, farthest: float) -> float:
         from_low = _coarsest_step(x, low, unit, _LARGEST_NUMERATOR)
         step = max(step, from_low, _coarsest_step(x, low, width, 1))
     return max(min(_HALF * step, farthest), min(_SINGLE_PRECISION * abs(x), _FARTHEST * width))
+
+
+def _common_step(x: float, other: float, origin: float) -> float:
+    """Return the step of the coarsest grid through three numbers, or 0 if there is none."""
+    shorter, longer = sorted((abs(x - origin), abs(other - origin)))
+    if x == other or not 0 < shorter <= longer < math.inf:
+        return 0.0
+    error = 1e-15 * (abs(x) + abs(other) + abs(origin)) / longer
+    fraction = _as_fraction(shorter / longer, error)
+    return 0.0 if fraction is None else longer / fraction[1]
+
+
+def common_reach(x: Floats, others: Floats, low: Floats, high: Floats) -> Floats:
+    """Return how far each coordinate may have moved, on a grid that it shares with the others."""
+    steps = [
+        max(_common_step(one, other, origin) for other in column for origin in (0, end, *column))
+        for one, column, end in zip(x.tolist(), others.T.tolist(), low.tolist(), strict=True)
+    ]
+    return np.minimum(steps, farthest_rounding(low, high))
 
 
 def farthest_rounding(low: Floats, high: Floats) -> Floats:
