@@ -1,5 +1,7 @@
 """Inequalities that together leave no interior, and those that only seem to."""
 
+import pickle
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,6 +11,7 @@ from hypothesis import strategies as st
 from ways import WAYS, Recorded, bits, each
 
 import dptcfa
+from dptcfa.compat import differential_evolution
 
 BOX = [(0, 3)] * 4
 CENTRE = np.array([2, 0.4, 0.5, 0.5])
@@ -139,11 +142,133 @@ def test_the_tip_of_a_cusp_or_a_wedge_holds_exactly(edge, seed):
     assert result.x[0] == pytest.approx(1, abs=1e-2)
 
 
-def test_keep_feasible_allows_no_rounding_and_leaves_a_doubt():
+def evolve(fun, bounds, **options):
+    pytest.importorskip("scipy")
+    return differential_evolution(fun, bounds, **{"maxiter": 300, **options})
+
+
+def fit_distance(fun, bounds, **options):
+    return dptcfa.fit(lambda x: [*x - CENTRE, 0 * fun(x)], bounds, **options)
+
+
+SOLVERS = {
+    "minimize": partial(dptcfa.minimize, max_evals=600),
+    "short": partial(dptcfa.minimize, max_evals=20),
+    "asynchronous": partial(dptcfa.minimize, max_evals=200, asynchronous=True),
+    "fit": partial(fit_distance, max_evals=600),
+    "short_fit": partial(fit_distance, max_evals=30),
+    "differential_evolution": evolve,
+}
+
+
+def test_in_differential_evolution():
+    result = evolve(distance, BOX, constraints=PAIR, rng=0)
+    assert (result.success, result.fun) == (True, pytest.approx(0.845, abs=1e-10))
+    assert result.maxcv < 1e-12
+
+
+@each("solve", SOLVERS)
+@pytest.mark.parametrize("x0", [None, [0.3, 0, 1, 1]])
+def test_keep_feasible_allows_no_rounding_and_a_far_point_is_no_success(solve, x0):
     fun, pair = Recorded(distance), at_least_0(lambda x: [gap(x), -gap(x)], True)
-    result = dptcfa.minimize(fun, BOX, constraints=pair, max_evals=3000, rng=0)
+    result = solve(fun, BOX, constraints=pair, x0=x0, rng=2)
     assert {gap(x) for x in fun.points} == {0}
-    assert "may be no minimum" in result.message
+    assert not result.success
+
+
+def test_such_a_run_with_no_limit_ends_and_says_why():
+    pair = at_least_0(lambda x: [gap(x), -gap(x)], True)
+    result = dptcfa.minimize(
+        lambda x: distance(np.r_[x, 0.5, 0.5]), BOX[:2], constraints=pair, rng=0
+    )
+    assert not result.success
+    assert "leave no interior" in result.message
+
+
+@each("way", WAYS)
+def test_every_way_fails_alike(way):
+    pair = at_least_0(lambda x: [gap(x), -gap(x)], True)
+    options = {"constraints": pair, "max_evals": 40, "rng": 0}
+    result = way(distance, BOX, **options)
+    assert bits(result) == bits(dptcfa.minimize(distance, BOX, **options))
+    assert not result.success
+
+
+def test_a_finished_run_still_fails_when_it_is_loaded():
+    pair = between([1, -1, 0, 0], 0.3, keep_feasible=True)
+    optimizer = dptcfa.Optimizer(BOX, constraints=pair, max_evals=40, rng=0)
+    optimizer.run(distance)
+    loaded = pickle.loads(pickle.dumps(optimizer))
+    assert (loaded.done, loaded.result.nfev, loaded.result.success) == (True, 40, False)
+
+
+def test_a_target_that_is_reached_needs_no_descent():
+    pair = between([1, -1, 0, 0], 0.3, keep_feasible=True)
+    assert dptcfa.minimize(distance, BOX, constraints=pair, target=3, rng=0).success
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("keep_feasible", [False, True])
+def test_thin_regions_with_an_interior_keep_their_success(keep_feasible, seed):
+    for edges, least in [
+        (lambda x: [gap(x), 1e-9 - gap(x)], 0.845),
+        (lambda x: [1e-6 * (1 - x[0]) - x[1] + x[2], x[1] - x[2]], 1.005),
+    ]:
+        region = at_least_0(edges, keep_feasible)
+        result = dptcfa.minimize(distance, BOX, constraints=region, max_evals=1000, rng=seed)
+        assert (result.success, result.fun) == (True, pytest.approx(least))
+
+
+HINDRANCES = {
+    "small_budget": (distance, {"max_evals": 12}, 0.845),
+    "undefined_off": (lambda x: distance(x) if gap(x) == 0 else np.nan, {}, 0.845),
+    "undefined_beyond": (lambda x: distance(x) if gap(x) >= 0 else np.nan, {}, 0.845),
+    "yes_or_no": (distance, {"constraints": [*PAIR, at_least_0(lambda x: (x[0] < 1) - 0.5)]}, 1.09),
+    "sparse_doubles": (
+        lambda x: distance(x - 1e12),
+        {
+            "bounds": [(1e12, 1e12 + 3)] * 4,
+            "constraints": at_least_0(lambda x: [1e-4 * gap(x), -1e-4 * gap(x)]),
+        },
+        0.845,
+    ),
+}
+
+
+@each("case", HINDRANCES)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_descent_that_is_hindered_is_no_success(case, seed):
+    options = {"bounds": BOX, "constraints": PAIR, "max_evals": 1500, **case[1]}
+    result = dptcfa.minimize(case[0], rng=seed, **options)
+    assert not result.success or result.fun == pytest.approx(case[2], abs=1e-4)
+
+
+APART = {
+    "offset_1e6": (1e6, (1e6, 1e6 + 3), lambda x: [gap(x), -1e-7 - gap(x)]),
+    "offset_1e9": (1e9, (1e9, 1e9 + 3), lambda x: [1e-4 * gap(x), -1e-9 - 1e-4 * gap(x)]),
+    "wide_bounds": (0, (-1e9, 1e9), lambda x: [gap(x), -1e-7 - gap(x)]),
+    "tiny_variable": (0, (0, 1), lambda x: [x[0] - 2e-15, 1e-15 - x[0]]),
+    "past_a_bound": (0, (0, 1), lambda x: -1e-15 - x[0]),
+}
+
+
+@each("case", APART)
+@pytest.mark.parametrize("seed", range(2))
+def test_inequalities_that_miss_each_other_by_more_than_rounding_fail(case, seed):
+    offset, ends, edges = case
+    options = {"constraints": at_least_0(edges), "max_evals": 2000, "rng": seed}
+    assert not dptcfa.minimize(lambda x: distance(x - offset), [ends] * 4, **options).success
+
+
+@pytest.mark.parametrize("x0", [None, [0, 0, 1, 1]])
+@pytest.mark.parametrize("max_evals", [60, 1000])
+def test_a_noisy_run_does_not_pass_off_the_point_that_happens_to_be_feasible(x0, max_evals):
+    generator = np.random.default_rng(0)
+    options = {"constraints": between([1, -1, 0, 0], 0), "max_evals": max_evals, "x0": x0}
+    result = dptcfa.minimize(
+        lambda x: distance(x) + generator.normal(0, 0.01), BOX, noisy=True, rng=0, **options
+    )
+    assert not result.success
 
 
 def test_a_fit_does_not_call_its_start_converged_because_every_probe_was_withheld():

@@ -25,7 +25,8 @@ _STARTS = "x0"
 # The lasting part holds the rest of the gate.
 _GATE_FIELDS = (
     *("point", "track", "track_scores", "history.due", "n_skipped", "n_withheld"),
-    *("swing", "declared_point", "rounding"),
+    *("swing", "declared_point"),
+    *("rounding", "rounded", "is_on_equality", "settled_value"),
 )
 
 

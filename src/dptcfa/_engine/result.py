@@ -65,8 +65,9 @@ class Result:
         fun: The objective's value there; with `noisy=True`, the mean of fresh values.
         nfev: Points evaluated.
         nit: Iterations completed.
-        success: False if the run was cut short, diverged, missed its target, or found no
-            feasible point with a value below +inf.
+        success: False if the run was cut short, diverged, missed its target, found no
+            feasible point with a value below +inf, or could not finish a descent along
+            inequalities that leave no interior.
         status: The rule that ended the run.
         message: That rule in words, and what went wrong, if anything did.
         maxcv: The largest constraint violation at x; 0 without constraints.
@@ -126,6 +127,7 @@ def judge(
     is_feasible: bool,
     target: float | None,
     nfev: int,
+    lacks_descent: bool,
 ) -> tuple[bool, str]:
     """Return `success` and `message`."""
     if status is Status.RUNNING:
@@ -144,6 +146,11 @@ def judge(
         fault = "No point met the constraints; x is the one that violates them least."
     elif target is not None and fun > target:
         fault = f"The target of {target:g} was not reached."
+    elif lacks_descent and target is None and fun > -math.inf:
+        fault = (
+            "Some inequalities leave no interior, and no descent along them came to rest at x. "
+            "Try a larger budget, or write them as an equality."
+        )
     elif error == math.inf and fun > -math.inf:
         fault = "There were too few evaluations to repeat a point, so fun may be a lucky value."
     elif target is not None and fun + 2 * error > target:

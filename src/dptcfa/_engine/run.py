@@ -152,6 +152,7 @@ class Run:
         """Set or change the limits. A run that has ended goes on if they allow it."""
         self.limits = limits
         self.gate.max_evals = limits.max_evals or self.schedule.cap(limits) or LARGEST_COUNT
+        self.gate.has_budget = limits.max_evals is not None
         if self.fitting is not None and limits.max_evals:
             self.gate.max_evals -= self.fitting.reserve(limits.max_evals)
         target = None if self.gate.is_noisy else limits.target  # one value proves nothing there
@@ -340,15 +341,18 @@ class Run:
 
     def publish(self) -> None:
         """Note the best so far, which other threads cannot read while the compiled loop runs."""
-        self._published = self.status, self.remark, self.gate.summary()
+        self._published = self.status, self.remark, self.gate.lacks_descent, self.gate.summary()
 
     def result(self) -> Result:
         """Return what was last published. Any thread may call this."""
-        status, remark, (x, fun, error, maxcv, is_feasible, nfev, nit) = self._published
+        status, remark, lacks_descent, summary = self._published
+        x, fun, error, maxcv, is_feasible, nfev, nit = summary
         if status is Status.RUNNING:
             status = self.stop_request or status
         target = self.limits.target
-        success, message = judge(status, remark, fun, error, maxcv, is_feasible, target, nfev)
+        success, message = judge(
+            status, remark, fun, error, maxcv, is_feasible, target, nfev, lacks_descent
+        )
         if self.n_timeouts:
             message = f"{message} {remark_on_timeouts(self.n_timeouts, nfev)}"
         history: Any = self.gate.history_table()

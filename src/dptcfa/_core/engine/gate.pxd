@@ -46,9 +46,15 @@ cdef class Gate(Component):
     cdef Score[N_TRACKS] tracks          # the best score on each track
     cdef readonly Py_ssize_t best_track
 
+    cdef public bint has_budget          # max_evals is the user's, and no method's cap
+
     # Inequalities that leave no interior can hold only to rounding.
     cdef public bint allows_rounding
     cdef double rounding                 # the best point's excess, if that was allowed
+    cdef Py_ssize_t rounded              # and the residual that had most of it
+    # Only SQP can move along such an implicit equality, if it couples variables.
+    cdef public bint is_on_equality      # the best point, when SQP last had it
+    cdef double settled_value            # the lowest at which it came to rest, less its accuracy
 
     # With random values the best point is only the luckiest, so the answer is declared apart.
     cdef public bint is_noisy            # the user has said so

@@ -18,7 +18,10 @@ class Gate(Component):
     best_value: float
     best_maxcv: float
     best_track: int
+    has_budget: bool
     allows_rounding: bool
+    is_on_equality: bool
+    lacks_descent: bool
     score: tuple[float, float]
     is_at_target: bool
     is_exhausted: bool

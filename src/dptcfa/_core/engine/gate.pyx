@@ -22,6 +22,7 @@ cdef class Gate(Component):
         self.history = History() if keeps_history else None
         self.best = self.best_score = darkest()
         self.best_value = NAN
+        self.settled_value = INFINITY
         self.best_x = self.new_reals(space.stride)
         self.best_point = self.new_reals(space.box.stride)
         self.answer = Answer(INFINITY, NAN, 0, 0)
@@ -46,6 +47,9 @@ cdef class Gate(Component):
         describe_scores(state, "score", &self.best_score, 1)
         describe_scores(state, "track_scores", self.tracks, N_TRACKS)
         state.reals("rounding", &self.rounding)
+        state.count("rounded", &self.rounded)
+        state.flag("is_on_equality", &self.is_on_equality)
+        state.reals("settled_value", &self.settled_value)
         state.reals("swing", &self.swing)
         state.reals("declared_point", self.declared_point, self.space.box.dim)
         state.count("track", &self.best_track, N_TRACKS - 1)
@@ -117,13 +121,17 @@ cdef class Gate(Component):
         if not (self.allows_rounding and record.value < INFINITY and record.excess.norm < INFINITY):
             return
         # Any searcher may move the best point in variables that those inequalities do not read.
-        if record.excess.norm != self.rounding or record.excess.maxcv != self.best_maxcv:
+        cdef Py_ssize_t k = 0
+        while k < n_residuals and record.residuals[k] != record.excess.largest:
+            k += 1
+        cdef bint is_same = record.excess.norm == self.rounding and k == self.rounded
+        if not (is_same and record.excess.maxcv == self.best_maxcv):
             if searcher is None or searcher.n_residuals != n_residuals:
                 return
             if not searcher.is_feasible_to_rounding(record.residuals):
                 return
             if is_brighter(Score(0, record.value), self.best):
-                self.rounding = record.excess.norm
+                self.rounding, self.rounded = record.excess.norm, k
         record.excess.norm = record.excess.largest = 0
 
     cdef Score rank_undefined(
@@ -175,6 +183,11 @@ cdef class Gate(Component):
     def score(self):
         """The best point's (violation, value)."""
         return self.best_score.violation, self.best_score.value
+
+    @property
+    def lacks_descent(self):
+        """Whether the best point is on an implicit equality, and no descent settled as low."""
+        return self.is_on_equality and self.best_value < self.settled_value
 
     @property
     def is_at_target(self):

@@ -49,6 +49,8 @@ cdef class ImplicitEqualities(Component):
     cdef void land(self, double* step, const double* x, const double* residuals) noexcept nogil
     # Whether the residuals are within rounding of 0 if implicit equalities, and else feasible.
     cdef bint are_met(self, const double* x, const double* residuals) noexcept nogil
+    # Whether the implicit equalities have a common point, but for the last bits of their terms.
+    cdef bint are_consistent(self, const double* x, const double* residuals) noexcept nogil
 
     cdef inline bint includes(self, Py_ssize_t k) noexcept nogil:
         return self.roles[k] != UNKNOWN and self.roles[k] != SLACK

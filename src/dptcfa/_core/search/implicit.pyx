@@ -15,6 +15,7 @@ from ..base.component cimport State
 cdef double ROUNDING = 1e-13       # of the sum of a residual's terms, |dr/dx| |x|
 cdef double MOST_ROUNDING = 1e-6   # an equality's tolerance; a jump's false slope must not pass it
 cdef double LEAST_ROOM = 0.1       # as a share of the rounding; any more is an interior
+cdef double LAST_BITS = 1e-15      # of the terms; inequalities any farther apart are infeasible
 
 
 @cython.final
@@ -189,4 +190,23 @@ cdef class ImplicitEqualities(Component):
                     return False
             elif not residuals[k] <= 0:
                 return False
-        return True
+        return self.are_consistent(x, residuals)
+
+    cdef bint are_consistent(self, const double* x, const double* residuals) noexcept nogil:
+        """A step may miss them by more than they may miss each other."""
+        cdef Py_ssize_t j, k
+        cdef double slack
+        cdef double* limits = self.projection.limits
+        self.set_limits(x, residuals)
+        for k in range(self.n_residuals):
+            if self.tolerances[k] == 0:
+                limits[2 * k] = limits[2 * k + 1] = INFINITY
+            if self.includes(k) and self.slopes[k] > 0:
+                slack = self.projection.least_angle * fabs(residuals[k])
+                for j in range(self.box.dim):
+                    slack += LAST_BITS * fabs(
+                        self.gradients[k * self.box.stride + j] * self.inverse_width[j] * x[j]
+                    )
+                limits[2 * k] = (slack - residuals[k]) / self.slopes[k]
+        memset(self.work, 0, self.box.stride * sizeof(double))
+        return self.projection.solve(self.work)

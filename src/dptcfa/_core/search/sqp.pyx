@@ -38,6 +38,7 @@ cdef double GAUGING_SPACING = 1e-5
 cdef double WIDEST_SPACING = 0.01
 cdef double FIRST_DEPTH = 1e-3  # at the edge of its domain a slope is often infinite
 cdef double LEAST_SPACING = 1e-11
+cdef double NEARBY = 1e-6
 
 cdef double NARROWING = 0.3
 cdef double GRADIENT_ERROR = 1e-5  # relative; forward differences have less, unless sharply curved
@@ -127,7 +128,23 @@ cdef class Sqp(Local):
         memset(self.weights, 0, self.n_residuals * sizeof(double))
 
     cdef void finish(self, bint has_settled) noexcept nogil:
-        Local.finish(self, has_settled and not self.lacks_slopes)
+        has_settled &= not self.lacks_slopes
+        # Wider probes, where doubles are sparse, bring it to rest short of the minimum.
+        if has_settled and self.gate.allows_rounding and self.probe_spacing() <= WIDEST_SPACING:
+            self.note_settled()
+        Local.finish(self, has_settled)
+
+    cdef void note_settled(self) noexcept nogil:
+        """Tell the gate how low the values may be within a short distance of x."""
+        cdef Py_ssize_t j
+        cdef double curvature = 0
+        for j in range(self.box.dim):
+            curvature = max(curvature, self.model.hessian[j * self.stride + j])
+        cdef double accuracy = self.noise(NEARBY) + curvature * NEARBY * NEARBY
+        if self.model.implicit.are_met(self.x, self.here):
+            self.gate.settled_value = min(
+                self.gate.settled_value, self.here[self.n_residuals] - accuracy
+            )
 
     cdef Py_ssize_t propose(self, Py_ssize_t wanted) noexcept nogil:
         if self.is_finished:
@@ -250,6 +267,7 @@ cdef class Sqp(Local):
             if self.gate.allows_rounding:
                 self.find_implicit_equalities()
                 self.lacks_slopes = lacks_values and self.model.implicit.couples_variables()
+                self.note_if_best()
             self.is_retreating = not self.has_value() or (lacks_values and not self.is_retreating)
             # Noise keeps the steps from shrinking, so they would never settle on the right side.
             self.is_retreating |= self.gauge.noise > 0 and self.n_slow > 0 and self.violation > 0
@@ -276,6 +294,18 @@ cdef class Sqp(Local):
             self.model.reset()
             self.has_secant = False
             memset(self.weights, 0, self.n_residuals * sizeof(double))
+
+    cdef void note_if_best(self) noexcept nogil:
+        """Tell the gate whether the best point is on an implicit equality, if x is that point."""
+        cdef Score score = Score(self.violation, self.here[self.n_residuals])
+        cdef Py_ssize_t k
+        if not (score.violation == 0 and self.has_value() and self.gap(score) <= 0):
+            return
+        self.gate.is_on_equality = self.model.implicit.couples_variables()
+        for k in range(self.n_residuals):
+            # It may have inherited an excess that was mere rounding where the terms were larger.
+            if self.here[k] > self.model.tolerances[k] and not self.model.implicit.includes(k):
+                self.gate.is_on_equality = True
 
     cdef bint is_feasible_to_rounding(self, const double* residuals) noexcept nogil:
         cdef bint is_step = self.phase == STEPPING or self.phase == CORRECTING
@@ -314,6 +344,8 @@ cdef class Sqp(Local):
         memcpy(self.here, self.trial_residuals, self.n_residuals * sizeof(double))
         self.here[self.n_residuals] = self.trial_scores[0].value
         self.violation = self.trial_scores[0].violation
+        if self.phase != STARTING:
+            self.note_if_best()
         self.phase = PROBING
 
     cdef bint plan_retreat(self) noexcept nogil:

@@ -7,6 +7,7 @@ from ..._problem.limits import Limits, Status
 from ..schedule import START_TRACK, Finding
 from .part import Context
 from .parts.decades import STARTS_BEFORE_STOPPING, grade_looseness
+from .standalone_sqp import is_on_implicit_equality
 from .stopping import DIVIDED
 
 SURVEY = "survey"  # a searcher that belongs to no part
@@ -53,7 +54,9 @@ class Verdict:
     def next_step(self, limits: Limits) -> str | Status | None:
         """Return the ending, or the searcher that must have a turn first, or None to go on."""
         has_limit = limits != (None, None, None)
-        may_stop = not has_limit and self._has_searched_enough()
+        # A run that may end before its budget does not do so only to fail for want of a descent.
+        must_go_on = self.gate.lacks_descent and self.gate.has_budget
+        may_stop = not (has_limit or must_go_on) and self._has_searched_enough()
         if self.rule.is_surveyed and not may_stop:
             is_nearly_done = not has_limit and self.rule.lacks_only_starts(
                 self.gate.n_tried, self.context.dim
@@ -100,9 +103,17 @@ class Verdict:
             return has_stood or is_at_rest or self.gate.farthest_out()[0] > 0
         return has_stood or (is_at_rest and last == 0)
 
+    def _check_fit_for_interior(self) -> None:
+        """A fit may end before the descent, which would see that there is none, has had a turn."""
+        gate, constraints = self.gate, self.context.constraints
+        is_screened = constraints is not None and constraints.keeps_feasible
+        if gate.fitting is not None and is_screened and gate.score[0] == 0 < gate.score[1]:
+            gate.is_on_equality = is_on_implicit_equality(self.context, gate.point)
+
     def finding(self) -> tuple[Finding, int]:
         rule, best, survey = self.rule, self.gate.score, self.context.searchers.get(SURVEY)
         distance, variable = self.gate.farthest_out()
+        self._check_fit_for_interior()
         if best[1] == -math.inf:  # far out, that is an overflow
             return Finding.RUNNING_OFF if distance > 1 else Finding.NONE, variable
         if survey and survey.running < self.context.dim and distance > 0:

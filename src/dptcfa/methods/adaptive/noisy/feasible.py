@@ -5,15 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...._checks import LARGEST_COUNT
-from ...._core.base.stream import Stream
 from ...._core.engine.gate import Gate
-from ...._core.engine.loop import Loop
-from ...._core.engine.swarm import Swarm
 from ...._core.model.quadratic import Quadratic
 from ...._problem.constraints import Constraints
 from ...._types import Floats
 from ..part import Context
+from ..standalone_sqp import is_on_implicit_equality, run_sqp
 
 POINTS_PER_VARIABLE = 40  # at which the constraints are called, at most
 TRUSTED = 1.5  # the distance in the model's frame beyond which a penalty begins
@@ -27,7 +24,10 @@ def violation_at(context: Context, point: Floats) -> tuple[float, bool]:
         return 0.0, True
     (residuals,) = constraints.residuals(context.gate.space.decode_rows(point[np.newaxis]))
     sizes = np.where(constraints.tolerances > 0, abs(residuals), residuals)
-    return float(sizes.max(initial=0.0)), bool((sizes <= constraints.tolerances).all())
+    is_feasible = bool((sizes <= constraints.tolerances).all())
+    if is_feasible:  # under noise no descent follows an implicit equality, so the run must fail
+        context.gate.is_on_equality = is_on_implicit_equality(context, point)
+    return float(sizes.max(initial=0.0)), is_feasible
 
 
 def settle(context: Context, constraints: Constraints, model: Quadratic, start: Floats) -> Floats:
@@ -51,20 +51,7 @@ def settle(context: Context, constraints: Constraints, model: Quadratic, start: 
 def _descend(
     context: Context, constraints: Constraints, fun: Callable[[Floats], float], start: Floats
 ) -> Floats:
-    from ...._core.search.sqp import Sqp
-
     gate = Gate(context.gate.space, 0, False)
     gate.max_evals = POINTS_PER_VARIABLE * (context.dim + 2)
-    search = Sqp(context.box, Stream(0), 0, 2 * context.dim, gate, constraints.tolerances)
-    origin = Swarm(context.box, Stream(0), 0, 1)
-    origin.add(start[np.newaxis], np.full((1, 2), np.inf))
-    search.start_among(origin, [0])
-    loop = Loop(gate)
-    loop.begin((search,), LARGEST_COUNT, LARGEST_COUNT, False, False, 1)
-    while loop.rounds_left and gate.nfev < gate.max_evals:
-        loop.prepare()
-        if loop.is_pending:
-            values = [fun(point) for point in search.proposed()]
-            records = loop.pending().answer(0, np.array(values[: loop.n_pending]), constraints)
-            loop.accept(records, constraints.tolerances)
+    run_sqp(context, constraints, fun, start, gate)
     return gate.point
