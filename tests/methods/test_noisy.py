@@ -1,5 +1,6 @@
 """`noisy=True`: the answer is good, and its value and error are honest."""
 
+import functools
 import itertools
 import math
 import pickle
@@ -97,7 +98,7 @@ def test_wins_and_losses():
     def game(mean, random):
         return float(random.random() < mean)
 
-    results = [solve(chance, seed, game, max_evals=3000) for seed in range(10)]
+    results = [solve(chance, seed, game, max_evals=3000) for seed in range(30)]
     assert np.median([chance(result.x) for result in results]) < 0.23
 
 
@@ -105,6 +106,91 @@ def test_equal_repeats_of_a_random_function_leave_an_error():
     values = iter([0.0, 1.0] * 10 + [0.0] * 280)
     result = dptcfa.minimize(lambda x: next(values), BOX, noisy=True, max_evals=300, rng=0)
     assert (result.fun, 0 < result.fun_error < 0.2) == (0, True)
+
+
+def chance(x):
+    return min(0.05 + bowl(x) / 100, 0.95)
+
+
+RARE_EVENTS = {  # the mean, a value, and a target that is below the least mean
+    "losses": (chance, lambda x, random: float(random.random() < chance(x)), 0.02),
+    "counts": (chance, lambda x, random: float(random.poisson(chance(x))), 0.02),
+    "offset": (
+        lambda x: 1e6 + 1e-3 * chance(x),
+        lambda x, random: 1e6 + 1e-3 * (random.random() < chance(x)),
+        1e6 + 2e-5,
+    ),
+    "costs": (lambda x: bowl(x) + 5, lambda x, random: bowl(x) + 100 * (random.random() < 0.05), 2),
+    "costs and noise": (
+        lambda x: bowl(x) + 5,
+        lambda x, random: bowl(x) + 100 * (random.random() < 0.05) + 0.1 * random.normal(),
+        2,
+    ),
+}
+
+
+def with_eight_out(fun, bounds, **options):
+    optimizer, out = dptcfa.Optimizer(bounds, asynchronous=True, **options), []
+    while not optimizer.done:
+        out.extend(optimizer.ask(8 - len(out)))
+        x = out.pop(0)
+        optimizer.tell([fun(x)], points=[x])
+    return optimizer.result
+
+
+@each("kind", RARE_EVENTS)
+@pytest.mark.parametrize(("way", "n_runs"), [(dptcfa.minimize, 100), (with_eight_out, 8)])
+def test_rare_events_are_within_the_error_and_keep_a_target_from_being_reached(kind, way, n_runs):
+    mean, draw, target = kind
+    n_reached = n_missed = 0
+    for seed in range(n_runs):
+        fun = functools.partial(draw, random=np.random.default_rng(seed))
+        result = way(fun, BOX, noisy=True, target=target, max_evals=600, rng=seed)
+        n_reached += result.success
+        n_missed += abs(result.fun - mean(result.x)) > 2 * result.fun_error
+    assert n_reached <= 0.03 * n_runs
+    assert n_missed <= 0.05 * n_runs + 2 * math.sqrt(0.05 * n_runs)
+
+
+def test_a_short_run_finds_a_rare_cost_by_repeating_a_point_that_had_one():
+    mean, draw, _ = RARE_EVENTS["costs"]
+    for seed in range(30):
+        fun = functools.partial(draw, random=np.random.default_rng(seed))
+        result = dptcfa.minimize(fun, BOX, noisy=True, max_evals=150, rng=seed)
+        assert abs(result.fun - mean(result.x)) < 2 * result.fun_error
+
+
+@pytest.mark.parametrize("n_losses", [1, 5, 30, 99])
+def test_the_error_of_wins_and_losses_is_from_wilsons_interval(n_losses):
+    values = iter([0.0, *(np.random.default_rng(0).permutation(100) < n_losses)])
+    result = dptcfa.minimize(lambda x: float(next(values)), [(0, 0)], noisy=True, rng=0)
+    centre, half = (n_losses + 2) / 104, 2 * math.sqrt(n_losses * (1 - n_losses / 100) + 1) / 104
+    assert result.fun == pytest.approx(n_losses / 100)
+    longer_side = abs(centre - result.fun) + half
+    assert longer_side <= 2 * result.fun_error < 1.1 * longer_side
+
+
+def rosenbrock(x):
+    return float(np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2))
+
+
+def outliers(mean, random):
+    return mean * (1 + max(random.uniform(-100, 100), 0))
+
+
+@pytest.mark.filterwarnings("ignore:.*noisy=True")
+@pytest.mark.parametrize(
+    ("mean", "noise"),
+    [(rosenbrock, outliers), (bowl, lambda mean, random: mean * random.lognormal(0, 1))],
+)
+def test_the_option_does_no_harm_if_the_noise_falls_with_the_value(mean, noise):
+    def errors(noisy):
+        options = {"bounds": [(-5, 5)] * 5, "noisy": noisy, "max_evals": 8000}
+        runs = [dptcfa.minimize(shaken(mean, i, noise), rng=i, **options) for i in range(16)]
+        return np.array([mean(result.x) for result in runs])
+
+    # The share of pairs in which it is worse. Were they alike, that would be 0.5 +- 0.1.
+    assert np.mean(errors(True)[:, np.newaxis] > errors(False)) < 0.75
 
 
 @pytest.mark.parametrize("unit", [1e-200, 1e200])
@@ -141,6 +227,15 @@ def test_without_noise_the_answer_is_exact():
     result = dptcfa.minimize(bowl, BOX, noisy=True, rng=0)
     assert (result.status, result.fun_error) == (Status.CONVERGED, 0)
     assert result.fun == bowl(result.x) < 1e-20
+
+
+@pytest.mark.parametrize("way", [dptcfa.minimize, with_eight_out])
+@pytest.mark.parametrize("fun", [bowl, lambda x: float(math.floor(bowl(x)))])
+@pytest.mark.parametrize("budget", [150, None])
+def test_without_noise_a_target_is_reached_soon(way, fun, budget):
+    result = way(fun, BOX, noisy=True, target=1e-3, max_evals=budget, rng=0)
+    assert (result.success, result.fun_error, result.fun) == (True, 0, fun(result.x))
+    assert result.nfev < 500
 
 
 @settings(max_examples=60, derandomize=True, deadline=None, database=None)
@@ -226,6 +321,23 @@ def test_every_way_makes_the_same_run(way, problem):
     wanted, result = dptcfa.minimize(shaken(), **options), WAYS[way](shaken(), **options)
     assert (bits(result), result.fun_error) == (bits(wanted), wanted.fun_error)
     assert result.history.fun[-1] == result.fun
+
+
+@pytest.mark.parametrize("way", ["ask_tell", "saved"])
+@pytest.mark.parametrize("noise", [outliers, lambda mean, random: mean + (random.random() < 0.03)])
+def test_every_way_makes_the_same_run_with_outliers(way, noise):
+    options = {"bounds": BOX, "noisy": True, "max_evals": 700, "rng": 3}
+    wanted, result = (
+        one(shaken(bowl, 0, noise), **options) for one in (dptcfa.minimize, WAYS[way])
+    )
+    assert (bits(result), result.fun_error) == (bits(wanted), wanted.fun_error)
+
+
+def test_the_last_measurement_is_given_out_though_generations_are_small():
+    """They are after a late handover, as with this seed."""
+    fun = shaken(rosenbrock, 1, outliers)
+    result = with_eight_out(fun, [(-5, 5)] * 5, noisy=True, max_evals=6000, rng=1)
+    assert (result.nfev, result.success) == (6000, True)
 
 
 def test_workers():

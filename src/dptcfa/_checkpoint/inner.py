@@ -25,8 +25,9 @@ _STARTS = "x0"
 # The lasting part holds the rest of the gate.
 _GATE_FIELDS = (
     *("point", "track", "track_scores", "history.due", "n_skipped", "n_withheld"),
-    *("swing", "declared_point"),
     *("rounding", "rounded", "is_on_equality", "settled_value"),
+    *("swing", "declared_point", "evidence.n_pairs", "evidence.pairs", "evidence.steepest"),
+    *("evidence.reach", "evidence.slope", "evidence.steepest_value", "evidence.is_tied"),
 )
 
 

@@ -4,6 +4,7 @@ from libc.math cimport INFINITY, fabs
 from libc.stdint cimport uint64_t
 
 from ..base.component cimport Component
+from .evidence cimport NoiseEvidence
 from .history cimport History
 from ..base.score cimport Score, is_brighter
 from .memory cimport Memory
@@ -57,8 +58,9 @@ cdef class Gate(Component):
     cdef double settled_value            # the lowest at which it came to rest, less its accuracy
 
     # With random values the best point is only the luckiest, so the answer is declared apart.
-    cdef public bint is_noisy            # the user has said so
+    cdef readonly bint is_noisy          # the user has said so
     cdef readonly double swing           # the latest difference between two values of one point
+    cdef readonly NoiseEvidence evidence  # or None, unless it is noisy
     cdef Answer answer
     cdef double* declared_point          # in the searchers' box
     cdef double* declared_x
@@ -86,6 +88,8 @@ cdef class Gate(Component):
             score = Score(min(record.excess.norm, DBL_MAX), value)
             if record.x[self.space.dim - 1] == self.best_x[self.space.dim - 1]:
                 self.compare(record)
+            if self.is_noisy:
+                self.evidence.watch(record.point, value, self.best_point, self.best_value)
             if is_brighter(score, self.tracks[track]):
                 self.tracks[track] = score
             if is_brighter(Score(min(record.excess.largest, DBL_MAX), value), self.best):
@@ -102,7 +106,7 @@ cdef class Gate(Component):
         # The short way for a feasible point that is no record and no repeat of the best one.
         cdef Py_ssize_t last = self.space.dim - 1
         if self.tracks[track].value < value < INFINITY and self.tracks[track].violation <= 0:
-            if fabs(x[last] - self.best_x[last]) > 0:
+            if fabs(x[last] - self.best_x[last]) > 0 and not self.is_noisy:
                 self.nfev += 1
                 return True
         return False

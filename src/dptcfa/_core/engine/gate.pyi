@@ -4,6 +4,7 @@ from typing import Any
 from ..._types import Floats
 from ..base.component import Component
 from ..base.space import Space
+from .evidence import NoiseEvidence
 from .memory import Memory
 from .swarm import Swarm
 
@@ -27,6 +28,7 @@ class Gate(Component):
     is_exhausted: bool
     is_loose: bool
     is_noisy: bool
+    evidence: NoiseEvidence  # only if it is noisy
     has_seen_noise: bool
     point: Floats
     answer_point: Floats | None

@@ -57,6 +57,8 @@ cdef class Gate(Component):
             state.require(
                 clamp(self.best_x[j], self.space.low[j], self.space.high[j]) == self.best_x[j], "x"
             )
+        if self.is_noisy:
+            state.part("evidence", self.evidence)
         if self.history is not None:
             state.part("history", self.history)
         return 0
@@ -85,7 +87,7 @@ cdef class Gate(Component):
 
     def expect_noise(self):
         """From now on a single value has an unknown error."""
-        self.is_noisy = True
+        self.is_noisy, self.evidence = True, NoiseEvidence(self.space.box)
         self.answer.error = INFINITY
 
     def trust_values(self):

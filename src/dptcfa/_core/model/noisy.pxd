@@ -17,6 +17,10 @@ cdef class NoisyCma(Cma):
     cdef double* average           # of the means at the floor
     cdef Py_ssize_t n_averaged     # the points behind it
     cdef double discord, variation  # fading sums over twins, of their ranks
+    cdef Py_ssize_t n_unequal      # twins
+    cdef double log_noise          # a fading mean over those, of their difference's logarithm
+    cdef double floor_noise        # the largest of that at the present floor
+    cdef Py_ssize_t left_floor_at  # its age when the noise last fell well below that
 
     # Late in a run a generation is evaluated several times, since the archive is full.
     cdef Py_ssize_t n_rounds
@@ -32,6 +36,7 @@ cdef class NoisyCma(Cma):
     cdef Py_ssize_t batch_for(self, Py_ssize_t n_drawn) noexcept nogil
     cdef void grow_older(self) noexcept nogil
     cdef void close_generation(self) noexcept nogil
+    cdef void note_noise(self, double difference) noexcept nogil
     cdef double quantile_of(self, double value) noexcept nogil
     cdef double compare_twins(self) noexcept nogil
     cdef double rank_variance(self) noexcept nogil

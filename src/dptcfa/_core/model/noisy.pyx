@@ -21,6 +21,8 @@ cdef double HOLD = 0.3              # and that below which the distribution wide
 cdef double WIDENING = 0.15
 cdef double GROWTH = 1.08
 cdef double LEAST_GENERATIONS = 40  # of the present size, that its age must allow
+cdef double NOISE_MEMORY = 20       # twins
+cdef double NOISE_FALL = 1          # in its logarithm, which chance seldom gives
 cdef double WIDEST = 0.3            # spread, in widths of the window
 cdef double HELD = 0.067            # the mean spread beyond which widening shows no more, likewise
 cdef double EDGE = 0.03             # of a window, likewise
@@ -54,6 +56,10 @@ cdef class NoisyCma(Cma):
         state.reals("wanted_size", &self.wanted_size)
         state.count("age", &self.age)
         state.count("time_at_floor", &self.time_at_floor)
+        state.count("n_unequal", &self.n_unequal)
+        state.reals("log_noise", &self.log_noise)
+        state.reals("floor_noise", &self.floor_noise)
+        state.count("left_floor_at", &self.left_floor_at, self.age)
         state.count("n_averaged", &self.n_averaged)
         state.reals("average", self.average, self.box.dim)
         state.reals("discord", &self.discord)
@@ -147,7 +153,8 @@ cdef class NoisyCma(Cma):
         if signal < FLOOR:
             self.time_at_floor = max(self.time_at_floor, 1)
             self.wanted_size = clamp(
-                self.age / LEAST_GENERATIONS, self.wanted_size, GROWTH * self.wanted_size
+                (self.age - self.left_floor_at) / LEAST_GENERATIONS, self.wanted_size,
+                GROWTH * self.wanted_size,
             )
         self.wanted_size = max(self.wanted_size, self.age / (200.0 + 30 * self.box.dim))
         if self.limit_spreads() < self.box.dim and signal < HOLD and volume < dp_log(HELD):
@@ -159,6 +166,17 @@ cdef class NoisyCma(Cma):
         elif self.leave_edge():
             return
         self.plan_generation()
+
+    cdef void note_noise(self, double difference) noexcept nogil:
+        """Noise that falls with the value lowers the floor. Larger generations would lag behind."""
+        if not 0 < difference < INFINITY:
+            return
+        self.n_unequal += 1
+        self.log_noise += (dp_log(difference) - self.log_noise) / min(self.n_unequal, NOISE_MEMORY)
+        if self.time_at_floor == 0 or self.log_noise > self.floor_noise:
+            self.floor_noise = self.log_noise
+        elif self.log_noise < self.floor_noise - NOISE_FALL:
+            self.floor_noise, self.left_floor_at, self.time_at_floor = self.log_noise, self.age, 1
 
     cdef double quantile_of(self, double value) noexcept nogil:
         """From -0.5 to 0.5, among the generation's finite values. Ties count half."""
@@ -178,6 +196,9 @@ cdef class NoisyCma(Cma):
         for i in range(n_twins):
             one, other = self.sums[i], self.sums[self.n_drawn + i]
             if one < INFINITY and other < INFINITY:
+                self.note_noise(fabs(one - other))
+                if self.gate.is_noisy:
+                    self.gate.evidence.add_pair(one, other)
                 one, other = self.quantile_of(one), self.quantile_of(other)
                 self.discord += (one - other) * (one - other)
                 self.variation += self.rank_variance()

@@ -8,6 +8,9 @@ class Repeats(Searcher):
     n_done: int
     mean: float
     error: float
+    deviation: float
+    lowest: float
+    latest: float
     violation: float
     is_usable: bool
     is_answer: bool

@@ -42,6 +42,7 @@ class Context:
         self.constraints = constraints
         self.min_batch = min_batch
         self.is_asynchronous = False
+        self.has_outliers = False  # which mislead differences and fitted models more than ranks
         self.most_points = min(MOST_GROWN_NUMBERS // self.dim, MAX_POPULATION)
         self.numbers = numbers  # of the parts
         self.keeps_sign, self.reach = read_ranges(self.box)

@@ -55,7 +55,7 @@ class Averaging:
             return step
         name, n_free = self._next_search(), measurements.n_free()
         search, has_leader = self.searchers[name], LEADER in self.searchers
-        n_needed = search.batch - measurements.reserve() // 5
+        n_needed = max(search.batch - measurements.reserve() // 5, 1)
         is_last = n_free < n_needed + (0 if has_leader else 2 * LEAST_REPEATS)
         looked_at = noise.checked_at if has_leader else max(noise.checked_at, noise.raced_at)
         is_due = gate.nfev >= SPACING * looked_at + 10 * self.context.dim

@@ -21,6 +21,7 @@ MEASURE, RIVAL = "measure", "rival"
 LEAST_REPEATS, SHARE_OF_REPEATS = 4, 0.02  # of the evaluations so far
 LEAST_LAST_REPEATS, SHARE_OF_LAST_REPEATS = 30, 0.03  # of the budget
 MOST_TO_CONFIRM = 0.3  # of the evaluations so far
+LEAST_TO_END = 150  # repeats, which show an event of 1 in 50 in 95% of runs
 CLEAR = 2.5  # standard errors, by which a race is won
 N_ESTIMATES = 4  # that are tried in a row, while they have no value
 
@@ -54,11 +55,35 @@ class Measurements:
     def usual_count(self) -> float:
         return max(LEAST_REPEATS, SHARE_OF_REPEATS * self.gate.nfev)
 
-    def measure(self, point: Floats, count: float) -> Slice:
+    def measure(self, point: Floats, count: float, n_before: int = 0) -> Slice:
         repeats = self.searchers.get(MEASURE) or self.searchers.setdefault(MEASURE, self.build())
         repeats.is_answer = self.noise.is_measuring = True
+        self.noise.record = self.gate.best_value
         repeats.maxcv = violation_at(self.context, point)[0]
-        repeats.start_at(point, max(min(self.context.batched(count), self.n_left()), 1))
+        repeats.start_at(point, max(min(self.context.batched(count), self.n_left() - n_before), 1))
+        return slice_of(repeats)
+
+    def measure_best(self, count: float) -> Slice:
+        """First repeat the point that is likeliest to have had a rare cost, as the best has not."""
+        point = self.gate.evidence.pop_steepest()
+        if point is None or self.n_left() < 2 * LEAST_REPEATS:
+            return self.measure(self.gate.point, count)
+        self.measure(self.gate.point, count, n_before=1)
+        probe = self.searchers[RIVAL] = self.build()
+        probe.start_at(point, 1)
+        probe.latest = self.gate.evidence.steepest_value
+        return slice_of(probe)
+
+    def extend(self) -> Slice | None:
+        """Go on with the last measurement, if it is too short to end the run and there is time."""
+        repeats = self.searchers.get(MEASURE)
+        if repeats is None or not repeats.is_usable:
+            return None
+        count = min(self.context.batched(LEAST_TO_END) - repeats.n_done, self.n_free())
+        if count <= 0:
+            return None
+        repeats.go_on(count)
+        self.noise.is_measuring = True
         return slice_of(repeats)
 
     def close(self, target: float | None) -> Slice | Status | None:
@@ -66,6 +91,7 @@ class Measurements:
         noise, repeats = self.noise, self.searchers[MEASURE]
         was_confirming, noise.is_confirming = noise.is_confirming, False
         noise.is_measuring = False
+        self.gate.evidence.pop_steepest()  # the next should be from the level of the next answer
         noise.n_refused = 0 if repeats.is_usable else (noise.n_refused + 1) % N_ESTIMATES
         if noise.n_refused == 0 or not noise.is_averaging:
             noise.checked_at = self.gate.nfev
@@ -76,7 +102,11 @@ class Measurements:
         if target is None or not (is_hopeful and noise.has_noise and repeats.mean <= target):
             return None
         if was_confirming:
-            return Status.TARGET if repeats.mean + 2 * repeats.error <= target else None
+            if repeats.mean + 2 * repeats.error > target:
+                return None
+            step = self.extend()
+            noise.is_confirming = step is not None
+            return step or Status.TARGET
         # These values raised the hope, so others must confirm it.
         ratio = 4 * repeats.error / (target - repeats.mean) if repeats.mean < target else math.inf
         most = max(MOST_TO_CONFIRM * self.gate.nfev, repeats.n_done)

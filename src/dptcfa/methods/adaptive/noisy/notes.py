@@ -14,6 +14,9 @@ class NoiseNotes:
         self.n_refused = 0  # estimates in a row that had no value
         self.earlier = [math.inf, math.inf, 0.0]  # the answer's violation, mean and error before
         self.was_steep = False  # the gain that led to it
+        self.record = math.inf  # the best value, when the latest measurement began
+        self.earlier_records = [math.inf, math.inf]  # after the two before it
+        self.reproduced_at = 0  # in evaluations: when a repeat last gave the best value again
 
         self.is_racing = False
         self.is_deciding = False  # a scout that loses this race ends

@@ -1,11 +1,12 @@
 """The schedule under `noisy=True`.
 
 The usual parts work first, with a measurement of the best point now and then. They go on for as
-long as their gains stand clear of the noise, and so for ever if there is none. Then searches that
-average take over.
+long as their gains stand clear of the noise, and so for ever if there is none. Noise that only
+raises values hides no gain from them. Then searches that average take over.
 """
 
 import math
+from typing import Any
 
 from ...._core.base.stream import Stream
 from ...._core.engine.gate import Gate
@@ -20,12 +21,14 @@ from .measurements import MEASURE, RIVAL, Measurements, slice_of
 from .notes import NoiseNotes
 
 EVALS_PER_VARIABLE = 2000  # when there is no limit at all
-FIRST_REPEATS, LATER_REPEATS = 6, 3  # while no noise has shown itself
+FIRST_REPEATS, LATER_REPEATS = 5, 3  # while no noise has shown itself
 LATE = 0.85  # of the budget: one more look for noise, since a batch may take the last evaluations
 FIXED_REPEATS = 100  # of the only point, if all variables are fixed
 LEAST_TO_AVERAGE = 50  # evaluations left for each variable
 LEAST_TRIAL, SHARE_OF_TRIAL = 40, 0.25  # of the usual parts: for each variable, or of the budget
 CLEAR_GAIN, STEEP_GAIN = 1.5, 1000  # standard errors, while the evaluations double
+REPRODUCED, LEAST_FALL = 0.01, 0.001  # standard deviations of the noise
+REPRODUCED_LASTS = 5  # times the evaluations, since two measurements may hold only outliers
 
 
 def _shortened(step: Slice, most: float) -> Slice:
@@ -42,6 +45,10 @@ class NoisyPortfolio(Portfolio):
         self.state["noise"] = self.noise
         self.measurements = Measurements(self.context, self.noise)
         self.averaging = Averaging(self.measurements, self.tracks.index("covariance"))
+
+    def adopt_state(self, state: dict[str, Any]) -> None:
+        super().adopt_state(state)
+        self.context.has_outliers = self.noise.reproduced_at > 0
 
     def cap(self, limits: Limits) -> int | None:
         if limits.max_time is None and limits.target is None:
@@ -98,13 +105,28 @@ class NoisyPortfolio(Portfolio):
         gain, doubt = old_mean - mean, math.hypot(error, old_error)
         is_gaining = gain > CLEAR_GAIN * doubt or violation < old_violation or noise.was_steep
         noise.was_steep = STEEP_GAIN * doubt < gain < math.inf
-        return not is_gaining and self._may_hand_over()
+        return not (self._is_gaining_below_noise() or is_gaining) and self._may_hand_over()
+
+    def _is_gaining_below_noise(self) -> bool:
+        """Whether the noise only raises values, and the best value is still falling.
+
+        A best value that repeats give again is no luck, however large the error of their mean.
+        If distant points share it, as they do a count of 0, it does not tell which is better.
+        """
+        noise, gate, repeats = self.noise, self.gate, self.searchers[MEASURE]
+        if abs(repeats.lowest - noise.record) <= REPRODUCED * repeats.deviation:
+            noise.reproduced_at, self.context.has_outliers = gate.nfev, True
+        older, old = noise.earlier_records
+        noise.earlier_records = [old, gate.best_value]
+        is_one_sided = gate.nfev < REPRODUCED_LASTS * noise.reproduced_at
+        is_falling = older - gate.best_value > LEAST_FALL * repeats.deviation
+        return is_one_sided and is_falling and not gate.evidence.is_tied
 
     def _exact_step(self, limits: Limits) -> Slice | Status:
         """No noise has shown itself so far. The run ends only on a point that was repeated."""
-        gate, checked_at = self.gate, self.noise.checked_at
+        gate, measurements, checked_at = self.gate, self.measurements, self.noise.checked_at
         is_checked = checked_at == gate.nfev or gate.score[1] == math.inf
-        n_free = self.measurements.n_left() - LATER_REPEATS
+        n_free = measurements.n_free()
         is_due = gate.nfev >= 2 * checked_at or checked_at < LATE * gate.max_evals <= gate.nfev
         step: Slice | Status | None = None
         if limits.target is not None and gate.score <= (0, limits.target):
@@ -114,15 +136,16 @@ class NoisyPortfolio(Portfolio):
         if isinstance(step, tuple):
             return _shortened(step, min(gate.nfev + 1, n_free // 2))
         if step is not None and is_checked:
-            return step
-        return self.measurements.measure(gate.point, LATER_REPEATS if checked_at else FIRST_REPEATS)
+            return measurements.extend() or step
+        count = LATER_REPEATS if checked_at else FIRST_REPEATS
+        return measurements.measure_best(count if n_free > 0 else measurements.n_left())
 
     def _noisy_step(self, limits: Limits) -> Slice:
         gate, measurements = self.gate, self.measurements
         n_free, due = measurements.n_free(), max(2 * self.noise.checked_at, self._least_trial() / 2)
         is_checked = self.noise.checked_at == gate.nfev
         if n_free <= 0 and not (is_checked and gate.n_withheld):
-            return measurements.measure(gate.point, measurements.n_left())
+            return measurements.measure_best(measurements.n_left())
         if gate.nfev >= due and n_free > 0.25 * gate.nfev:
             return measurements.measure(gate.point, measurements.usual_count())
         step = super().next_slice(limits)

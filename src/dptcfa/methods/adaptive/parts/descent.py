@@ -33,7 +33,7 @@ class Descent(Part):
 
     @staticmethod
     def weight(context: Context) -> float:
-        return context.box.n_integers < context.dim
+        return (context.box.n_integers < context.dim) * (0.2 if context.has_outliers else 1)
 
     def build(self, view: Decades | None = None) -> Local:
         context = self.context

@@ -27,6 +27,8 @@ def _is_needless(context: Context) -> bool:
 class Model(Part):
     @staticmethod
     def weight(context: Context) -> float:
+        if context.has_outliers:
+            return 0
         searcher = context.searchers.get("model")
         if searcher is None:
             is_plain = context.constraints is None and not context.is_suspect()
