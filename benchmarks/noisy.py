@@ -12,7 +12,7 @@ import math
 import multiprocessing
 import warnings
 
-from solvers import bobyqa, lq_cma, pycma_options, random_starts  # sets BLAS to one thread
+from solvers import bobyqa, choose, lq_cma, pycma_options, random_starts  # sets BLAS to one thread
 
 # isort: split
 import ioh
@@ -29,6 +29,7 @@ NOISES = {
     "0.01": lambda mean, random: mean + 0.01 * random.normal(),
     "heavy": lambda mean, random: mean + random.standard_t(2.5),
     "growing": lambda mean, random: mean * random.lognormal(-0.125, 0.5) + random.normal(),
+    "outliers": lambda mean, random: mean * (1 + max(random.uniform(-100, 100), 0)) / 26,
 }
 # Functions, noise, D, evaluations.
 CASES = (
@@ -39,6 +40,7 @@ CASES = (
     (OTHERS, "0.01", 5, 2000),
     (OTHERS, "heavy", 5, 2000),
     (OTHERS, "growing", 5, 2000),
+    (OTHERS, "outliers", 5, 2000),
 )
 
 
@@ -116,11 +118,11 @@ def run_one(name, function, noise, dim, budget, instance):
     return error, abs(answer.fun - error) <= 2 * answer.fun_error
 
 
-def cell(pool, name, case, n_instances):
+def cell(pool, name, case, instances):
     functions, *setting = case
     if setting[-1] > MOST_EVALS.get(name, math.inf):
         return ""
-    runs = itertools.product([name], functions, *zip(setting), range(1, n_instances + 1))
+    runs = itertools.product([name], functions, *zip(setting), instances)
     errors, covered = np.transpose(pool.starmap(run_one, runs, 1))
     figure = f"{np.exp(np.log(np.maximum(errors, 1e-4)).mean()):.3g}"
     return figure if np.isnan(covered).any() else f"{figure} ({covered.mean():.0%})"
@@ -129,11 +131,15 @@ def cell(pool, name, case, n_instances):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--instances", type=int, default=10)
-    n_instances = parser.parse_args().instances
+    parser.add_argument("--first", type=int, default=1, help="the first instance")
+    parser.add_argument("--solvers", nargs="+", default=list(SOLVERS))
+    parser.add_argument("--processes", type=int)
+    arguments = parser.parse_args()
+    instances = range(arguments.first, arguments.first + arguments.instances)
     row("Noise, D, evaluations", *(f"{noise}, {dim}, {n:,}" for _, noise, dim, n in CASES))
-    with multiprocessing.Pool() as pool:
-        for name in SOLVERS:
-            row(name, *(cell(pool, name, case, n_instances) for case in CASES))
+    with multiprocessing.Pool(arguments.processes) as pool:
+        for name in choose(arguments.solvers, SOLVERS):
+            row(name, *(cell(pool, name, case, instances) for case in CASES))
 
 
 if __name__ == "__main__":

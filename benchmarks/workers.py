@@ -95,6 +95,19 @@ class Pycma(Batched):
         self.strategy.tell(self.batch, values)
 
 
+class FreePycma(Pycma):
+    """No worker waits: a generation is the next so many values that come back."""
+
+    def ask(self):
+        return self.strategy.ask(1)[0]
+
+    def tell(self, x, value):
+        self.batch.append((x, value))
+        if len(self.batch) == self.strategy.popsize:
+            self.strategy.tell(*map(list, zip(*self.batch, strict=True)), check_points=True)
+            self.batch = []
+
+
 def share_reached(kind, n_workers, function, instance):
     problem = ioh.get_problem(function, instance, DIM)
     search = kind(n_workers, 1000 * function + instance)
@@ -112,8 +125,9 @@ def share_reached(kind, n_workers, function, instance):
     return (error <= TARGETS).mean()
 
 
-def targets(instances=(1, 2)):
+def targets(instances=(101, 102)):
     kinds = {"asynchronous=True": Free, "Default": Batched, "min_batch": Wide, "pycma": Pycma}
+    kinds["pycma without waiting"] = FreePycma
     row(f"BBOB targets in {DURATION} run times", *COUNTS)
     with multiprocessing.Pool() as pool:
         for name, kind in kinds.items():
