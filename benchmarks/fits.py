@@ -7,8 +7,9 @@
 
 A run solves a fit if it comes within a relative 1e-6 of the least sum of squares in 3,000 x D
 evaluations. Without `--data` the fits are sums of peaks, sines and decays, drawn anew for each run.
-The file, which is trusted as code, maps names to a `model` expression in b and x, `bounds`, `x`,
-`y` and `certified_rss`; the published figures use six of NIST's Statistical Reference Datasets.
+The file, which is trusted as code, maps names to a `model` expression in b, x and NumPy's names,
+`bounds`, `x`, `y` and `certified_rss`. The published figures use NIST's Statistical Reference
+Datasets.
 """
 
 import argparse
@@ -80,7 +81,7 @@ def drawn_fit(kind, n_terms, seed):
 def stored_fit(fit):
     x, y, model = np.array(fit["x"]), np.array(fit["y"]), compile(fit["model"], "model", "eval")
     return (
-        lambda b: eval(model, {"exp": np.exp, "b": b, "x": x}) - y,
+        lambda b: eval(model, vars(np), {"b": b, "x": x}) - y,
         fit["bounds"],
         fit["certified_rss"],
     )
@@ -113,7 +114,7 @@ def sum_of_squares(residuals):
 
 
 def run_fit(residuals, bounds, seed):
-    dptcfa.fit(residuals, bounds, max_evals=(EVALS_PER_PARAMETER + 7) * len(bounds), rng=seed)
+    dptcfa.fit(residuals, bounds, max_evals=(EVALS_PER_PARAMETER + 9) * len(bounds), rng=seed)
 
 
 def run_minimize(residuals, bounds, seed):

@@ -58,7 +58,11 @@ def test_the_signature_is_scipys():
         {"sigma": SIGMA, "jac": lambda *given: wave_slopes(*given).T, "method": "lm"},
         {"bounds": (0, [10, 0.31, np.inf])},
         {"bounds": optimize.Bounds([2.5, 0, 0], [9] * 3), "method": "dogbox"},
-        {"method": "trf", "loss": "soft_l1", "f_scale": 0.05, "jac": "3-point"},
+        *[
+            {"method": "trf", "loss": loss, "f_scale": 0.1, "jac": "3-point"}
+            for loss in ("soft_l1", "huber", "cauchy", "arctan")
+        ],
+        {"method": "trf", "max_nfev": np.inf, "kwargs": {}},
     ],
     ids=",".join,
 )
@@ -70,6 +74,52 @@ def test_it_agrees_with_scipy_from_a_good_guess(options):
     expected = optimize.curve_fit(wave, T, Y, TRUTH, ftol=1e-14, xtol=1e-14, **theirs)
     assert popt == pytest.approx(expected[0], rel=1e-6)
     assert pcov == pytest.approx(expected[1], rel=1e-4)
+
+
+@pytest.mark.parametrize("offset", [0, 1e-14, 1e-7, 5])
+@pytest.mark.parametrize("unit", [1e-20, 1, 1e20])
+def test_a_parameter_that_ends_near_zero_has_its_error(offset, unit):
+    y = unit * (offset + np.arange(3))
+    _, pcov = curve_fit(line, [0, 1, 2], y, sigma=[unit] * 3, absolute_sigma=True)
+    assert np.sqrt(np.diag(pcov)) / unit == pytest.approx([0.5**0.5, (5 / 6) ** 0.5])
+
+
+@pytest.mark.parametrize("masked", ["xdata", "ydata", "sigma"])
+@pytest.mark.parametrize("under", [1e3, np.nan])
+@pytest.mark.parametrize("options", [{}, {"jac": wave_slopes}, {"nan_policy": "omit"}], ids=list)
+def test_masked_data_are_left_out(masked, under, options):
+    data, is_bad = {"xdata": T, "ydata": Y, "sigma": SIGMA}, np.isin(range(len(T)), [3, 20])
+    options = {"p0": TRUTH, "maxfev": 200, **options}
+    expected = curve_fit(wave, **{name: one[~is_bad] for name, one in data.items()}, **options)
+    data[masked] = np.ma.array(np.where(is_bad, under, data[masked]), mask=is_bad)
+    popt, pcov = curve_fit(wave, **data, **options)
+    assert (popt, pcov) == (pytest.approx(expected[0]), pytest.approx(expected[1]))
+
+
+def test_a_masked_image_keeps_its_whole_grid():
+    def plane(grid, a, b):
+        return a * grid[0] + b * np.roll(grid[1], 1, axis=1)
+
+    grid = np.indices((4, 5))
+    image = np.ma.masked_greater(plane(grid, 2, 3) + 99 * (grid[0] == grid[1]), 50)
+    assert curve_fit(plane, grid, image)[0] == pytest.approx([2, 3])
+
+
+def test_an_unchecked_nan_is_named():
+    with pytest.raises(RuntimeError, match=r"residuals\[7\] had no finite value"):
+        curve_fit(line, T, np.where(np.arange(40) == 7, np.nan, LINE_Y), check_finite=False)
+
+
+def test_a_call_that_fails_at_random_is_tried_again():
+    expected = curve_fit(wave, T, Y, TRUTH, maxfev=200)[1]
+    for seed in range(30):
+        random = np.random.default_rng(seed)
+
+        def flaky(t, *p, random=random):
+            is_guess = list(p) == list(TRUTH)
+            return wave(t, *p) * (np.nan if random.random() < 0.1 and not is_guess else 1)
+
+        assert curve_fit(flaky, T, Y, TRUTH, maxfev=400)[1] == pytest.approx(expected, rel=1e-3)
 
 
 def test_it_needs_no_guess_and_repeats_itself():
@@ -148,6 +198,8 @@ def test_pandas():
     expected = linear_fit(DESIGN, LINE_Y)
     popt, pcov = curve_fit(line, frame.t, frame.y, sigma=frame.t * 0 + 2, maxfev=50)
     assert (popt, pcov) == (pytest.approx(expected[0]), pytest.approx(expected[1]))
+    objects = frame.astype(object)
+    assert curve_fit(line, objects.t, objects.y, maxfev=50)[1] == pytest.approx(expected[1])
     frame.iloc[0, 0] = np.nan
     options = {"nan_policy": "omit", "maxfev": 50}
     popt, _ = curve_fit(lambda rows, a, b: a * rows["t"] + b, frame, frame.y, **options)
@@ -200,7 +252,8 @@ def test_maxfev_is_a_cap_and_not_a_goal():
     assert count(maxfev=10**9) == count(maxfev=0) == count() > 400
     assert count(maxfev=60) < 60 + 3 * 12 + 2
     for method in "lm", "trf":
-        with pytest.raises(RuntimeError, match="Optimal parameters not found"):
+        words = "Optimal parameters not found: Number of calls to function has reached maxfev = 1."
+        with pytest.raises(RuntimeError, match=words):
             curve_fit(wave, T, Y, maxfev=1, method=method)
 
 
@@ -264,6 +317,8 @@ BAD = [
     ({"method": "newton"}, ValueError, "method"),
     ({"jac": "5-point"}, ValueError, "jac"),
     ({"args": (1,)}, ValueError, "args"),
+    ({"kwargs": {"a": 1}, "method": "trf"}, TypeError, "kwargs must be empty"),
+    ({"ydata": np.ma.masked_all(len(T))}, ValueError, "NaN or masked"),
     ({"loss": "huber"}, TypeError, "loss"),
     ({"maxfev": -1}, ValueError, "maxfev"),
 ]

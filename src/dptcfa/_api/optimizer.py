@@ -49,6 +49,8 @@ class Optimizer:
     time may drive it; `stop`, `done` and `result` are safe from any.
     """
 
+    _is_fit = False
+
     def __init__(
         self,
         bounds: Any,
@@ -72,7 +74,7 @@ class Optimizer:
     ) -> None:
         if unknown:
             raise _checks.unknown_option("Optimizer", unknown, keywords(Optimizer.__init__))
-        problem = Problem(bounds, integrality, log_scale, x0)
+        problem = Problem(bounds, integrality, log_scale, x0, is_fit=self._is_fit)
         run = (AsynchronousRun if _checks.flag("asynchronous", asynchronous) else Run)(
             problem,
             read_constraints(constraints, problem.dim),

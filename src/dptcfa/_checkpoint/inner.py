@@ -12,14 +12,15 @@ from .. import _checks
 from .._core.engine.searcher import Searcher
 from .._engine.asynchronous import AsynchronousRun
 from .._engine.run import Run
+from .._problem.fitting import Fitting
 from .._types import Arrays
 from . import flight
 from .container import pack, unpack
 from .lasting import Stored
 
-REVISION = "0.6.0"  # the last version in which any searcher's state changed its form or meaning
+REVISION = "0.7.0"  # the last version in which any searcher's state changed its form or meaning
 # Their searchers are unchanged.
-_SAME_FOR_PUBLISHED_METHODS = ("0.1.0", "0.2.0", "0.3.0", "0.4.0", "0.5.0")
+_SAME_FOR_PUBLISHED_METHODS = ("0.1.0", "0.2.0", "0.3.0", "0.4.0", "0.5.0", "0.6.0")
 
 _STARTS = "x0"
 # The lasting part holds the rest of the gate.
@@ -55,6 +56,8 @@ def describe(run: Run) -> bytes:
     if run.has_started:
         header["schedule"], held = run.schedule.save()
         arrays.update(_prefixed("schedule/", held))
+    if run.fitting is not None and run.fitting.loss.mask is not None:
+        header["n_lost"], arrays["mask"] = run.fitting.n_lost, run.fitting.loss.mask.astype("i8")
     if run.x0 is not None:
         arrays["x0"] = run.x0
     if run.starts is not None:
@@ -80,6 +83,13 @@ def _restore_schedule(run: Run, plain: dict[str, Any], arrays: Arrays) -> None:
     run.has_started = True
 
 
+def _restore_mask(fitting: Fitting, mask: Any, n_lost: Any) -> None:
+    if max(np.count_nonzero(~mask), 1) != fitting.loss.n_misfits:
+        raise ValueError("the stored mask leaves another number of residuals")
+    fitting.n_lost = _checks.count("n_lost", n_lost, most=len(mask) + 1)
+    fitting.loss.leave_out(mask)
+
+
 def restore(run: Run, stored: Stored, content: bytes) -> None:
     """Add the searchers to a run made of the lasting part. After an exception, do not use it."""
     header, arrays = unpack(content)
@@ -87,6 +97,8 @@ def restore(run: Run, stored: Stored, content: bytes) -> None:
     gate = run.gate.save("")
     run.gate.restore(gate | {name: kept[name] for name in _GATE_FIELDS if name in kept}, "")
     run.has_warned = run.gate.has_seen_noise
+    if run.fitting is not None and "mask" in arrays:
+        _restore_mask(run.fitting, arrays["mask"].ravel() != 0, header["n_lost"])
     x0 = arrays.get("x0")
     if x0 is not None and (
         header["schedule"] or run.is_asynchronous or not run.problem.contains(x0)

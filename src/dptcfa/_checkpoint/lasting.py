@@ -263,7 +263,8 @@ def read(header: dict[str, Any], arrays: Arrays) -> Stored:
     if scales is not None:
         _require(scales.dtype == np.float64 and scales.shape == (len(bounds),), "scales")
         _require(((scales >= LEAST_SCALE) & (scales <= MOST_SCALE)).all(), "scales")
-    problem = Problem(bounds, arrays.get("integrality"), arrays.get("log_scale"), scales=scales)
+    masks, fit = (arrays.get("integrality"), arrays.get("log_scale")), _read_fit(header.get("fit"))
+    problem = Problem(bounds, *masks, scales=scales, is_fit=fit is not None)
     remark = header.get("remark", "")  # format 1 has none, nor scales or a memory
     _require(isinstance(remark, str) and remark.isprintable(), "remark")
     nfev = _checks.count("nfev", header["nfev"])
@@ -305,5 +306,5 @@ def read(header: dict[str, Any], arrays: Arrays) -> Stored:
         n_timeouts=_checks.count("timeouts", header.get("timeouts", 0), most=nfev + 1),
         answer=_read_answer(header.get("answer"), arrays, problem),
         memory=_read_memory(arrays),
-        fit=_read_fit(header.get("fit")),
+        fit=fit,
     )

@@ -50,6 +50,10 @@ class AsynchronousRun(Run):
         if self.queue and not self.gate.nfev and self.problem.space.box.dim:
             self.schedule.suggest(self.problem.to_box(self.queue[0].x[np.newaxis])[0])
 
+    def start_over(self) -> None:
+        super().start_over()
+        self.desk = Desk(self.gate)
+
     def mend(self) -> None:
         if self.is_planning:
             self.ledger.mend()

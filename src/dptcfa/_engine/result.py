@@ -48,6 +48,7 @@ _REMARKS = {
 }
 _NO_MORE_GAIN = "Further search no longer improves the best value."
 _GAVE_UP = "Gave up the search."
+NO_VALUE = "No usable point: the objective returned only NaN or +inf."
 _FAILURES = (Status.RUNNING, Status.CALLBACK, Status.STOPPED, Status.DIVERGED)
 
 
@@ -128,6 +129,7 @@ def judge(
     target: float | None,
     nfev: int,
     lacks_descent: bool,
+    why_no_value: str,
 ) -> tuple[bool, str]:
     """Return `success` and `message`."""
     if status is Status.RUNNING:
@@ -141,7 +143,7 @@ def judge(
     elif nfev == 0:
         fault = "No point was evaluated."
     elif not fun < math.inf:
-        fault = "No usable point: the objective returned only NaN or +inf."
+        fault = why_no_value
     elif not is_feasible:
         fault = "No point met the constraints; x is the one that violates them least."
     elif target is not None and fun > target:

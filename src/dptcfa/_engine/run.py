@@ -29,7 +29,7 @@ from ..methods.schedule import (
     Finding,
     Settings,
 )
-from .result import Result, as_history, judge, remark_on, remark_on_timeouts
+from .result import NO_VALUE, Result, as_history, judge, remark_on, remark_on_timeouts
 
 if TYPE_CHECKING:
     from .._problem.fitting import Fitting
@@ -141,6 +141,16 @@ class Run:
         self.loop.begin((), 0, 0, False, False, 1)
         self.begin_search(x0, self.gate.nfev)
 
+    def start_over(self) -> None:
+        """Void every value so far, since the objective has changed, and begin at the best point."""
+        gate, x0 = self.gate, self.x0
+        if x0 is None and gate.best_value < math.inf:
+            x0 = gate.summary()[0].reshape(1, -1)
+        gate.forget_values()
+        if gate.memory is not None:
+            gate.memory = Memory(self.problem.dim, self.problem.count_points())
+        self.restart([], x0)
+
     def mend(self) -> None:
         """Replace a schedule that an exception, such as Ctrl-C's, caught in mid-thought."""
         if self.is_planning:
@@ -202,7 +212,15 @@ class Run:
             self.elapsed = self.elapsed
 
     def time_left(self) -> float:
-        return math.inf if self.limits.max_time is None else self.limits.max_time - self.elapsed
+        """For the search."""
+        max_time, gate = self.limits.max_time, self.gate
+        if max_time is None:
+            return math.inf
+        elapsed = self.elapsed
+        if self.fitting is None:
+            return max_time - elapsed
+        seconds_each = elapsed / max(gate.nfev, 1)
+        return max_time - elapsed - self.fitting.reserve_time(max_time, seconds_each, gate.n_out)
 
     def request_stop(self, status: Status) -> None:
         """Any thread may call this."""
@@ -343,16 +361,14 @@ class Run:
         """Note the best so far, which other threads cannot read while the compiled loop runs."""
         self._published = self.status, self.remark, self.gate.lacks_descent, self.gate.summary()
 
-    def result(self) -> Result:
+    def result(self, why_no_value: str = NO_VALUE) -> Result:
         """Return what was last published. Any thread may call this."""
         status, remark, lacks_descent, summary = self._published
         x, fun, error, maxcv, is_feasible, nfev, nit = summary
         if status is Status.RUNNING:
             status = self.stop_request or status
-        target = self.limits.target
-        success, message = judge(
-            status, remark, fun, error, maxcv, is_feasible, target, nfev, lacks_descent
-        )
+        best, target = (fun, error, maxcv, is_feasible), self.limits.target
+        success, message = judge(status, remark, *best, target, nfev, lacks_descent, why_no_value)
         if self.n_timeouts:
             message = f"{message} {remark_on_timeouts(self.n_timeouts, nfev)}"
         history: Any = self.gate.history_table()

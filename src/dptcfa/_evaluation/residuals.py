@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.objectives.loss import Loss
+from .._core.objectives.masks import mask_of
 from .._core.objectives.misfits import PythonMisfits, frame_of, joined
 from .._core.objectives.objective import Objective
-from .._core.objectives.values import as_misfits, quiet_arithmetic
+from .._core.objectives.values import as_misfits, has_mask, quiet_arithmetic
 from .._types import Floats
 from .compiled import is_njit, is_pointer
 
@@ -28,14 +29,17 @@ class Residuals(NamedTuple):
 
     def _rows_of_misfits(self, points: Floats, args: tuple[Any, ...]) -> Floats:
         with quiet_arithmetic():
-            table = as_misfits(self.fun(points.T, *args))
-        count = len(points)
+            returned = self.fun(points.T, *args)
+        table, count = as_misfits(returned), len(points)
         if table.shape[-1:] != (count,) and not (count == 1 and table.ndim < 2):
             raise ValueError(
                 f"vectorized residuals must return a column for each of the {count} points, but "
                 f"returned shape {table.shape}"
             )
-        self.loss.confirm(table.size // count)
+        if has_mask(returned):
+            table = np.ma.array(table, mask=mask_of(returned))
+        elif self.loss.mask is None:
+            self.loss.confirm(table.size // count)
         return table.reshape(-1, count).T
 
     def call_vectorized(self, rows: Floats, args: tuple[Any, ...]) -> Floats:

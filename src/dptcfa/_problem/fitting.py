@@ -9,12 +9,13 @@ import numpy as np
 from .. import _checks
 from .._core.objectives.loss import NAMES, Loss
 from .._core.objectives.values import as_misfits
+from .._core.squares.differences import MOST_PROBES
 from .._types import Floats
 from .variables import Problem
 
 MAX_PARAMETERS = 500
 MAX_JACOBIAN_NUMBERS = 250_000_000
-PROBES_PER_PARAMETER = 6  # kept back from the budget, for the error bars
+PROBES_PER_PARAMETER = 8  # kept back from the budget, for the error bars
 
 _DIFFERENCES = ("2-point", "3-point")  # SciPy's names for having no Jacobian
 
@@ -40,24 +41,34 @@ class Fitting:
             raise TypeError(f"jac must be callable or None, not {jac!r}")
         self.jac: Callable[..., Any] | None = None if is_absent else jac
         self._args = args
+        self.n_lost = 0  # calls that only showed which residuals are masked
 
     def reserve(self, max_evals: int) -> int:
         """Return how much of a budget the search must leave for the residuals and error bars."""
-        return min(1 + PROBES_PER_PARAMETER * self.problem.space.box.dim, max_evals // 2)
+        dim = self.problem.space.box.dim
+        # Inexact residuals take more rounds of probes, which a large budget can spare.
+        n_wanted = 1 + max(PROBES_PER_PARAMETER * dim, min(max_evals // 50, MOST_PROBES * dim))
+        return min(n_wanted, max_evals // 2) + self.n_lost
+
+    def reserve_time(self, max_time: float, seconds_each: float, n_at_once: int) -> float:
+        """The same in seconds. Each round of probes takes a whole call, however many work."""
+        n_calls = max(1 + PROBES_PER_PARAMETER * self.problem.space.box.dim, 5 * n_at_once)
+        return min(1.5 * n_calls * seconds_each, max_time / 2)
 
     def jacobian(self, x: Floats) -> Floats:
         """Return the user's derivatives at x, a row for each parameter."""
         assert self.jac is not None
         returned = self.jac(x.copy(), *self._args)
         matrix = as_misfits(returned.toarray() if hasattr(returned, "toarray") else returned, "jac")
-        shape = self.loss.n_misfits, self.problem.dim
+        mask = self.loss.mask
+        shape = self.loss.n_misfits if mask is None else len(mask), self.problem.dim
         is_stacked = matrix.shape[-1:] == shape[1:] or (1 in shape and matrix.ndim < 2)
         if not is_stacked or matrix.size != math.prod(shape):
             raise ValueError(
                 f"jac must return a row for each residual and a column for each parameter, which "
                 f"is shape {shape}, but returned shape {matrix.shape}"
             )
-        return matrix.reshape(shape).T
+        return matrix.reshape(shape)[slice(None) if mask is None else ~mask].T
 
     def jacobian_in_box(self, point: Floats) -> Floats:
         """The same for a point of the searchers' box, and by its variables."""

@@ -23,6 +23,7 @@ _OPEN_BELOW, _OPEN_ABOVE = 1, 2
 # For a variable with an open end, in units of its scale.
 _HOME, _LOGARITHMIC_HOME, _FARTHEST = 10.0, 1e6, 1e30
 LEAST_SCALE, MOST_SCALE = 1e-100, 1e270
+_FARTHEST_IN_FIT = 1e300  # its search finds a magnitude from the residuals
 _LARGEST_INTEGER = 2.0**52
 
 
@@ -43,6 +44,7 @@ class Problem:
         "dim",
         "high",
         "integrality",
+        "is_fit",
         "log_scale",
         "low",
         "names",
@@ -57,7 +59,9 @@ class Problem:
         log_scale: Any = None,
         x0: Any = None,
         scales: Any = None,
+        is_fit: bool = False,
     ) -> None:
+        self.is_fit = is_fit
         pairs = read_bounds(bounds, x0)
         self.names = None if type(bounds) is list else names_of(bounds)
         self.low: Floats = pairs[:, 0]
@@ -99,6 +103,8 @@ class Problem:
         if self.scales is not None:
             below, above = self._open_ends()
             farthest = _FARTHEST * np.maximum(self.scales, 1)
+            if self.is_fit:
+                farthest[:] = _FARTHEST_IN_FIT
             if self.integrality is not None:
                 farthest[self.integrality] = _LARGEST_INTEGER
             low, high = np.where(below, -farthest, low), np.where(above, farthest, high)

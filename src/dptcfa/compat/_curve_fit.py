@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._api.fitting.examination import Examination
+from .._api.fitting.examination import Doubt, Examination
 from .._api.fitting.result import FitResult
 from .._engine.result import Result
 from .._extras import require
@@ -64,30 +64,35 @@ def _adapt_callback(callback: Any) -> Callable[[Result], None] | None:
     return call
 
 
-def _check_ending(fit: FitResult, examination: Examination, model: Guarded) -> None:
+def _check_ending(fit: FitResult, examination: Examination, model: Guarded, maxfev: Any) -> None:
     if model.first_error is not None and not model.has_answered:
         raise model.first_error
     if not fit.fun < math.inf:
-        raise RuntimeError(
-            f"{_NOT_FOUND}the residuals had a NaN or an inf at all {fit.nfev:,} points tried."
-        ) from model.first_error
+        failure = f"the residuals had a NaN or an inf at all {fit.nfev:,} points tried."
+        message = f"{_NOT_FOUND}{failure} {examination.why_no_value}"
+        raise RuntimeError(message.rstrip()) from model.first_error
+    if examination.doubt is Doubt.UNDERFLOW:
+        raise RuntimeError(f"{_NOT_FOUND}{examination.doubt.value}")
     if fit.status is Status.CALLBACK:
         raise RuntimeError(f"{_NOT_FOUND}the callback stopped the search.")
     if fit.status is Status.MAX_EVALS and not examination.is_at_minimum:
-        raise RuntimeError(f"{_NOT_FOUND}the budget ended before a minimum. Raise maxfev.")
+        raise RuntimeError(
+            f"{_NOT_FOUND}Number of calls to function has reached maxfev = {maxfev or fit.nfev}. "
+            "The search had not yet come to a minimum."
+        )
 
 
 def _covariance(fit: FitResult, examination: Examination, is_absolute: bool, method: str) -> Floats:
     unknown, uncertainty = np.full_like(fit.covariance, math.inf), examination.uncertainty
     if uncertainty is None or not uncertainty.is_minimum:
-        _warn(f"{_NO_COVARIANCE}: the residuals still fall near them, so they are no minimum")
+        _warn(f"{_NO_COVARIANCE}. {examination.doubt.value or fit.message}")
         return unknown
     if fit.dof <= 0 and not is_absolute:
         _warn(f"{_NO_COVARIANCE}: there are no more data than parameters")
         return unknown
-    covariance = uncertainty.unscaled * (1 if is_absolute else fit.fun / fit.dof)
-    lost = [j for j in range(len(fit.x)) if j not in uncertainty.measured]
-    if lost:
+    with np.errstate(all="ignore"):
+        covariance = uncertainty.covariance(1 if is_absolute else uncertainty.variance)
+    if lost := uncertainty.lost:
         _warn(f"{_NO_COVARIANCE}: the data do not determine those at the indices {lost}")
         covariance[lost] = covariance[:, lost] = math.inf
     return unknown if lost and method == "lm" else covariance
@@ -98,9 +103,8 @@ def _factors(examination: Examination) -> dict[str, Any]:
     misfits, dim = examination.misfits, len(examination.x)
     matrix = np.zeros((max(len(misfits), dim), dim + 1))
     matrix[: len(misfits), dim] = misfits
-    for ladder in examination.ladders:
-        if ladder.column is not None:
-            matrix[: len(misfits), ladder.index] = ladder.column
+    if examination.differences is not None:
+        matrix[: len(misfits), :dim] = np.transpose(examination.differences.jacobian())
     triangle: Any = np.linalg.qr(matrix, mode="r")
     order = np.arange(dim, dtype=np.int32)
     for k in range(dim):
@@ -172,7 +176,7 @@ def curve_fit(
         callback=_adapt_callback(kwargs.get("callback")),
     )
     fit = fitter.search(_with_own_loss(model, loss, f_scale) if is_own else model, budget)
-    _check_ending(fit, fitter.examination, model)
+    _check_ending(fit, fitter.examination, model, kwargs.get("max_nfev", kwargs.get("maxfev")))
     covariance = _covariance(fit, fitter.examination, absolute_sigma, method)
     if not full_output:
         return fit.x, covariance

@@ -1,21 +1,25 @@
 """Reads the arguments of `curve_fit`."""
 
+import numbers
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _checks
+from .._core.objectives.masks import mask_of
+from .._core.objectives.values import has_mask
 from .._problem.forms import as_reals, has_ends
 from .._types import Floats
 from ._scipy_method import signature_of
 
 _NAN_POLICIES = (None, "raise", "omit")
+_ALL_LEFT_OUT = ", but all of it is NaN or masked"
 _TOLERANCES = ("ftol", "xtol", "gtol")
 _LM_OPTIONS = (*_TOLERANCES, "maxfev", "col_deriv", "epsfcn", "factor", "diag")
 _TRUST_OPTIONS = (
     *_TOLERANCES,
     *("maxfev", "max_nfev", "loss", "f_scale", "callback", "x_scale", "diff_step", "verbose"),
-    *("tr_solver", "tr_options", "jac_sparsity", "workers"),
+    *("tr_solver", "tr_options", "jac_sparsity", "workers", "kwargs"),
 )
 
 
@@ -23,6 +27,16 @@ class Data(NamedTuple):
     x: Any  # for the model alone, so it can be anything
     y: Floats
     weights: Floats | None  # 1 / sigma, or the inverse of a covariance's Cholesky factor
+    is_kept: Any = None  # of the model's values, unless x has lost the data that y has
+
+    def kept(self, values: Floats) -> Floats:
+        """Return those of the model's values that have a datum."""
+        if self.is_kept is None or values.size == 1:
+            return values
+        if values.shape != self.is_kept.shape:
+            raise ValueError(f"f returned shape {values.shape}, but ydata has {self.is_kept.shape}")
+        kept: Floats = values[self.is_kept]
+        return kept
 
     def weigh(self, rows: Floats) -> Floats:
         """Whiten a vector or a matrix that has a row for each datum."""
@@ -84,6 +98,8 @@ def read_method(method: Any, is_bounded: bool, options: dict[str, Any]) -> str:
         raise ValueError("method='lm' takes no bounds: use 'trf' or 'dogbox'")
     if "args" in options:
         raise ValueError("'args' is not a supported keyword: bind them to f with functools.partial")
+    if options.get("kwargs"):
+        raise TypeError("kwargs must be empty, as in SciPy: bind them to f with functools.partial")
     known = _LM_OPTIONS if name == "lm" else _TRUST_OPTIONS
     if unknown := [option for option in options if option not in known]:
         raise _checks.unknown_option(f"curve_fit with method={name!r}", unknown, known)
@@ -93,20 +109,42 @@ def read_method(method: Any, is_bounded: bool, options: dict[str, Any]) -> str:
 def read_budget(options: dict[str, Any], method: str, n_probes: int) -> int | None:
     """Return the most calls of the model. Only "lm" counts the probes for a Jacobian."""
     name = "max_nfev" if "max_nfev" in options else "maxfev"
-    if options.get(name) is None:
+    given = options.get(name)
+    if given is None or (isinstance(given, numbers.Real) and float(given) > _checks.LARGEST_COUNT):
         return None
     if method == "lm":
-        return _checks.count(name, options[name]) or None
-    return _checks.count(name, options[name], least=1) * (1 + n_probes)
+        return _checks.count(name, given) or None
+    return _checks.count(name, given, least=1) * (1 + n_probes)
 
 
 def _read_array(name: str, given: Any, must_be_finite: bool) -> Floats:
     if np.iscomplexobj(given):
         raise TypeError(f"{name} must be real: join its real and imaginary parts")
     array = np.asarray(given, float)
-    if must_be_finite and not np.isfinite(array).all():
+    if must_be_finite and not (np.isfinite(array) | (has_mask(given) and mask_of(given))).all():
         raise ValueError(f"{name} must not contain infs or NaNs. nan_policy='omit' leaves out NaNs")
     return array
+
+
+def _by_datum(in_x: Any, y: Floats, what: str) -> Any:
+    """Return for each datum whether this holds for any of its predictors."""
+    if not in_x.any():
+        return np.zeros(y.shape, bool)
+    if in_x.shape[in_x.ndim - y.ndim :] != y.shape:
+        raise ValueError(f"xdata {what}, and its shape {in_x.shape} does not end as ydata's")
+    return in_x.reshape(-1, *y.shape).any(axis=0)
+
+
+def _masks_of(xdata: Any, ydata: Any, sigma: Any, y: Floats) -> Any:
+    """Return for each datum whether it is masked, in y, any predictor or its variance."""
+    is_masked = mask_of(ydata).copy() if has_mask(ydata) else np.zeros(y.shape, bool)
+    if has_mask(xdata):
+        is_masked |= _by_datum(mask_of(xdata), y, "has masked values")
+    if has_mask(sigma):
+        in_sigma = mask_of(sigma)
+        in_sigma = in_sigma.diagonal() if in_sigma.shape == (y.size, y.size) else in_sigma
+        is_masked |= in_sigma.reshape(y.shape) if in_sigma.size == y.size else in_sigma.any()
+    return is_masked
 
 
 def _nans_of(x: Any, y: Floats) -> Any:
@@ -115,11 +153,7 @@ def _nans_of(x: Any, y: Floats) -> Any:
         in_x = np.asarray(x.isna()).T
     else:
         in_x = np.isnan(x) if isinstance(x, np.ndarray) else np.array(False)
-    if not in_x.any():
-        return np.isnan(y)
-    if in_x.shape[in_x.ndim - y.ndim :] != y.shape:
-        raise ValueError(f"xdata contains NaN, and its shape {in_x.shape} does not end as ydata's")
-    return np.isnan(y) | in_x.reshape(-1, *y.shape).any(axis=0)
+    return np.isnan(y) | _by_datum(in_x, y, "contains NaN")
 
 
 def _read_sigma(given: Any, y: Floats, is_kept: Any) -> Floats:
@@ -150,14 +184,19 @@ def read_data(xdata: Any, ydata: Any, sigma: Any, check_finite: Any, nan_policy:
     x, y = xdata, _read_array("ydata", ydata, must_be_finite)
     if isinstance(x, list | tuple | np.ndarray):
         x = _read_array("xdata", x, must_be_finite)
-    is_kept = np.ones(y.shape, bool) if nan_policy is None else ~_nans_of(x, y)
-    if nan_policy == "raise" and not is_kept.all():
-        raise ValueError("The input contains nan values, and nan_policy is 'raise'")
+    is_kept = ~_masks_of(xdata, ydata, sigma, y)
+    if nan_policy is not None:
+        has_nan = _nans_of(x, y) & is_kept
+        if nan_policy == "raise" and has_nan.any():
+            raise ValueError("The input contains nan values, and nan_policy is 'raise'")
+        is_kept &= ~has_nan
     if not is_kept.any():
-        raise ValueError("ydata must not be empty" + ", but all of it is NaN" * bool(y.size))
+        raise ValueError("ydata must not be empty" + _ALL_LEFT_OUT * bool(y.size))
     weights = None if sigma is None else _read_sigma(sigma, y, is_kept.ravel())
     if is_kept.all():
         return Data(x, y, weights)
+    if nan_policy != "omit" and not has_mask(xdata):  # the model may need its whole grid
+        return Data(x, y[is_kept], weights, is_kept)
     if not hasattr(x, "iloc") and np.shape(x)[np.ndim(x) - y.ndim :] != y.shape:
-        raise ValueError(f"nan_policy='omit' needs xdata whose shape ends as ydata's, {y.shape}")
+        raise ValueError(f"leaving out data needs xdata whose shape ends as ydata's, {y.shape}")
     return Data(x.iloc[is_kept] if hasattr(x, "iloc") else x[..., is_kept], y[is_kept], weights)

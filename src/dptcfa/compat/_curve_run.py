@@ -43,7 +43,8 @@ class Guarded:
         self.first_error: Exception | None = None
 
     def __call__(self, parameters: Floats) -> Floats:
-        if (key := parameters.tobytes()) == self._last_key:
+        # A call that failed may succeed the next time.
+        if (key := parameters.tobytes()) == self._last_key and np.isfinite(self._last).all():
             return self._last
         self.n_calls += 1
         try:
@@ -59,7 +60,7 @@ class Guarded:
 
 def residuals_of(f: Any, data: Data, has_guess: bool) -> Guarded:
     def residuals(parameters: Floats) -> Floats:
-        values = as_misfits(f(data.x, *parameters), "f")
+        values = data.kept(as_misfits(f(data.x, *parameters), "f"))
         misfits = values - data.y
         if misfits.size != data.y.size != 1:
             raise ValueError(f"f returned shape {values.shape}, but ydata has {data.y.shape}")
@@ -72,6 +73,8 @@ def jacobian_of(jac: Any, data: Data, dim: int, is_by_columns: bool) -> Guarded:
     def jacobian(parameters: Floats) -> Floats:
         matrix = as_misfits(jac(data.x, *parameters), "jac")
         matrix = np.atleast_1d(matrix.T if is_by_columns else matrix)
+        if data.is_kept is not None and len(matrix) == data.is_kept.size:
+            matrix = matrix[data.is_kept.ravel()]
         if len(matrix) != data.y.size != 1:
             raise ValueError(
                 f"jac must give a row for each datum and a column for each parameter, which is "
@@ -84,6 +87,8 @@ def jacobian_of(jac: Any, data: Data, dim: int, is_by_columns: bool) -> Guarded:
 
 class CappedFitter(Fitter):
     """A budget is a cap and not a goal, as in SciPy, whose users raise it freely."""
+
+    _uses_sandwich = False
 
     def search(self, residuals: Callable[[Floats], Floats], budget: int | None) -> FitResult:
         run, n_calls = self._run, 0

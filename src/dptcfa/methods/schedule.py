@@ -66,8 +66,12 @@ class Schedule:
         return Finding.NONE, 0
 
     def favourite(self) -> Floats | None:
-        """Return a point that ties with the best one and makes a better answer, if one does."""
+        """Return a point that ties with the best one, noise allowing, and is a better answer."""
         return None
+
+    def value_noise(self) -> float:
+        """Return how inexact a fit's best value has proved to be, if that matters."""
+        return 0.0
 
     def start(self, known: Swarm | None) -> None:
         """Begin, from points that are already evaluated, if there are any."""

@@ -1,162 +1,222 @@
 """Turns the end of a search into a fit's result, with a few more evaluations."""
 
 import dataclasses
+import enum
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..._core.engine.records import Proposals, Records
+from ..._core.base.interrupt import Interrupt
+from ..._core.squares.covariance import Covariance
+from ..._core.squares.differences import Differences
 from ..._engine.result import Result
 from ..._engine.run import Run
-from ..._evaluation.batch import Batch
-from ..._evaluation.evaluator import Evaluator
 from ..._problem.fitting import Fitting
 from ..._problem.limits import Status
 from ..._types import Floats
 from ..._warn import warn
-from .derivatives import MOST_ROUNDS, USELESS, Ladder, climb, length_of
+from .probes import Probes
 from .result import FitResult
-from .uncertainty import Reason, Uncertainty, estimate, withhold
+from .uncertainty import Reason, Uncertainty, constraint_normals
 
-_NO_MINIMUM = "The residuals still fall near x, so it is no minimum and has no error bars."
-_NO_FREEDOM = "There are no more residuals than free parameters, so there are no error bars."
-_NO_BUDGET = "max_evals left too few evaluations for error bars."
-_NO_DERIVATIVES = "Noisy residuals have no derivatives, so there are no error bars."
-_IN_DOUBT = "Some parameters are on a bound or not determined by the data: see report()."
-_SIGNS_OF_A_TRAP = (Reason.LOWER, Reason.UPPER, Reason.UNDETERMINED, Reason.VAGUE)
+
+class Doubt(enum.Enum):
+    """What the message adds about the answer and its error bars."""
+
+    NONE = ""
+    NO_MINIMUM = "The residuals still fall near x, so it is no minimum and has no error bars."
+    NO_EFFECT = "No parameter has any effect on the residuals near x, so x is arbitrary."
+    UNDERFLOW = "The squares of the residuals underflow: divide them by the size of the data."
+    NO_FREEDOM = "There are no more residuals than free parameters, so there are no error bars."
+    NO_BUDGET = "max_evals left too few evaluations for error bars."
+    NO_TIME = "max_time left too little time for error bars."
+    NO_REPEAT = "The residuals had no value when x was tried again, so there are no error bars."
+    NOISY = "Noisy residuals have no derivatives, so there are no error bars."
+    TRAPPED = "Some parameters are on a bound or not determined by the data: see report()."
+    ROUGH = (
+        "The residuals have no derivative in some parameters, and any other error bars take those "
+        "as known: see report()."
+    )
+
+
+_FAILURES = (Doubt.NO_MINIMUM, Doubt.NO_EFFECT, Doubt.UNDERFLOW)
+_UNCHECKED = (Doubt.NO_BUDGET, Doubt.NO_TIME, Doubt.NO_REPEAT)
+_SIGNS_OF_A_TRAP = {Reason.LOWER, Reason.UPPER, Reason.UNDETERMINED, Reason.VAGUE}
 _OF_ITS_OWN_ACCORD = (Status.CONVERGED, Status.MAX_EVALS, Status.MAX_TIME, Status.MAX_ITERATIONS)
+_INEXACT = (
+    "The residuals are inexact, as a solver's error makes them, which moves the sum by up to "
+    "{:.2g}. Gains within that were ignored, and error bars are approximate. Tighten the solver's "
+    "tolerance, such as rtol and atol."
+)
+_LEAST_SIGNAL = 1e-150  # a length of residuals
+_MOST_NAMED = 5
+_FIELDS = [field.name for field in dataclasses.fields(Result)]
+
+
+def _explain_no_value(residuals: Floats, mask: Any) -> str:
+    """Say why a point had no value, if that is more than a model that failed."""
+    if mask is not None and mask.all():
+        return "Every residual was masked."
+    places = np.arange(len(residuals)) if mask is None else np.flatnonzero(~mask)
+    undefined = places[~np.isfinite(residuals)].tolist()
+    if not undefined:
+        return "The squares of the residuals overflow: divide them by the size of the data."
+    if len(undefined) == len(residuals):
+        return ""
+    names = ", ".join(f"residuals[{i}]" for i in undefined[:_MOST_NAMED])
+    if len(undefined) > _MOST_NAMED:
+        names += f" and {len(undefined) - _MOST_NAMED:,} more"
+    return (
+        f"No usable point: {names} had no finite value, though the other residuals had. Look for a "
+        "NaN, an inf or a sigma of 0 in the data there, and mask it or leave it out. If the data "
+        "are sound, give an x0 at which the model has a value."
+    )
 
 
 class Examination:
-    def __init__(self, run: Run, fitting: Fitting, evaluator: Evaluator) -> None:
-        self.run, self.fitting, self.evaluator = run, fitting, evaluator
+    def __init__(self, run: Run, fitting: Fitting, probes: Probes, uses_sandwich: bool) -> None:
+        self.run, self.fitting, self.probes = run, fitting, probes
         self.found = run.result()
-        self.x, self.fun, self.nfev = self.found.x, self.found.fun, self.found.nfev
+        self.x, self.fun = self.found.x, self.found.fun
         self.misfits = np.full(fitting.loss.n_misfits, math.nan)
-        self.remark = ""
-        self.ladders: list[Ladder] = []
+        self.doubt = Doubt.NONE
+        self.why_no_value = ""
+        self.differences: Differences | None = None
         self.uncertainty: Uncertainty | None = None
-
-    @property
-    def _budget(self) -> int:
-        most = self.run.limits.max_evals
-        return 2 + 2 * MOST_ROUNDS * len(self.x) if most is None else most - self.nfev
+        self._uses_sandwich = uses_sandwich
+        self._bounds = lows, highs = run.problem.reachable()
+        self._is_fixed = lows == highs
+        is_integer = run.problem.integrality
+        is_held = self._is_fixed if is_integer is None else self._is_fixed | is_integer
+        self._free: list[int] = np.flatnonzero(~is_held).tolist()
 
     @property
     def is_at_minimum(self) -> bool:
-        return self.uncertainty is not None and self.uncertainty.is_minimum
+        return self.uncertainty is not None and self.doubt not in _FAILURES
 
-    def _records(self, points: Floats) -> list[Records]:
-        records: list[Records] = []
-        wanted = len(points) if self.fitting.loss.n_misfits else 0
-        proposals = Proposals(self.nfev, points, None, wanted)
-        self.evaluator.evaluate(Batch(proposals, 0, None, records.append, lambda: False))
-        self.nfev += len(points)
-        return records
-
-    def _misfits_at(self, points: Floats) -> list[Floats]:
-        return [row for records in self._records(points) for row in records.misfits]
-
-    def _are_allowed(self, points: Floats) -> Sequence[bool]:
-        constraints = self.run.constraints
-        if constraints is None or not constraints.keeps_feasible:
-            return [True] * len(points)
-        return [not is_withheld for is_withheld in constraints.screen(points)[2]]
-
-    def _evaluate_answer(self) -> None:
-        run = self.run
+    def _evaluate_answer(self) -> Doubt:
+        run, x, has_value = self.run, self.x, self.fun < math.inf
         favourite = run.schedule.favourite() if run.status in _OF_ITS_OWN_ACCORD else None
-        x = self.x[np.newaxis]
         if favourite is not None:
-            x = run.problem.space.decode_rows(favourite[np.newaxis])
-        if not self.fitting.loss.n_misfits and self._budget > 0:  # only workers have counted them
-            self._records(x)
-            self.misfits = np.full(self.fitting.loss.n_misfits, math.nan)
-        if self.fitting.loss.n_misfits and self._budget > 0:
-            (records,) = self._records(x)
-            self.misfits = records.misfits[0].copy()
-            if favourite is not None and records.values[0] < math.inf:
-                self.x, self.fun = x[0], float(records.values[0])
+            x = run.problem.space.decode_rows(favourite[np.newaxis])[0]
+        found = self.probes.at(x, has_value)
+        if found is None:
+            return Doubt.NO_TIME if self.probes.is_late() else Doubt.NO_BUDGET
+        value, self.misfits = found
+        if has_value and not value < math.inf:
+            return Doubt.NO_REPEAT
+        if favourite is not None:
+            self.x, self.fun = x, value if has_value else self.fun
+        if not has_value and not value < math.inf:
+            self.why_no_value = _explain_no_value(self.misfits, self.fitting.loss.mask)
+        return Doubt.NONE
 
-    def _kinds(self) -> list[Reason]:
-        problem = self.run.problem
-        is_integer = np.zeros(problem.dim) if problem.integrality is None else problem.integrality
-        return [
-            Reason.FIXED if low == high else Reason.INTEGER if is_whole else Reason.NONE
-            for low, high, is_whole in zip(*problem.reachable(), is_integer, strict=True)
-        ]
+    def _is_zero_at_zero(self) -> bool:
+        """Residuals that vanish with the parameters underflow too, and no harm is done."""
+        x = np.clip(np.where(np.abs(self.x) < 1e-12, 0, self.x), *self._bounds)
+        found = self.probes.at(x, False) if self.run.constraints is None else None
+        return found is not None and not found[1].any()
 
-    def _use_jacobian(self) -> None:
-        """Take the user's columns, which are more exact, unless the differences refute them."""
-        rows, wrong = self.fitting.jacobian(self.x), []
-        for ladder in self.ladders:
-            if ladder.column is not None and ladder.error < USELESS:
-                gap = length_of(rows[ladder.index] - ladder.column) / ladder.length
-                if gap <= 8 * ladder.error + 1e-9:
-                    ladder.column = rows[ladder.index]
-                elif not gap <= max(8 * ladder.bend, 1e-3):
-                    wrong.append(ladder.index)
-        if wrong:
+    def _measure(self) -> Doubt:
+        run, probes, free, box = self.run, self.probes, self._free, self.run.problem.space.box
+        if probes.n_left < 4 * len(free):
+            return Doubt.NO_BUDGET
+        value_noise = run.schedule.value_noise()
+        self.differences = differences = Differences(
+            box, self.x, free, *self._bounds, self.misfits, value_noise > 0
+        )
+        if not probes.differentiate(differences):
+            return Doubt.NO_TIME
+        if differences.lacks_probes:
+            return Doubt.NO_BUDGET
+        is_tiny = differences.signal < _LEAST_SIGNAL and self.misfits.any()
+        if is_tiny and not self._is_zero_at_zero():
+            return Doubt.UNDERFLOW
+        if self.fitting.jac is not None and free:
+            self._adopt_jacobian(differences)
+        interrupt = Interrupt(probes.seconds_left)
+        estimate = Covariance(
+            box, differences, self.fitting.loss, self.fun, self._uses_sandwich, interrupt
+        )
+        if run.constraints is None:
+            estimate.compute(value_noise)
+        else:
+            place = self.x, free, self._bounds, differences, estimate.reach
+            equalities, active = constraint_normals(run.constraints, *place)
+            estimate.compute(value_noise, np.vstack([equalities, active]), len(equalities))
+        if interrupt.is_set:
+            return Doubt.NO_TIME
+        self.uncertainty = Uncertainty.of(estimate)
+        return self._doubt_of(self.uncertainty, differences)
+
+    def _adopt_jacobian(self, differences: Differences) -> None:
+        if refuted := differences.adopt(self.fitting.jacobian(self.x)):
             warn(
-                f"jac disagrees with the differences of the residuals in its columns {wrong}, so "
+                f"jac disagrees with the differences of the residuals in its columns {refuted}, so "
                 "the error bars come from the differences. A wrong jac can spoil the search too"
             )
 
-    def _measure(self) -> None:
-        run, x, kinds = self.run, self.x, self._kinds()
-        lows, highs = (ends.tolist() for ends in run.problem.reachable())
-        free = [j for j, kind in enumerate(kinds) if kind is Reason.NONE]
-        if self._budget < 4 * len(free) or not np.isfinite(self.misfits).all():
-            self.remark = _NO_BUDGET if self._budget < 4 * len(free) else ""
-            return
-        self.ladders = [Ladder(j, float(x[j]), lows[j], highs[j]) for j in free]
-        climb(self.ladders, x, self.misfits, self._misfits_at, self._are_allowed, self._budget)
-        if self.fitting.jac is not None and free:
-            with np.errstate(all="ignore"):
-                self._use_jacobian()
-        measured = x, self.fun, self.misfits, self.ladders, kinds
-        self.uncertainty = estimate(*measured, self.fitting.loss, run.constraints)
-        if not self.uncertainty.is_minimum:
-            self.remark = _NO_MINIMUM
-        elif self.uncertainty.dof <= 0 and free:
-            self.remark = _NO_FREEDOM
-        elif any(self.uncertainty.reasons[j] in _SIGNS_OF_A_TRAP for j in free):
-            self.remark = _IN_DOUBT
+    def _doubt_of(self, uncertainty: Uncertainty, differences: Differences) -> Doubt:
+        reasons, n_unfixed = set(uncertainty.reasons), self.run.problem.space.box.dim
+        if not uncertainty.is_minimum:
+            return Doubt.NO_MINIMUM
+        if differences.is_constant and len(self._free) == n_unfixed > 0 and self.fun > 0:
+            return Doubt.NO_EFFECT
+        if uncertainty.dof <= 0 and reasons:
+            return Doubt.NO_FREEDOM
+        if reasons & {Reason.ROUGH, Reason.EDGE}:
+            return Doubt.ROUGH
+        return Doubt.TRAPPED if reasons & _SIGNS_OF_A_TRAP else Doubt.NONE
 
     def carry_out(self) -> None:
+        gate = self.run.gate
+        if gate.nfev == 0:
+            return
+        doubt = self._evaluate_answer()
         if not self.fun < math.inf:
             return
-        self._evaluate_answer()
-        if self.run.gate.is_noisy:
-            self.remark = _NO_DERIVATIVES
-        elif self.run.gate.score[0] == 0 and self.run.status is not Status.DIVERGED:
-            self._measure()
+        self.doubt = Doubt.NOISY if gate.is_noisy else doubt
+        if self.doubt is Doubt.NONE and gate.score[0] == 0 and self.run.status != Status.DIVERGED:
+            self.doubt = self._measure()
+
+    def _verdict(self) -> tuple[bool, str]:
+        """Return `success` and `message`."""
+        success, sentences = self.found.success, [self.found.message]
+        if self.why_no_value:
+            sentences = [self.run.result(self.why_no_value).message]
+        if value_noise := self.run.schedule.value_noise():
+            sentences.append(_INEXACT.format(value_noise))
+        message = " ".join([*sentences, self.doubt.value]).rstrip()
+        is_unchecked = self.doubt in _UNCHECKED and self.run.is_descending
+        if (self.doubt in _FAILURES or is_unchecked) and self.found.status is not Status.TARGET:
+            success, message = False, message.removeprefix("Converged: ")
+        return success, message[0].upper() + message[1:]
 
     def result(self, names: tuple[str, ...]) -> FitResult:
-        found, uncertainty, reasons = self.found, self.uncertainty, self._kinds()
+        free, uncertainty = self._free, self.uncertainty
+        unfixed = np.flatnonzero(~self._is_fixed)
+        notes = np.where(self._is_fixed, Reason.FIXED.value, Reason.INTEGER.value).tolist()
+        errors = np.where(self._is_fixed, 0, math.nan)
+        covariance = np.full((len(unfixed), len(unfixed)), math.nan)
         if uncertainty is None:
-            covariance = withhold(np.full((len(reasons), len(reasons)), math.nan), reasons)
-            dof = len(self.misfits) - sum(reason is not Reason.FIXED for reason in reasons)
+            reasons, dof = [Reason.NONE] * len(free), len(self.misfits) - len(unfixed)
         else:
-            covariance, reasons, dof = uncertainty[:3]
-        fields: dict[str, Any] = {
-            field.name: getattr(found, field.name) for field in dataclasses.fields(Result)
-        }
-        message = f"{found.message} {self.remark}".rstrip()
-        is_unchecked = self.remark == _NO_BUDGET and self.run.is_descending
-        if (self.remark == _NO_MINIMUM or is_unchecked) and found.status is not Status.TARGET:
-            fields["success"], message = False, message.removeprefix("Converged: ")
-            message = message[0].upper() + message[1:]
-        fields.update(x=self.x, fun=self.fun, nfev=self.nfev, message=message)
+            reasons, dof, places = uncertainty.reasons, uncertainty.dof, unfixed.searchsorted(free)
+            with np.errstate(all="ignore"):
+                covariance[places[:, np.newaxis], places], errors[free] = uncertainty.error_bars()
+        for j, reason in zip(free, reasons, strict=True):
+            notes[j] = reason.value
+        fields = {name: getattr(self.found, name) for name in _FIELDS}
+        fields.update(x=self.x, fun=self.fun, nfev=self.probes.nfev)
+        fields["success"], fields["message"] = self._verdict()
         return FitResult(
             **fields,
             residuals=self.misfits,
             covariance=covariance,
-            stderr=np.sqrt(np.diag(covariance)),
+            stderr=errors,
             dof=dof,
             names=names,
-            _notes=tuple(reason.value for reason in reasons),
+            _notes=tuple(notes),
             _loss=self.fitting.loss.name,
         )

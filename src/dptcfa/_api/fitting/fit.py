@@ -1,9 +1,12 @@
 """The one-call interface for least squares."""
 
+import math
+import time
 from collections.abc import Callable, Iterable
 from typing import Any, NoReturn
 
 from ... import _checks
+from ..._core.objectives.masks import NewMask
 from ..._core.objectives.values import quiet_arithmetic
 from ..._engine.result import Result
 from ..._evaluation.choice import make_evaluator, make_server
@@ -18,7 +21,12 @@ from ...methods.adaptive.settings import DEFAULT_METHOD
 from ...methods.schedule import Settings
 from ..optimizer import Optimizer, keywords
 from .examination import Examination
+from .probes import Probes
 from .result import FitResult
+
+# The error bars may always take so many seconds, and this share of max_time, since the time that
+# the search leaves them is only an estimate.
+_GRACE_SECONDS, _GRACE_SHARE = 0.1, 0.05
 
 
 def _read_names(names: Any, problem: Problem) -> tuple[str, ...]:
@@ -37,6 +45,8 @@ class Fitter(Optimizer):
     """Runs once, and examines its answer while the workers are still there."""
 
     examination: Examination
+    _is_fit = True
+    _uses_sandwich = True
 
     def __init__(
         self, bounds: Any, args: Any, jac: Any, loss: Any, f_scale: Any, names: Any, **options: Any
@@ -54,8 +64,11 @@ class Fitter(Optimizer):
         return self._fitting
 
     def _examine(self, evaluator: Evaluator) -> None:
-        self._run.count_timeouts_of(None)
-        self.examination = Examination(self._run, self._fitting, evaluator)
+        run, fitting = self._run, self._fitting
+        run.count_timeouts_of(None)
+        grace = _GRACE_SECONDS + _GRACE_SHARE * (run.limits.max_time or 0)
+        probes = Probes(run, fitting, evaluator, max(self._deadline, time.monotonic() + grace))
+        self.examination = Examination(run, fitting, probes, self._uses_sandwich)
         self.examination.carry_out()
 
     def _evaluate_in_turn(self, evaluator: Evaluator) -> None:
@@ -65,15 +78,37 @@ class Fitter(Optimizer):
     def fit(
         self, fun: Any, vectorized: Any = False, workers: Any = 1, eval_timeout: Any = None
     ) -> FitResult:
+        max_time = self._run.limits.max_time
+        seconds_left = math.inf if max_time is None else max_time - self._run.elapsed
+        self._deadline = time.monotonic() + seconds_left
+        while True:
+            try:
+                with quiet_arithmetic():
+                    self._search_and_examine(fun, vectorized, workers, eval_timeout)
+                return self.examination.result(self.names)
+            except NewMask as news:
+                self._leave_out(news.args[0])
+
+    def _search_and_examine(self, fun: Any, vectorized: Any, workers: Any, timeout: Any) -> None:
         run, loss = self._run, self._fitting.loss
         call, dim = (self._args, vectorized, workers), run.problem.dim
-        with quiet_arithmetic():
-            if run.is_asynchronous:
-                unframed = Residuals(fun, loss, False)
-                self._drive(make_server(unframed, *call, dim, run.constraints, eval_timeout))
-            framed = Residuals(fun, loss, True)
-            self._drive(Framing(make_evaluator(framed, *call, dim + 1, eval_timeout), loss))
-        return self.examination.result(self.names)
+        if run.is_asynchronous:
+            unframed = Residuals(fun, loss, False)
+            self._drive(make_server(unframed, *call, dim, run.constraints, timeout))
+        framed = Residuals(fun, loss, True)
+        self._drive(Framing(make_evaluator(framed, *call, dim + 1, timeout), loss))
+
+    def _leave_out(self, mask: Any) -> None:
+        run, loss = self._run, self._fitting.loss
+        n_before = loss.n_misfits
+        self._fitting.n_lost += 1
+        # A worker's copy of the loss may not know that other points had more residuals.
+        if loss.mask is not None or (~mask).sum() >= n_before:
+            was_empty = loss.mask is not None and loss.mask.all()
+            loss.leave_out(mask)
+            if run.gate.nfev and (loss.n_misfits != n_before or was_empty):
+                run.start_over()
+        run.set_limits(run.limits)
 
 
 @public

@@ -3,13 +3,15 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..._engine.result import Result
 from ..._pickles import public
 from ..._types import Floats
+from .uncertainty import Reason
 
 STRONG_CORRELATION = 0.9
 _MOST_CORRELATIONS = 10
@@ -35,8 +37,9 @@ class FitResult(Result):
     """A `Result` whose `fun` is the sum of squares, or with a robust loss the sum of that.
 
     Attributes:
-        residuals: The residuals at x, in one dimension.
-        covariance: Of the parameters, scaled by `fun / dof` as `curve_fit` does by default.
+        residuals: The residuals at x, in one dimension and without masked data.
+        covariance: Of the parameters, scaled by `fun / dof` as `curve_fit` does by default. With a
+            robust loss it is a sandwich estimate.
         stderr: The roots of its diagonal: 0 for a fixed parameter, inf for one that the data do
             not determine, and NaN where an error bar would mislead. `report()` says why.
         dof: The residuals, less the free parameters, plus the equality constraints.
@@ -50,11 +53,41 @@ class FitResult(Result):
     names: tuple[str, ...]
     _notes: tuple[str, ...]  # one for each parameter
     _loss: str
+    _compact: Floats | None = None  # the covariance without the fixed parameters, if there are any
+
+    def _unfixed(self) -> list[int]:
+        return [j for j, note in enumerate(self._notes) if note != Reason.FIXED.value]
+
+    def __post_init__(self) -> None:
+        # With 50,000 fixed parameters, their rows of zeros would take 20 GB.
+        if len(self.covariance) < len(self.x):
+            self._compact = self.covariance
+            del self.covariance
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            if name != "covariance":
+                raise AttributeError(f"'FitResult' object has no attribute {name!r}")
+            self.covariance = np.zeros((len(self.x), len(self.x)))
+            self.covariance[np.ix_(*[self._unfixed()] * 2)] = self._compact
+            return self.covariance
+
+    def __getstate__(self) -> tuple[None, dict[str, Any]]:
+        skipped = "_compact" if self._compact is None else "covariance"
+        return None, {f.name: getattr(self, f.name) for f in fields(self) if f.name != skipped}
+
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        Result.__setstate__(self, (None, {"_compact": None, **state[1]}))
 
     def _correlations(self, names: Sequence[str]) -> list[tuple[str, str]]:
-        has_error = [0 < error < math.inf for error in self.stderr]
+        unfixed = self._unfixed()
+        matrix, errors = self._compact, self.stderr[unfixed]
+        if matrix is None:
+            matrix = self.covariance[np.ix_(unfixed, unfixed)]
+        has_error = [1e-150 < error < 1e150 for error in errors]
         pairs = [
-            (self.covariance[i, j] / self.stderr[i] / self.stderr[j], f"{names[i]}, {names[j]}")
+            (matrix[i, j] / errors[i] / errors[j], f"{names[unfixed[i]]}, {names[unfixed[j]]}")
             for i, j in itertools.combinations(np.flatnonzero(has_error).tolist(), 2)
         ]
         strong = [pair for pair in pairs if abs(pair[0]) >= STRONG_CORRELATION]

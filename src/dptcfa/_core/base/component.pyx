@@ -1,7 +1,7 @@
 """What all stateful parts share: owned memory, and state that goes to and from plain arrays."""
 
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
-from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
+from cpython.mem cimport PyMem_RawCalloc, PyMem_RawFree, PyMem_RawMalloc
 from cpython.pyport cimport PY_SSIZE_T_MAX
 from libc.string cimport memcpy, memset
 
@@ -30,8 +30,12 @@ cdef class Component:
         cdef void** block = NULL
         cdef bint is_possible = 0 <= count <= PY_SSIZE_T_MAX // 64
         cdef size_t n_bytes = (count * item_size + DP_ALIGNMENT - 1) & ~(DP_ALIGNMENT - 1)
+        # The system zeroes a large block as it is used, which does not hold up Ctrl-C.
+        cdef bint is_large = n_bytes > 1 << 22
         if not (is_possible and 0 < n_bytes <= self.n_spare_bytes):
-            if is_possible:
+            if is_possible and is_large:
+                block = <void**> PyMem_RawCalloc(DP_ALIGNMENT + n_bytes + DP_SPARE_BYTES, 1)
+            elif is_possible:
                 block = <void**> PyMem_RawMalloc(DP_ALIGNMENT + n_bytes + DP_SPARE_BYTES)
             if block == NULL:
                 raise MemoryError(f"cannot allocate {count} items of {item_size} bytes")
@@ -41,7 +45,7 @@ cdef class Component:
             self.n_spare_bytes = n_bytes + DP_SPARE_BYTES
         self.spare_room += n_bytes
         self.n_spare_bytes -= n_bytes
-        return memset(self.spare_room - n_bytes, 0, n_bytes)
+        return memset(self.spare_room - n_bytes, 0, 0 if is_large else n_bytes)
 
     cdef double* new_reals(self, Py_ssize_t count) except NULL:
         return <double*> self.allocate(count, sizeof(double))

@@ -85,6 +85,15 @@ cdef class Gate(Component):
             else:
                 self.space.decode(self.declared_x, point)
 
+    def forget_values(self):
+        """Void every value so far, and keep the counts."""
+        cdef Py_ssize_t j
+        self.best = self.best_score = darkest()
+        self.best_value, self.swing, self.rounding, self.settled_value = NAN, 0, 0, INFINITY
+        self.answer = Answer(INFINITY, NAN, INFINITY if self.is_noisy else 0, 0)
+        for j in range(N_TRACKS):
+            self.tracks[j] = darkest()
+
     def expect_noise(self):
         """From now on a single value has an unknown error."""
         self.is_noisy, self.evidence = True, NoiseEvidence(self.space.box)

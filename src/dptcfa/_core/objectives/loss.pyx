@@ -34,14 +34,16 @@ cdef inline double sum_of_squares(const double* x, Py_ssize_t n) noexcept nogil:
 
 @cython.final
 cdef class Loss:
-    def __cinit__(self, str name, double scale, Py_ssize_t most_misfits, Py_ssize_t n_misfits=0):
+    def __cinit__(
+        self, str name, double scale, Py_ssize_t most_misfits, Py_ssize_t n_misfits=0, mask=None
+    ):
         self.kind = NAMES.index(name)
         self.scale = scale
         self.most_misfits = most_misfits
-        self.n_misfits = n_misfits
+        self.n_misfits, self.mask = n_misfits, mask
 
     def __reduce__(self):
-        return Loss, (self.name, self.scale, self.most_misfits, self.n_misfits)
+        return Loss, (self.name, self.scale, self.most_misfits, self.n_misfits, self.mask)
 
     @property
     def name(self):
@@ -66,6 +68,24 @@ cdef class Loss:
         if self.kind == CAUCHY:
             return 1 / (1 + z)
         return 1 / (1 + z * z) if self.kind == ARCTAN else 1
+
+    cdef double term(self, double misfit) noexcept nogil:
+        return self.total(&misfit, 1)
+
+    cdef double curvature(self, double misfit) noexcept nogil:
+        cdef double z = (misfit / self.scale) * (misfit / self.scale), weight = self.weight(misfit)
+        if self.kind == SOFT_L1:
+            return weight * weight * weight
+        if self.kind == HUBER:
+            return z <= 1
+        if self.kind == CAUCHY:
+            return weight * (2 * weight - 1)
+        return weight * (4 * weight - 3) if self.kind == ARCTAN else 1
+
+    def leave_out(self, mask):
+        """From now on, leave out the returned values at which this flat array is True."""
+        self.mask, self.n_misfits = mask, 0
+        self.confirm(max(len(mask) - mask.sum(), 1))
 
     cpdef int confirm(self, Py_ssize_t count) except -1:
         """Take the number of misfits of one evaluation, which must be the same each time."""

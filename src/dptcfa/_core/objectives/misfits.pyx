@@ -18,7 +18,8 @@ from ..base.arrays cimport is_plain, row_to_array
 from .loss cimport Loss
 from .objective cimport Objective
 
-from .values import as_misfits, quiet_arithmetic
+from .masks import unmasked_misfits
+from .values import quiet_arithmetic
 
 cnp.import_array()
 
@@ -48,7 +49,9 @@ cdef inline Sink open_sink(void* loss, double* out, Py_ssize_t n_wanted) noexcep
 
 
 cdef int receive_array(Sink* sink, returned) except -1:
-    cdef cnp.ndarray array = returned if is_plain(returned) else as_misfits(returned)
+    cdef Loss loss = <Loss> sink.loss
+    cdef bint is_ready = is_plain(returned) and loss.mask is None
+    cdef cnp.ndarray array = returned if is_ready else unmasked_misfits(loss, returned)
     receive(sink, <const double*> cnp.PyArray_DATA(array), cnp.PyArray_SIZE(array))
     return 0
 
@@ -103,6 +106,21 @@ cdef class Misfits(Objective):
                 self.loss.confirm(sink.count)
         value[0] = sink.value
         return 0
+
+    def at(self, x):
+        """Return the value and the misfits at one point, once their number is known."""
+        cdef cnp.ndarray point = np.ascontiguousarray(x, float)
+        cdef cnp.ndarray misfits = np.empty(self.loss.n_misfits)
+        cdef Py_ssize_t dim = cnp.PyArray_SIZE(point), count = self.loss.n_misfits
+        cdef const double* numbers = <const double*> cnp.PyArray_DATA(point)
+        cdef double* out = <double*> cnp.PyArray_DATA(misfits)
+        cdef double value = NAN
+        if self.needs_gil:
+            self.evaluate_misfits(numbers, dim, out, count, &value)
+        else:
+            with nogil:
+                self.evaluate_misfits(numbers, dim, out, count, &value)
+        return value, misfits
 
     def try_rows(self, points, uint64_t first_seed, halt):
         with quiet_arithmetic():

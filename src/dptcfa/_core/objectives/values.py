@@ -22,25 +22,27 @@ def _describe(returned: object) -> str:
     return f"{reprlib.repr(returned)}, a {type(returned).__name__}"
 
 
-def _has_mask(given: Any) -> bool:
+def has_mask(given: Any) -> bool:
+    if "numpy.ma" not in sys.modules:
+        return False
     if isinstance(given, (list, tuple)):
         kinds = set(map(type, given))
         if kinds <= _PLAIN_NUMBERS:
             return False
         if kinds <= _SEQUENCES:
-            return _has_mask(list(chain.from_iterable(given)))
-        return any(map(_has_mask, given))
+            return has_mask(list(chain.from_iterable(given)))
+        return any(map(has_mask, given))
     return isinstance(given, np.ndarray) and hasattr(given, "mask")
 
 
 def unmasked(given: Any) -> Any:
     """Return an array in which masked entries are NaN: what lies under a mask is no number."""
-    if type(given) is np.ndarray or "numpy.ma" not in sys.modules or not _has_mask(given):
+    if type(given) is np.ndarray or not has_mask(given):
         return np.asarray(given)
     if isinstance(given, list | tuple):
         return np.asarray([unmasked(item) for item in given])
     array = np.asarray(given)
-    return np.where(given.mask, np.nan, array) if array.dtype.kind in "biuf" else array
+    return np.where(given.mask, np.nan, array) if array.dtype.kind in "biufO" else array
 
 
 def _real_array(returned: Any) -> Floats | None:
@@ -48,6 +50,10 @@ def _real_array(returned: Any) -> Floats | None:
         array = unmasked(returned)
     except (TypeError, ValueError, RuntimeError):
         return None
+    if array.dtype.kind == "O":  # as from a pandas column of that dtype
+        if not all(issubclass(kind, numbers.Real) for kind in set(map(type, array.flat))):
+            return None
+        return np.fromiter(map(as_value, array.flat), float).reshape(array.shape)
     if array.dtype.kind not in "biuf":
         return None
     with np.errstate(over="ignore"):

@@ -22,11 +22,13 @@ cdef class Linearity(Component):
         self.box = box
         self.kinds = self.new_indices(box.dim)
         self.order = self.new_indices(box.dim)
+        self.reaches = self.new_reals(box.dim)
         self.forget()
 
     cdef int describe(self, State state) except -1:
         state.indices("kinds", self.kinds, self.box.dim, WHOLE + 1)
         state.indices("order", self.order, self.box.dim, self.box.dim)
+        state.reals("reaches", self.reaches, self.box.dim)
         return state.count("n_linear", &self.n_linear, self.n_continuous)
 
     @property
@@ -61,10 +63,14 @@ cdef class Linearity(Component):
     cdef double far_from(self, Py_ssize_t j, double x) noexcept nogil:
         cdef double reach = 0.5 * self.box.home.width[j]
         if self.box.open_ends[j]:
-            reach = min(max(reach, fabs(x)), 0.5 * self.box.bounds.width[j])
+            reach = min(max(reach, fabs(x), self.reaches[j]), 0.5 * self.box.bounds.width[j])
         if x + reach <= self.box.bounds.high[j]:
             return x + reach
         return max(x - reach, self.box.bounds.low[j])
+
+    cdef void shorten_reach(self, Py_ssize_t j, double length) noexcept nogil:
+        if self.reaches[j] > 1e6 * length:
+            self.reaches[j] = length
 
     cdef void write_test(self, double* out, const double* x, Py_ssize_t i) noexcept nogil:
         cdef Py_ssize_t k, j

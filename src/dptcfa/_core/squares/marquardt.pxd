@@ -1,3 +1,4 @@
+from ..base.interrupt cimport Interrupt
 from ..objectives.loss cimport Loss
 from ..search.local cimport Local
 from .linearity cimport Linearity
@@ -13,6 +14,7 @@ cdef class Marquardt(Local):
     cdef Loss loss
     cdef readonly Linearity linearity
     cdef Tangent tangent
+    cdef Interrupt interrupt
     cdef Py_ssize_t phase
     cdef public bint has_jacobian      # the user's, which `take_jacobian` brings
     cdef readonly bint awaits_jacobian  # it counts as finished until then
@@ -43,6 +45,7 @@ cdef class Marquardt(Local):
     cdef Py_ssize_t n_spacings_tried   # since the value last fell
     cdef double value_when_stuck
     cdef readonly double floor         # the value that rounding alone leaves
+    cdef bint has_seen_jump            # in any descent so far
 
     # The descent from a guess measures steps by their effect on the misfits instead.
     cdef bint is_classic
@@ -66,6 +69,9 @@ cdef class Marquardt(Local):
         self, const double* columns, Py_ssize_t n, const double* x, const double* misfits,
         double radius
     ) noexcept nogil
+    cdef bint advance(self) noexcept nogil
+    cdef void restart_if_interrupted(self) noexcept nogil
+    cdef bint is_jump(self) noexcept nogil
     cdef bint take_goal(self) noexcept nogil
     cdef bint correct(self) noexcept nogil
     cdef bint project(self) noexcept nogil

@@ -36,6 +36,7 @@ cdef double TOWARDS_BOUND = 0.9  # the share of the way that one step may go
 cdef double SLOW = 0.03          # a gain, as a share of the gap to the best point
 cdef double LEAST_GAIN = 1e-13   # as a share of the value
 cdef double ROUNDING = 1e-13     # of a model's values
+cdef double TINY_STEP = 1e-7     # of a variable
 
 
 cdef class Marquardt(Local):
@@ -44,7 +45,8 @@ cdef class Marquardt(Local):
             raise ValueError("a batch must have room for a probe of each variable, with misfits")
         self.loss = loss
         self.linearity = Linearity(self.box)
-        self.tangent = Tangent(self.box, loss)
+        self.interrupt = Interrupt()
+        self.tangent = Tangent(self.box, loss, self.interrupt)
         self.n_misfits, self.misfit_stride = loss.n_misfits, padded(loss.n_misfits)
         self.trial_misfits = self.new_reals(size * self.misfit_stride)
         self.columns = self.new_reals((self.box.dim + 2) * self.misfit_stride)
@@ -81,6 +83,7 @@ cdef class Marquardt(Local):
         state.count("spacing", &self.spacing, N_SPACINGS - 1)
         state.count("n_spacings_tried", &self.n_spacings_tried)
         state.reals("value_when_stuck", &self.value_when_stuck)
+        state.flag("has_seen_jump", &self.has_seen_jump)
         if state.is_restoring:
             self.box.clip(self.goal, 2)
             self.box.clip(self.x, 1)
@@ -115,8 +118,11 @@ cdef class Marquardt(Local):
         self.signal = sqrt(self.kernels.dot(self.misfits, self.misfits, self.misfit_stride))
         if self.value < INFINITY:
             self.ask_for_columns(PROBING)
-        else:
-            self.finish(False)
+            return
+        # Its last trial shows which misfits have no value.
+        self.kernels.copy(self.x, self.trials, self.stride)
+        self.kernels.copy(self.misfits, self.trial_misfits, self.misfit_stride)
+        self.finish(False)
 
     cdef void ask_for_columns(self, Py_ssize_t phase) noexcept nogil:
         self.phase = phase
@@ -143,10 +149,18 @@ cdef class Marquardt(Local):
                 memset(column, 0, self.misfit_stride * sizeof(double))
         self.awaits_jacobian = self.is_finished = False
         self.tangent.forget()
+        self.interrupt.begin()
         if self.phase == PROJECTING:
             self.solve_linear()
         else:
             self.measure_columns()
+        self.restart_if_interrupted()
+
+    cdef void restart_if_interrupted(self) noexcept nogil:
+        """Ctrl-C has broken off a long factorization, so the step that came of it is no good."""
+        if self.interrupt.is_set:
+            self.tangent.forget()
+            self.reset()
 
     cdef double size_of(self, Py_ssize_t j) noexcept nogil:
         cdef double size = self.box.home.width[j]
@@ -201,6 +215,7 @@ cdef class Marquardt(Local):
             else:
                 memset(column, 0, stride * sizeof(double))
                 are_whole = False
+                self.linearity.shorten_reach(j, sqrt(self.kernels.dot(misfits, misfits, stride)))
         self.tangent.forget()
         return are_whole
 
@@ -217,6 +232,12 @@ cdef class Marquardt(Local):
         return 1
 
     cdef bint take(self) noexcept nogil:
+        self.interrupt.begin()
+        cdef bint ends_iteration = self.advance()
+        self.restart_if_interrupted()
+        return ends_iteration
+
+    cdef bint advance(self) noexcept nogil:
         cdef bint are_whole
         if self.phase == PROBING:
             self.read_probes(self.columns, self.x, self.misfits, self.first_probed())
@@ -231,8 +252,34 @@ cdef class Marquardt(Local):
             return self.confirm() or self.is_finished
         if self.phase == TRYING:
             self.goal_value = INFINITY
+            self.has_seen_jump = self.has_seen_jump or self.is_jump()
         self.take_goal()
         return not (self.phase == TRYING and self.correct()) and self.project() or self.is_finished
+
+    cdef bint is_jump(self) noexcept nogil:
+        """Whether a tiny step has changed many misfits by far more than the tangent foresaw.
+
+        A solver's error does that. A step in the model itself passes one datum at a time.
+        """
+        cdef Py_ssize_t i, j, count = 0, n = self.linearity.n_continuous
+        cdef double* move = self.spare_point
+        cdef double* foreseen = self.goal_misfits
+        if self.is_starting or not self.value < self.trial_scores[0].value < INFINITY:
+            return False
+        for i in range(n):
+            j = self.linearity.order[i]
+            move[i] = self.trials[j] - self.x[j]
+            if i >= self.linearity.n_linear and fabs(move[i]) > TINY_STEP * max(
+                fabs(self.x[j]), 1e-3 * min(self.box.home.width[j], 1)
+            ):
+                return False
+        memset(foreseen, 0, self.misfit_stride * sizeof(double))
+        self.tangent.use(self.columns, n)
+        self.tangent.advance(foreseen, 1, move)
+        cdef double least = sqrt((1e6 * self.floor + 1e-16 * self.value) / self.n_misfits)
+        for i in range(self.n_misfits):
+            count += fabs(self.trial_misfits[i] - self.misfits[i]) > 30 * fabs(foreseen[i]) + least
+        return count >= max(self.n_misfits // 8, 3)
 
     cdef bint take_goal(self) noexcept nogil:
         """Let the single trial be the goal, if it is the better."""
@@ -360,25 +407,38 @@ cdef class Marquardt(Local):
             self.finish(False)
         elif gain > 0 or self.lacks_linear_columns:
             self.ask_for_columns(PROBING)
+        elif self.promise < 1e-6 * self.floor:
+            self.come_to_rest()
         else:
             self.plan_step()
         return gain > 0
 
     cdef void measure_columns(self) noexcept nogil:
         cdef Py_ssize_t i, j
-        cdef double effect, largest = 0
+        cdef double effect, offset, largest = 0, second = 0
+        cdef bint is_too_wide = False
         for i in range(self.linearity.n_continuous):
             j = self.linearity.order[i]
             effect = sqrt(self.kernels.dot(self.column(i), self.column(i), self.misfit_stride))
+            offset = fabs(self.probe_offset(j))
             self.slopes[j] = effect if effect < INFINITY else 0
+            # Such a probe, as of a date, may have passed all that the variable does.
+            if i >= self.linearity.n_linear and self.slopes[j] * offset > 0.1 * self.signal:
+                is_too_wide |= fabs(self.probe_offset(j)) < 1e-3 * offset
             self.steepest[j] = max(self.steepest[j], self.slopes[j])
             effect = self.slopes[j] * fabs(self.x[j])
-            largest = max(largest, effect)
+            largest, second = max(largest, effect), max(second, min(largest, effect))
             if i < self.linearity.n_linear:
                 self.signal = max(self.signal, effect)
+        # The rounding of one wild variable, such as a vast frequency, must not excuse a poor fit.
+        second = self.signal if self.linearity.n_linear else second
+        largest = min(largest, 1e9 * second) if second > 0 else largest
         self.floor = (ROUNDING * largest) * (ROUNDING * largest)
         self.lacks_linear_columns = False
-        self.plan_step()
+        if is_too_wide and not self.has_jacobian:
+            self.phase = PROBING
+        else:
+            self.plan_step()
 
     cdef void plan_step(self) noexcept nogil:
         cdef Py_ssize_t i, j, n = self.linearity.n_continuous
@@ -389,7 +449,7 @@ cdef class Marquardt(Local):
             j = self.linearity.order[i]
             moves |= fabs(self.next_point[j] - self.x[j]) > LEAST_STEP * fabs(self.x[j])
         cdef double least = max(LEAST_GAIN * self.value, 1e-4 * SLOW * self.behind())
-        if moves and self.promise > max(least, 1e-6 * self.floor) and self.radius > LEAST_STEP:
+        if moves and self.promise > max(least, 1e-12 * self.floor) and self.radius > LEAST_STEP:
             self.phase = TRYING
         elif self.is_classic:
             self.is_classic, self.radius = False, 0.01

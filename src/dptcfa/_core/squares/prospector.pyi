@@ -1,8 +1,14 @@
+from ..._types import Floats
+from .inexact import ResidualNoise
 from .marquardt import Marquardt
 
 class Prospector(Marquardt):
     seeks_linearity: bool
+    noise: ResidualNoise
+    value_to_beat: float
+    residuals: Floats
     roughness: float
+    has_run_off: bool
     is_on_bound: bool
     def start_from_guess(self) -> None: ...
     def start_afresh(self, n_draws: int, by_decades: bool, share_drawn: float = 1) -> None: ...

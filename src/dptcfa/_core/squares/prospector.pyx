@@ -3,22 +3,31 @@
 A start is the best of some draws, each judged with its linear variables solved for. A hop draws
 only a few of the best point's variables anew, and judges each draw by one evaluation: as in
 matching pursuit (Mallat and Zhang, 1993), by what it would add to the best point's terms.
+
+Before a descent that has set a record ends, it tries variables with no effect at other magnitudes,
+and measures the noise if the misfits have ever jumped.
 """
 
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
+from libc.string cimport memset
 
+from ..base.arrays cimport row_to_array
 from ..base.component cimport State
 from ..base.score cimport darkest, is_usable
 from .draws cimport Draws
+from .inexact cimport ResidualNoise
 from .linearity cimport CURVED
 from .marquardt cimport N_PHASES, Marquardt
+from .outward cimport OutwardSearch
 
 
 cdef enum:
     SCREENING = N_PHASES  # draws, by one evaluation each
     SPANNING              # the long probes that the test of linearity begins with
     TESTING               # one variable's linearity
+    EXTENDING             # the outward search
+    GAUGING               # the noise
 
 
 @cython.final
@@ -32,10 +41,18 @@ cdef class Prospector(Marquardt):
     cdef Py_ssize_t n_to_screen  # and by one evaluation
     cdef double merit            # of the best screened draw, which `goal` holds
     cdef Py_ssize_t tested       # a place in the linearity's order
+    cdef OutwardSearch outward
+    cdef double value_when_extended
+    cdef readonly ResidualNoise noise  # where it has ended; 0 unless that was measured
+    cdef public double value_to_beat   # only lower ends have theirs measured
 
     def __cinit__(self, *_args):
         self.draws = Draws(self.box, self.stream, self.linearity)
         self.seeks_linearity = True
+        self.outward = OutwardSearch(self.box, self.misfit_stride)
+        self.outward.reaches = self.linearity.reaches
+        self.noise = ResidualNoise(self.box, self.loss)
+        self.value_when_extended = self.value_to_beat = INFINITY
 
     cdef int describe(self, State state) except -1:
         Marquardt.describe(self, state)
@@ -47,6 +64,10 @@ cdef class Prospector(Marquardt):
         state.count("n_to_solve", &self.n_to_solve)
         state.count("n_to_screen", &self.n_to_screen)
         state.reals("merit", &self.merit)
+        state.part("outward", self.outward)
+        state.part("noise", self.noise)
+        state.reals("value_when_extended", &self.value_when_extended)
+        state.reals("value_to_beat", &self.value_to_beat)
         return state.count("tested", &self.tested, self.box.dim - 1)
 
     cdef void reset(self) noexcept nogil:
@@ -60,6 +81,65 @@ cdef class Prospector(Marquardt):
         self.is_test_due = self.seeks_linearity and (
             was_in_doubt or is_time and (self.linearity.has_unknown() or self.n_starts >= 8)
         )
+        self.noise.jumps = self.noise.jitter = 0
+        if is_time:
+            self.value_when_extended = INFINITY
+        self.forget_unused_reaches()
+
+    cdef void forget_unused_reaches(self) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(self.box.dim):
+            if 0 < 1e-6 * self.linearity.reaches[j] < fabs(self.gate.best_point[j]):
+                return
+        memset(self.linearity.reaches, 0, self.box.dim * sizeof(double))
+
+    cdef void finish(self, bint has_settled) noexcept nogil:
+        self.has_settled = has_settled
+        if self.phase != EXTENDING and self.begin_outward_search():
+            self.phase = EXTENDING
+        elif self.begin_gauging():
+            self.phase = GAUGING
+        else:
+            self.is_finished = True
+
+    cdef bint begin_outward_search(self) noexcept nogil:
+        cdef Py_ssize_t i, j
+        if not self.floor < self.value < 0.999 * self.value_when_extended:
+            return False
+        if self.behind() > 1e-9 * self.value:
+            return False
+        cdef double size = sqrt(self.kernels.dot(self.misfits, self.misfits, self.misfit_stride))
+        self.value_when_extended = self.value
+        self.outward.begin()
+        for i in range(self.linearity.n_continuous):
+            j = self.linearity.order[i]
+            self.outward.enlist(
+                j, self.x[j], self.size_of(j), self.slopes[j] * self.size_of(j) / size
+            )
+        return self.outward.count() > 0
+
+    cdef void read_outward_search(self) noexcept nogil:
+        if not self.outward.take(
+            self.spare_point, self.x, self.misfits, self.trial_misfits, self.trial_scores
+        ):
+            return
+        if self.outward.has_point:
+            self.is_starting, self.is_drawn, self.is_test_due = True, False, self.seeks_linearity
+            self.has_settled = False
+            self.try_point(self.spare_point)
+        else:
+            self.finish(self.has_settled)
+
+    cdef bint begin_gauging(self) noexcept nogil:
+        cdef Py_ssize_t i, j
+        if not (self.has_seen_jump and self.floor < self.value < (1 - 1e-6) * self.value_to_beat):
+            return False
+        for i in range(self.box.dim):
+            j = self.linearity.order[i]
+            self.noise.tiny_steps[j] = 1e-9 * max(fabs(self.x[j]), self.least_sizes[j])
+            if not self.linearity.n_linear <= i < self.linearity.n_continuous:
+                self.noise.tiny_steps[j] = 0
+        return self.noise.begin()
 
     cdef void prepare_draws(self, bint by_decades) noexcept:
         self.copy_best(self.x)
@@ -136,18 +216,30 @@ cdef class Prospector(Marquardt):
         if self.phase == TESTING:
             self.linearity.write_test(self.trials, self.x, self.tested)
             return 1
+        if self.phase == EXTENDING:
+            return self.outward.propose(self.trials, self.x)
+        if self.phase == GAUGING:
+            self.noise.propose(self.trials, self.x)
+            return 1
         for i in range(count):
             self.draws.draw(self.trial(i))
         return count
 
-    cdef bint take(self) noexcept nogil:
+    cdef bint advance(self) noexcept nogil:
         if self.phase < N_PHASES:
-            return Marquardt.take(self)
+            return Marquardt.advance(self)
         if self.phase == SPANNING:
             self.read_probes(self.columns, self.x, self.misfits, self.tested)
             self.phase = TESTING
         elif self.phase == TESTING:
             self.read_test()
+        elif self.phase == EXTENDING:
+            self.read_outward_search()
+        elif self.phase == GAUGING:
+            self.is_finished = not self.noise.take(
+                self.x, self.misfits, self.trial_misfits, self.trial_scores[0].value < INFINITY,
+                self.goal_misfits,
+            )
         else:
             self.screen()
         return self.is_finished
@@ -205,6 +297,11 @@ cdef class Prospector(Marquardt):
             self.try_without_linear(self.spare_point)
 
     @property
+    def residuals(self):
+        """The misfits at x."""
+        return row_to_array(self.misfits, self.n_misfits)
+
+    @property
     def roughness(self):
         """Durbin and Watson's statistic of the misfits at x: near 2 if they look like noise."""
         cdef Py_ssize_t i
@@ -213,6 +310,17 @@ cdef class Prospector(Marquardt):
             change = self.misfits[i] - self.misfits[i - 1]
             total += change * change
         return total / self.kernels.dot(self.misfits, self.misfits, self.misfit_stride)
+
+    @property
+    def has_run_off(self):
+        """Whether a variable lies beyond its home, where doubling it would hardly matter."""
+        cdef Py_ssize_t j
+        cdef double least = 1e-3 * sqrt(self.value / self.n_misfits)
+        for j in range(self.box.dim):
+            if self.box.beyond_home(j, self.x[j]) > 0:
+                if self.slopes[j] * (1 if self.box.kinds[j] else fabs(self.x[j])) <= least:
+                    return True
+        return False
 
     @property
     def is_on_bound(self):

@@ -1,12 +1,14 @@
 cimport cython
 
 from ..base.component cimport Component
+from ..base.interrupt cimport Interrupt
 from ..base.kernels cimport dp_kernels
 
 
 @cython.final
 cdef class Qr(Component):
     cdef const dp_kernels* kernels
+    cdef Interrupt interrupt      # once it is set, `factor` gives no column a direction
     cdef Py_ssize_t stride        # of a column
     cdef Py_ssize_t short_stride  # of a column's coordinates
     cdef Py_ssize_t n_columns

@@ -16,9 +16,9 @@ cdef double SPANNED = 1e-26  # of a column's square, that is left
 
 @cython.final
 cdef class Qr(Component):
-    def __cinit__(self, Box box not None, Py_ssize_t length):
+    def __cinit__(self, Box box not None, Py_ssize_t length, Interrupt interrupt not None):
         """It has room for a column for each of the box's variables."""
-        self.kernels = box.kernels
+        self.kernels, self.interrupt = box.kernels, interrupt
         self.stride, self.short_stride = padded(length), box.stride
         self.basis = self.new_reals(box.dim * self.stride)
         self.triangle = self.new_reals(box.dim * box.stride)
@@ -28,6 +28,9 @@ cdef class Qr(Component):
         cdef double whole, rest
         cdef double* column
         for i in range(n_columns):
+            if self.interrupt.is_set_after(2 * i * self.stride):
+                memset(self.triangle, 0, n_columns * self.short_stride * sizeof(double))
+                break
             column, self.n_columns = self.column(i), i
             whole = self.kernels.dot(column, column, self.stride)
             if not whole < INFINITY:

@@ -24,7 +24,7 @@ cdef enum:
 cdef class Region(Component):
     def __cinit__(self, Box box not None, Qr jacobian not None):
         self.kernels, self.stride, self.jacobian = box.kernels, box.stride, jacobian
-        self.stacked = Qr(box, 2 * box.stride)
+        self.stacked = Qr(box, 2 * box.stride, jacobian.interrupt)
         self.is_held = self.new_indices(box.dim)
         self.target = self.new_reals(9 * box.stride)
         self.low = self.target + box.stride
@@ -120,7 +120,7 @@ cdef class Region(Component):
         self.release()
         for _change in range(min(3 * n, MOST_CHANGES)):
             self.solve_for_the_free()
-            if not (self.hold_strays() or self.release()):
+            if self.jacobian.interrupt.is_set or not (self.hold_strays() or self.release()):
                 break
 
     cdef void solve_within(self, double radius) noexcept nogil:

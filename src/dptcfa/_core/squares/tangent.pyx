@@ -7,6 +7,7 @@ cimport cython
 from libc.math cimport sqrt
 
 from ..base.box cimport Box
+from ..base.interrupt cimport Interrupt
 from ..base.kernels cimport padded
 from ..objectives.loss cimport LINEAR
 
@@ -19,9 +20,9 @@ cdef double LEAST_SHARE = 0.03  # of the gain so far, for one more reweighting
 
 @cython.final
 cdef class Tangent(Component):
-    def __cinit__(self, Box box not None, Loss loss not None):
+    def __cinit__(self, Box box not None, Loss loss not None, Interrupt interrupt not None):
         self.kernels, self.loss, self.stride = box.kernels, loss, padded(loss.n_misfits)
-        self.qr = Qr(box, loss.n_misfits)
+        self.qr = Qr(box, loss.n_misfits, interrupt)
         self.region = Region(box, self.qr)
         self.work = self.new_reals(self.stride)
         self.roots = NULL if loss.kind == LINEAR else self.new_reals(self.stride)
@@ -44,6 +45,8 @@ cdef class Tangent(Component):
         for i in range(0 if self.roots == NULL else self.loss.n_misfits):
             self.roots[i] = sqrt(self.loss.weight(misfits[i]))
         for i in range(self.n_columns):
+            if self.qr.interrupt.is_set_after(4 * self.stride):
+                break
             self.weigh(self.qr.column(i), self.columns + i * self.stride)
         self.qr.factor(self.n_columns)
         self.is_factored = True
@@ -65,6 +68,8 @@ cdef class Tangent(Component):
         for n_passes in range(MOST_REWEIGHTINGS):
             if self.roots != NULL or not self.is_factored:
                 self.factor(<const double*> self.work if n_passes else misfits)
+            if self.qr.interrupt.is_set:
+                break
             self.weigh(self.work, misfits)
             self.qr.split(self.region.target, self.work)
             self.region.solve_within(radius)

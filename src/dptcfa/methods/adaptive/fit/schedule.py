@@ -58,16 +58,31 @@ class FitVerdict(Verdict):
         self.tally = tally
 
     def next_step(self, limits: Limits) -> str | Status | None:
-        if not is_led(self.context, self.tally):
+        gate, tally = self.gate, self.tally
+        has_value = gate.score[1] < math.inf
+        if not has_value and tally.blames_data(gate.n_tried, self.context.dim, limits.max_evals):
+            return Status.MAX_ITERATIONS
+        if not is_led(self.context, tally):
             return super().next_step(limits)
-        if limits == Limits(None, None, None) and self._has_searched_enough():
+        may_stop = limits == Limits(None, None, None) and self._has_searched_enough()
+        if tally.noise:  # a survey or a last descent would only follow it
+            return Status.CONVERGED if may_stop else None
+        if may_stop:
             step = super().next_step(limits)
             return Status.CONVERGED if step == "decades" else step  # it draws by decades itself
         return None if self.rule.is_surveyed or not self._is_due(False) else "survey"
 
     def finding(self) -> tuple[Finding, int]:
         finding, variable = super().finding()
-        is_first_descent = self.notes.is_opening and not is_led(self.context, self.tally)
+        is_leading = is_led(self.context, self.tally)
+        if finding is Finding.RUNNING_OFF:
+            # Before a survey, only the distance speaks for that.
+            is_explained = not (self.rule.is_surveyed or self.tally.has_run_off)
+        else:
+            is_explained = self.tally.noise > 0
+        if is_leading and is_explained:
+            return Finding.NONE, variable
+        is_first_descent = self.notes.is_opening and not is_leading
         if is_first_descent and finding in (Finding.NONE, Finding.HEMMED_IN):
             return Finding.DESCENDING, variable
         return finding, variable
@@ -113,15 +128,32 @@ class FitPortfolio(Portfolio):
     def favourite(self) -> Floats | None:
         tally, (violation, value) = self.tally, self.gate.score
         self._count_last_end()
+        if value == math.inf:  # the point that shows best which residuals are to blame
+            return np.array(tally.favourite) if tally.n_alike else None
         is_tied = violation == 0 and tally.is_level_with(value, TIE)
         return np.array(tally.favourite) if is_tied and tally.remoteness < math.inf else None
+
+    def value_noise(self) -> float:
+        tally, value = self.tally, self.gate.score[1]
+        if tally.noise and tally.is_level_with(value):
+            return tally.noise
+        return tally.jitter if 2 * value > tally.value else 0.0
+
+    def finding(self) -> tuple[Finding, int]:
+        searcher = self.searchers.get(MARQUARDT)
+        if searcher is not None and searcher.value == self.gate.score[1]:
+            # A descent that is cut short, as at an alias far out, may be lower by rounding alone.
+            self.tally.floor = max(self.tally.floor, searcher.floor)
+        return super().finding()
 
     def _count_last_end(self) -> None:
         if self.notes.part == self.marquardt and self.searchers[MARQUARDT].is_finished:
             self._note_marquardt(self.searchers[MARQUARDT])
 
     def next_slice(self, limits: Limits) -> Slice | Status:
-        if self.gate.n_tried == 0:  # one point tells how many misfits there are
+        # One point tells how many misfits there are, unless it runs out of time.
+        is_uncounted = not (self.fitting.loss.n_misfits or self.gate.n_skipped)
+        if self.gate.n_tried == 0 or is_uncounted:
             return self._slice(self.renew(FIRST_POINT), 1, 0)
         searcher = self.searchers.get(MARQUARDT)
         if searcher is not None and searcher.awaits_jacobian:
@@ -172,10 +204,13 @@ class FitPortfolio(Portfolio):
         return self.tally.is_handing_over and descent is not None and not descent.is_finished
 
     def _ready(self, name: str) -> Any:
-        if name != MARQUARDT or not self.tally.awaits_polish:
+        if name != MARQUARDT:
             return super()._ready(name)
         part: Any = self._part(name)
         searcher = self.searchers.get(name) or self.renew(name)
+        searcher.value_to_beat = self.tally.value
+        if not self.tally.awaits_polish:
+            return super()._ready(name)
         self.notes.n_starts[part.number] += 1
         self.tally.awaits_polish = False
         part.start_from_best(searcher)
@@ -191,7 +226,8 @@ class FitPortfolio(Portfolio):
         self._count_last_end()
         super()._review(n_tried)
         violation, value = self.gate.score
-        if has_record and part not in (self.marquardt, self.descent, self.nobody):
+        is_polished = part == self.marquardt or (part == self.descent and not tally.noise)
+        if has_record and not is_polished and part != self.nobody:
             tally.awaits_polish |= violation == 0 and not tally.is_level_with(value)
 
     def _note_marquardt(self, searcher: Prospector) -> None:
@@ -202,6 +238,8 @@ class FitPortfolio(Portfolio):
         if searcher.score == (0, searcher.value):
             is_given = start == BEST and notes.n_starts[self.marquardt] == 1
             tally.note_end(searcher, start == RANDOM, is_given, self.gate.n_tried)
+        elif searcher.score[0] == self.gate.score[1] == math.inf:
+            tally.note_no_value(searcher)
         elif searcher.value < self.gate.score[1] or self.gate.score[0] > 0:
             self._hand_over(searcher)
         else:

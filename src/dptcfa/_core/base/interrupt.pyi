@@ -1,0 +1,3 @@
+class Interrupt:
+    is_set: bool
+    def __init__(self, seconds: float = ...) -> None: ...

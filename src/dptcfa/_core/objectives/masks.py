@@ -1,0 +1,46 @@
+"""Leaves masked data out of a fit.
+
+NumPy also masks the results of invalid arithmetic, and a search that could drop those would fit
+nothing at all. So only what is masked at every point is left out, and any other mask is a NaN.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..._types import Floats
+from .loss import Loss
+from .values import as_misfits, has_mask
+
+
+class NewMask(Exception):
+    """Tells the caller, from any worker, which residuals have been masked at every point."""
+
+
+def mask_of(given: Any) -> Any:
+    if not has_mask(given):
+        return np.zeros(np.shape(given), bool)
+    if isinstance(given, list | tuple):
+        return np.array([mask_of(item) for item in given])
+    return np.broadcast_to(given.mask, given.shape)
+
+
+def unmasked_misfits(loss: Loss, returned: Any) -> Floats:
+    misfits, known = as_misfits(returned), loss.mask
+    if known is None and not has_mask(returned):
+        return misfits
+    mask = mask_of(returned).ravel()
+    if known is None:
+        if not mask.any():
+            return misfits
+        if mask.size - mask.sum() < loss.n_misfits <= mask.size:
+            return np.full(loss.n_misfits, np.nan)
+        raise NewMask(mask)
+    if mask.size != known.size:
+        raise ValueError(
+            f"residuals returned {mask.size} values after {known.size} earlier: their number "
+            "must not change"
+        )
+    if (known & ~mask).any():
+        raise NewMask(known & mask)
+    return np.full(1, np.nan) if known.all() else misfits.ravel()[~known]

@@ -1,0 +1,24 @@
+from ..._types import Floats
+from ..base.box import Box
+from ..base.interrupt import Interrupt
+from ..objectives.loss import Loss
+from .differences import Differences
+
+class Covariance:
+    reach: float
+    variance: float
+    dof: int
+    is_minimum: bool
+    reasons: list[str]
+    lost: list[int]
+    def __init__(
+        self,
+        box: Box,
+        differences: Differences,
+        loss: Loss,
+        fun: float,
+        uses_sandwich: bool,
+        interrupt: Interrupt,
+    ) -> None: ...
+    def compute(self, value_noise: float, normals: Floats = ..., n_equalities: int = 0) -> None: ...
+    def scaled(self) -> tuple[Floats, Floats]: ...

@@ -1,0 +1,3 @@
+class ResidualNoise:
+    jumps: float
+    jitter: float
