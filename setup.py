@@ -4,6 +4,7 @@ DPTCFA_SANITIZE=1 builds with AddressSanitizer, UBSan and Cython's bounds checks
 DPTCFA_WERROR=1 makes every compiler warning an error.
 """
 
+import multiprocessing
 import os
 from pathlib import Path
 
@@ -28,6 +29,7 @@ DIRECTIVES = {
     "cdivision": True,
     "auto_pickle": False,
     "binding": False,
+    "emit_code_comments": False,
     "freethreading_compatible": True,
 }
 
@@ -77,6 +79,8 @@ setup(
         build_dir=f"{BUILD_FOLDER}/cython-numpy-{np.__version__}",
         include_path=["src"],
         compiler_directives=DIRECTIVES,
+        # A process that is not forked would run this file again.
+        nthreads=os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0,
     ),
     cmdclass={"build_ext": BuildExtensions},
     options={"build": {"build_base": BUILD_FOLDER}},

@@ -5,7 +5,7 @@ import numpy as np
 from dptcfa._core.base.stream import Stream
 from dptcfa._core.engine.gate import Gate
 from dptcfa._core.engine.loop import Loop
-from dptcfa._core.engine.swarm import Swarm
+from dptcfa._core.engine.searcher import Swarm
 from dptcfa._problem.constraints import read_constraints
 from dptcfa._problem.variables import Problem
 

@@ -77,7 +77,7 @@ def test_no_module_turns_the_gil_on(monkeypatch):
         "import importlib, pkgutil, dptcfa._core\n"
         "for module in pkgutil.walk_packages(dptcfa._core.__path__, 'dptcfa._core.'):\n"
         "    importlib.import_module(module.name)\n"
-        "print('dptcfa._core.flow.desk' in sys.modules, sys._is_gil_enabled())"
+        "print('dptcfa._core.asynchronous.adapter' in sys.modules, sys._is_gil_enabled())"
     )
     assert output_of(code).split() == ["True", "False"]
 

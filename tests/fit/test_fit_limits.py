@@ -11,10 +11,10 @@ from models import TRUTH, WAVE_BOX, wave_residuals
 
 import dptcfa
 from dptcfa._core.base.box import Box
-from dptcfa._core.base.interrupt import Interrupt
-from dptcfa._core.objectives.loss import Loss
+from dptcfa._core.objectives.residuals import Loss
 from dptcfa._core.squares.covariance import Covariance
 from dptcfa._core.squares.differences import Differences
+from dptcfa._core.squares.factorization import Interrupt
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from numpy import cos, exp, pi, sin, sqrt
 
 from dptcfa import functions
 from dptcfa._core.base.kernels import available_paths
-from dptcfa._core.objectives.formula import Formula
+from dptcfa._core.objectives.objective import Formula
 
 NAMES = functions.names()
 DIMS = (1, 2, 3, 7, 8, 9, 16, 17, 30, 50)

@@ -8,8 +8,7 @@ from alone import Rig, ellipsoid
 from ways import each
 
 import dptcfa
-from dptcfa._core.search.bfgs import Bfgs
-from dptcfa._core.search.lbfgs import Lbfgs
+from dptcfa._core.search.quasi_newton import Bfgs, Lbfgs
 
 
 def six_digits(value):

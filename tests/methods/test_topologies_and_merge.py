@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from dptcfa._core.base.box import Box
 from dptcfa._core.base.stream import Stream
-from dptcfa._core.engine.swarm import Swarm
+from dptcfa._core.engine.searcher import Swarm
 from dptcfa.methods import merge, topologies
 
 quick = settings(max_examples=40, derandomize=True, deadline=None, database=None)

@@ -13,7 +13,7 @@ from ways import WAYS, Recorded, bits, bowl, each, ripples
 import dptcfa
 from dptcfa import Status
 from dptcfa._checkpoint import inner
-from dptcfa._core.engine.memory import MAX_POINTS
+from dptcfa._core.engine.stores import MAX_POINTS
 
 SQUARE = {"bounds": [(0, 3)] * 2, "integrality": True}
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._core.flow.flow import ticket_length
+from .._core.asynchronous.adapter import ticket_length
 from .._engine.asynchronous import AsynchronousRun
 from .._engine.ledger import Ledger
 from .._types import Arrays

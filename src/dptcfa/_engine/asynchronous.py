@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.flow.desk import Desk
+from .._core.asynchronous.adapter import Desk
 from .._problem.limits import Limits, Status
 from .._types import Floats
 from ..methods.schedule import START_TRACK, Dispatcher, Drawn

@@ -13,9 +13,9 @@ from .._checks import LARGEST_COUNT
 from .._core.base.stream import Stream, seed_key
 from .._core.engine.gate import Gate
 from .._core.engine.loop import Loop
-from .._core.engine.memory import Memory
 from .._core.engine.records import Proposals, Records
-from .._core.engine.swarm import Starts, Swarm
+from .._core.engine.searcher import Starts, Swarm
+from .._core.engine.stores import Memory
 from .._core.objectives.conditions import Conditions
 from .._core.objectives.objective import Objective
 from .._problem.constraints import Constraints

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._core.objectives.loss import Loss
+from .._core.objectives.residuals import Loss
 from .._types import Floats
 from .batch import Batch
 from .evaluator import Evaluator

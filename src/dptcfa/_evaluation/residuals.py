@@ -4,10 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.objectives.loss import Loss
 from .._core.objectives.masks import mask_of
-from .._core.objectives.misfits import PythonMisfits, frame_of, joined
 from .._core.objectives.objective import Objective
+from .._core.objectives.residuals import Loss, PythonMisfits, frame_of, joined
 from .._core.objectives.values import as_misfits, has_mask, quiet_arithmetic
 from .._types import Floats
 from .compiled import is_njit, is_pointer

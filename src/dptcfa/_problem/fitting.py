@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._core.objectives.loss import NAMES, Loss
+from .._core.objectives.residuals import NAMES, Loss
 from .._core.objectives.values import as_misfits
 from .._core.squares.differences import MOST_PROBES
 from .._types import Floats

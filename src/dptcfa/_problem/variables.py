@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.base.box import Box
-from .._core.base.space import Space
+from .._core.base.box import Box, Space
 from .._types import Floats
 from .forms import as_reals, in_order_of, length, names_of, read_bounds, read_mask
 

@@ -16,7 +16,7 @@ import numpy as np
 from .._checks import LARGEST_COUNT
 from .._core.base.stream import Stream
 from .._core.engine.gate import Gate
-from .._core.engine.swarm import Swarm
+from .._core.engine.searcher import Swarm
 from .._problem.constraints import Constraints
 from .._problem.limits import Limits, Status
 from ..methods.adaptive.part import Context

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.objectives.formula import Formula
+from .._core.objectives.objective import Formula
 from .._pickles import public
 from .._types import ArrayLike, Floats
 from ._catalogue import CATALOGUE, Entry, find

@@ -13,8 +13,7 @@ from .._core.base.box import Box
 from .._core.base.stream import Stream
 from .._core.engine.gate import Gate
 from .._core.paper.attraction import Attraction, ByDistance, GaussMap
-from .._core.paper.fireflies import Fireflies
-from .._core.paper.neighbourhood import Graph, Neighbourhood, Stranger
+from .._core.paper.fireflies import Fireflies, Graph, Neighbourhood, Stranger
 from .._problem.constraints import Constraints
 from . import topologies
 from .paper import ALPHA_RATE

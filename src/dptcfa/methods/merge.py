@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import accumulate
 
 from .._core.base.stream import Stream
-from .._core.engine.swarm import Swarm
+from .._core.engine.searcher import Swarm
 from .schedule import START_TRACK
 
 

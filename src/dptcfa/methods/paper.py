@@ -12,10 +12,9 @@ from typing import Literal
 from .. import _checks
 from .._core.base.stream import Stream
 from .._core.engine.gate import Gate
-from .._core.engine.swarm import Swarm
+from .._core.engine.searcher import Swarm
 from .._core.paper.attraction import ByDimension, GaussMap
-from .._core.paper.fireflies import Fireflies
-from .._core.paper.neighbourhood import Graph, Roulette
+from .._core.paper.fireflies import Fireflies, Graph, Roulette
 from .._pickles import public
 from .._problem.constraints import Constraints
 from . import topologies

@@ -8,8 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 from .. import _checks
 from .._core.base.stream import Stream
 from .._core.engine.gate import Gate
-from .._core.engine.searcher import Searcher
-from .._core.engine.swarm import Swarm
+from .._core.engine.searcher import Searcher, Swarm
 from .._problem.constraints import Constraints
 from .._problem.limits import Limits, Status
 from .._types import Arrays, Floats

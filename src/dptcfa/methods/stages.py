@@ -3,8 +3,7 @@
 from .._checks import LARGEST_COUNT
 from .._core.base.stream import Stream
 from .._core.engine.gate import Gate
-from .._core.engine.searcher import Searcher
-from .._core.engine.swarm import Swarm
+from .._core.engine.searcher import Searcher, Swarm
 from .._core.paper.fireflies import Fireflies
 from .._core.paper.nmsm import Nmsm
 from .._problem.limits import Limits, Status

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from alone import Rig
 
-from dptcfa._core.engine.swarm import Swarm
+from dptcfa._core.engine.searcher import Swarm
 
 AWKWARD = [0.0, -0.0, 5e-324, -5e-324, 1.0, -1.0, 1e308, -1e308, np.inf, -np.inf]
 VALUES = {

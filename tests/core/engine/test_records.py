@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from alone import Rig
 
-from dptcfa._core.engine.swarm import Swarm
+from dptcfa._core.engine.searcher import Swarm
 
 
 def test_a_proposal_keeps_its_identity_until_its_record_comes():

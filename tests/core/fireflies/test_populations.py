@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from alone import Rig
 
-from dptcfa._core.fireflies.ring import Ring
-from dptcfa._core.fireflies.scale_free import ScaleFree
+from dptcfa._core.fireflies.populations import Ring, ScaleFree
 from dptcfa.methods.adaptive.parts.populations import scale_free_links
 
 each_seed = pytest.mark.parametrize("seed", range(3))

@@ -5,8 +5,7 @@ import pytest
 from alone import Rig
 
 from dptcfa._core.paper.attraction import ByDimension, ByDistance, GaussMap
-from dptcfa._core.paper.fireflies import Fireflies
-from dptcfa._core.paper.neighbourhood import Graph, Roulette
+from dptcfa._core.paper.fireflies import Fireflies, Graph, Roulette
 from dptcfa._core.paper.nmsm import Nmsm
 
 SIZE, LOW, HIGH = 6, -1000, 3000

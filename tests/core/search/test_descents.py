@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from alone import Rig, ellipsoid, field
 
-from dptcfa._core.search.bfgs import Bfgs
-from dptcfa._core.search.lbfgs import Lbfgs
+from dptcfa._core.search.quasi_newton import Bfgs, Lbfgs
 from dptcfa._core.search.sqp import Sqp
 
 each_descent = pytest.mark.parametrize("kind", [Bfgs, Lbfgs])

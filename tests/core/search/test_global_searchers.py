@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from dptcfa._core.search.additivity import AdditivityTest, Grouping
 from dptcfa._core.search.cma import Cma
-from dptcfa._core.search.scan import Scan
+from dptcfa._core.search.coordinate import Scan
 
 each_seed = pytest.mark.parametrize("seed", range(3))
 

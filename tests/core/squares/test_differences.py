@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dptcfa._core.base.box import Box
-from dptcfa._core.base.interrupt import Interrupt
-from dptcfa._core.objectives.loss import Loss
+from dptcfa._core.objectives.residuals import Loss
 from dptcfa._core.squares.covariance import Covariance
 from dptcfa._core.squares.differences import Differences
+from dptcfa._core.squares.factorization import Interrupt
 
 Z = np.linspace(-5, 5, 41)
 SHAPES = [lambda z: np.exp(-0.5 * z * z), lambda z: np.sin(2 * z), np.tanh, np.exp]

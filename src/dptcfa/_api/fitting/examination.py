@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.base.interrupt import Interrupt
 from ..._core.squares.covariance import Covariance
 from ..._core.squares.differences import Differences
+from ..._core.squares.factorization import Interrupt
 from ..._engine.result import Result
 from ..._engine.run import Run
 from ..._problem.fitting import Fitting

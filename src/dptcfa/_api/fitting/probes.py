@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from ..._core.engine.records import Proposals, Records
-from ..._core.objectives.misfits import Misfits
+from ..._core.objectives.residuals import Misfits
 from ..._core.squares.differences import MOST_PROBES, Differences
 from ..._engine.run import Run
 from ..._evaluation.batch import Batch

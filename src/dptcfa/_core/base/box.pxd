@@ -54,3 +54,28 @@ cdef class Box(Component):
         if not self.kinds[j] & INTEGER:
             return 0
         return dp_exp(-x) if self.kinds[j] & LOGARITHMIC else 1
+
+
+@cython.final
+cdef class Space(Component):
+    cdef readonly Box box
+    cdef readonly Py_ssize_t dim  # the user's variables, fixed ones included
+    cdef Py_ssize_t stride
+    cdef bint is_plain            # a point of the box is the user's point
+    cdef double* low              # the user's bounds
+    cdef double* high
+    cdef Py_ssize_t* columns      # where each of the box's variables goes
+
+    cdef void decode(self, double* out, const double* point) noexcept nogil
+
+
+@cython.final
+cdef class Decades(Component):
+    cdef readonly Box outer  # the box of x
+    cdef readonly Box box    # the box of u
+    cdef double* knees       # 0 for a variable that is left as it is
+    cdef double* log_knees
+
+    cdef void to_outer(self, double* out, const double* point) noexcept nogil
+    cdef void from_outer(self, double* out, const double* point) noexcept nogil
+    cdef double inward(self, Py_ssize_t j, double x) noexcept nogil

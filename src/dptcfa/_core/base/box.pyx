@@ -1,10 +1,11 @@
-"""The box that searchers see: free variables only, all continuous, logarithms already taken."""
+"""The box that searchers see, and the maps between it and other coordinates."""
 
 cimport cython
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, copysign, fabs, floor, sqrt
+from libc.string cimport memcpy
 
-from .arrays cimport array_to_row
-from .kernels cimport find_kernels, padded
+from .component cimport array_to_row, array_to_rows, row_to_array, rows_to_array
+from .kernels cimport clamp, dp_exp, dp_log, find_kernels, padded
 
 
 cdef double LOOSE = 0.01
@@ -12,6 +13,8 @@ cdef double LOOSE = 0.01
 
 @cython.final
 cdef class Box(Component):
+    """The box that searchers see: free variables only, all continuous, logarithms already taken."""
+
     def __cinit__(self, low, high, kinds=None, str path=None, home=None, open_ends=None):
         cdef Py_ssize_t j
         self.kernels = find_kernels(path)
@@ -65,3 +68,135 @@ cdef class Box(Component):
             x = rows + i * self.stride
             # Adding -0.0 changes no number, not even the sign of a zero.
             self.kernels.advance(x, x, -0.0, self.ones, &self.bounds)
+
+
+@cython.final
+cdef class Space(Component):
+    """Turns a point of the searchers' box into the point that the user's function gets."""
+
+    def __cinit__(self, Box box not None, low, high, columns=None):
+        cdef Py_ssize_t j
+        self.box = box
+        self.dim = len(low)
+        self.stride = padded(self.dim)
+        self.low = self.new_reals(self.stride)
+        self.high = self.new_reals(self.stride)
+        self.columns = self.new_indices(box.dim)
+        array_to_row(low, self.low, self.dim)
+        array_to_row(high, self.high, self.dim)
+        self.is_plain = box.dim == self.dim
+        for j in range(box.dim):
+            self.columns[j] = j if columns is None else columns[j]
+            if not 0 <= self.columns[j] < self.dim:
+                raise ValueError(f"column {self.columns[j]} is outside the {self.dim} variables")
+            self.is_plain &= box.kinds[j] == 0
+
+    cdef void decode(self, double* out, const double* point) noexcept nogil:
+        cdef Py_ssize_t j, column
+        cdef double x
+        memcpy(out, self.low, self.stride * sizeof(double))
+        for j in range(self.box.dim):
+            x = point[j]
+            column = self.columns[j]
+            if self.box.kinds[j] & LOGARITHMIC:
+                if x <= self.box.bounds.low[j]:
+                    continue
+                x = dp_exp(x) if x < self.box.bounds.high[j] else self.high[column]
+            if self.box.kinds[j] & INTEGER:
+                x = floor(x + 0.5)
+            out[column] = clamp(x, self.low[column], self.high[column])
+
+    def decode_rows(self, points):
+        """Return the user's form of the searchers' points."""
+        cdef Component owner = Component()
+        cdef Py_ssize_t i, n_rows = len(points)
+        cdef double* rows = owner.new_reals(n_rows * self.box.stride)
+        cdef double* decoded = owner.new_reals(n_rows * self.stride)
+        array_to_rows(points, rows, n_rows, self.box.dim, self.box.stride)
+        for i in range(n_rows):
+            self.decode(decoded + i * self.stride, rows + i * self.box.stride)
+        return rows_to_array(decoded, n_rows, self.dim, self.stride)
+
+
+cdef double LEAST_RANGE = 100  # of a variable's magnitudes, for it to be warped
+cdef double LIKELY = 1e6       # the largest likely magnitude, in units of the variable
+cdef double LOG_2 = 0.6931471805599453
+
+
+cdef bint spans_decades(Box box, Py_ssize_t j) noexcept:
+    cdef double low = box.bounds.low[j], high = box.bounds.high[j]
+    return box.kinds[j] == 0 and max(-low, high) > LEAST_RANGE * max(low, -high, 0)
+
+
+@cython.final
+cdef class Decades(Component):
+    """A second view of the box, for loose bounds: x = knee sinh(u).
+
+    Above the knee every decade of a variable is as wide as the next. Below it the map is linear, so
+    0 and both signs stay within reach.
+    """
+
+    def __cinit__(self, Box outer not None, double depth):
+        """The knee is `depth` times the largest magnitude that a variable is likely to have."""
+        cdef Py_ssize_t j, dim = outer.dim
+        cdef double* ends = self.new_reals(4 * dim)
+        cdef double low, high, nearest, farthest, unit, likely
+        self.outer = outer
+        self.knees = self.new_reals(dim)
+        self.log_knees = self.new_reals(dim)
+        for j in range(dim):
+            low, high = outer.bounds.low[j], outer.bounds.high[j]
+            nearest, farthest = max(low, -high, 0), max(-low, high)
+            unit = 0.1 * max(-outer.home.low[j], outer.home.high[j]) if outer.open_ends[j] else 1
+            likely = min(farthest, LIKELY * max(nearest, unit, 1))
+            if spans_decades(outer, j) and likely > 1e-200:
+                self.knees[j] = depth * min(likely, LIKELY * min(unit, 1))
+                self.log_knees[j] = dp_log(self.knees[j])
+                low, high = max(low, -likely), min(high, likely)
+            else:
+                low, high = outer.home.low[j], outer.home.high[j]
+            ends[j] = self.inward(j, outer.bounds.low[j])
+            ends[dim + j] = self.inward(j, outer.bounds.high[j])
+            ends[2 * dim + j] = self.inward(j, low)
+            ends[3 * dim + j] = self.inward(j, high)
+        rows = row_to_array(ends, 4 * dim).reshape(4, dim)
+        self.box = Box(rows[0], rows[1], [outer.kinds[j] for j in range(dim)], home=rows[2:])
+
+    cdef double inward(self, Py_ssize_t j, double x) noexcept nogil:
+        if self.knees[j] == 0:
+            return x
+        if fabs(x) > 1e8 * self.knees[j]:
+            return copysign(LOG_2 + dp_log(fabs(x)) - self.log_knees[j], x)
+        cdef double ratio = fabs(x) / self.knees[j]
+        return copysign(dp_log(ratio + sqrt(ratio * ratio + 1)), x)
+
+    cdef void from_outer(self, double* out, const double* point) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(self.box.dim):
+            self.box.set(out, j, self.inward(j, point[j]))
+
+    cdef void to_outer(self, double* out, const double* point) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef double x, half_knee
+        for j in range(self.box.dim):
+            x, half_knee = point[j], self.log_knees[j] - LOG_2
+            if x <= self.box.bounds.low[j]:
+                x = self.outer.bounds.low[j]
+            elif x >= self.box.bounds.high[j]:
+                x = self.outer.bounds.high[j]
+            elif self.knees[j] > 0:
+                x = dp_exp(half_knee + x) - dp_exp(half_knee - x)
+            self.outer.set(out, j, x)
+
+
+def read_ranges(Box box not None):
+    """Of variables that span decades, return if any keeps its sign, and their largest size."""
+    cdef Py_ssize_t j
+    cdef double low, high, reach = 0
+    cdef bint keeps_sign = False
+    for j in range(box.dim):
+        low, high = box.bounds.low[j], box.bounds.high[j]
+        if spans_decades(box, j):
+            reach = max(reach, -low, high)
+            keeps_sign |= low >= 0 or high <= 0
+    return keeps_sign, reach

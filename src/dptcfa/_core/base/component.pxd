@@ -1,3 +1,4 @@
+from cpython.ref cimport PyObject
 from libc.stdint cimport uint64_t
 
 
@@ -34,3 +35,18 @@ cdef class State:
     cdef int flag(self, str name, bint* value) except -1
     cdef int part(self, str name, Component component) except -1
     cdef int require(self, bint condition, str name) except -1
+
+
+# Copies between NumPy arrays and padded rows. Shapes from Python are checked here.
+
+
+cdef object rows_to_array(const double* rows, Py_ssize_t n_rows, Py_ssize_t dim, Py_ssize_t stride)
+cdef object row_to_array(const double* row, Py_ssize_t dim)
+# Overwrites an array from `row_to_array`, if it is as it was made and has no other reference.
+cdef bint refill(PyObject* array, const double* row, Py_ssize_t dim) noexcept
+# Whether it is an ndarray whose data can be read as doubles in C order.
+cdef bint is_plain(object array) noexcept
+cdef int array_to_rows(
+    object array, double* rows, Py_ssize_t n_rows, Py_ssize_t dim, Py_ssize_t stride
+) except -1
+cdef int array_to_row(object array, double* row, Py_ssize_t dim) except -1

@@ -3,14 +3,12 @@ from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport uint64_t
 
+from ..base.box cimport Space
 from ..base.component cimport Component
-from .evidence cimport NoiseEvidence
-from .history cimport History
 from ..base.score cimport Score, is_brighter
-from .memory cimport Memory
 from .records cimport Record
 from .searcher cimport N_TRACKS, Searcher
-from ..base.space cimport Space
+from .stores cimport History, Memory, NoiseEvidence
 
 
 # Whether two values of one point are further apart than sums in another order would be.

@@ -2,11 +2,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..._types import Floats
+from ..base.box import Space
 from ..base.component import Component
-from ..base.space import Space
-from .evidence import NoiseEvidence
-from .memory import Memory
-from .swarm import Swarm
+from .searcher import Swarm
+from .stores import Memory, NoiseEvidence
 
 class Gate(Component):
     space: Space

@@ -4,12 +4,11 @@ cimport cython
 from libc.math cimport NAN, fabs
 from libc.string cimport memcmp, memcpy
 
-from ..base.arrays cimport array_to_row, row_to_array
 from ..base.box cimport Box
-from ..base.component cimport State
+from ..base.component cimport State, array_to_row, row_to_array
 from ..base.kernels cimport clamp
 from ..base.score cimport darkest, describe_scores
-from .swarm cimport Swarm
+from .searcher cimport Swarm
 
 
 @cython.final

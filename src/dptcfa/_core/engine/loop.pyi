@@ -2,12 +2,15 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from ..._types import Floats
+from ..base.component import Component
 from ..objectives.conditions import Conditions
 from ..objectives.objective import Objective
 from .gate import Gate
 from .records import Proposals, Records
 from .searcher import Searcher
-from .trials import Trials
+
+class Trials(Component):
+    team: tuple[Searcher, ...]
 
 _Screen: TypeAlias = Callable[[Floats], tuple[Floats, Floats, Any]]
 

@@ -3,9 +3,10 @@
 It never calls the objective, so the same one serves `minimize`, ask/tell and workers.
 """
 
-from ..base.arrays cimport rows_to_array
-from ..base.component cimport State
-from ..base.score cimport describe_scores
+from ..base.box cimport Box, Space
+from ..base.component cimport Component, State, array_to_row, array_to_rows, rows_to_array
+from ..base.score cimport describe_scores, is_brighter, sort_by_score
+from ..base.stream cimport Stream
 
 
 cdef class Searcher(Component):
@@ -62,3 +63,126 @@ cdef class Searcher(Component):
             self.kernels.scatter(spare, &self.stream.lanes, &self.box.home)
             self.kernels.combine(out, 1 - 1.0 / n, out, 1.0 / n, spare, self.stride)
         self.box.clip(out, 1)
+
+
+cdef class Swarm(Searcher):
+    """Scored points: the base of every population. On its own, a uniform sample (Eq 1)."""
+
+    def __cinit__(self, *_args, **_options):
+        self.positions = self.new_reals(self.size * self.stride)
+        self.scores = <Score*> self.allocate(self.size, sizeof(Score))
+
+    cdef int describe(self, State state) except -1:
+        Searcher.describe(self, state)
+        state.count("n_known", &self.n_known, self.size)
+        state.count("best", &self.best, self.size - 1)
+        state.reals("positions", self.positions, self.size * self.stride)
+        return describe_scores(state, "scores", self.scores, self.size)
+
+    cdef Py_ssize_t propose(self, Py_ssize_t wanted) noexcept nogil:
+        return self.propose_newcomers(wanted)
+
+    cdef bint take(self) noexcept nogil:
+        self.take_newcomers()
+        return True
+
+    cdef Py_ssize_t propose_newcomers(self, Py_ssize_t wanted) noexcept nogil:
+        cdef Py_ssize_t i, count = wanted if wanted else self.size - self.n_known
+        for i in range(count):
+            self.kernels.scatter(self.trial(i), &self.stream.lanes, &self.box.home)
+        return count
+
+    cdef void take_newcomers(self) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n_trials):
+            self.welcome(self.trial(i), self.trial_scores[i])
+
+    cdef void welcome(self, const double* point, Score score) noexcept nogil:
+        """Add a member; in a full swarm, in place of the dimmest, if that is dimmer."""
+        if self.n_known < self.size:
+            self.n_known += 1
+            self.place(self.n_known - 1, point, score)
+            return
+        cdef Py_ssize_t dimmest = self.find_dimmest()
+        if is_brighter(score, self.scores[dimmest]):
+            self.place(dimmest, point, score)
+
+    cdef void place(self, Py_ssize_t i, const double* point, Score score) noexcept nogil:
+        self.kernels.copy(self.position(i), point, self.stride)
+        self.scores[i] = score
+        if is_brighter(score, self.scores[self.best]):
+            self.best = i
+
+    cdef void find_best(self) noexcept nogil:
+        cdef Py_ssize_t i
+        self.best = 0
+        for i in range(1, self.n_known):
+            if is_brighter(self.scores[i], self.scores[self.best]):
+                self.best = i
+
+    cdef Py_ssize_t find_dimmest(self) noexcept nogil:
+        cdef Py_ssize_t i, dimmest = 0
+        cdef Score score = self.scores[0]
+        for i in range(1, self.n_known):
+            # Most fail the first test, which is the quicker.
+            if score.value < self.scores[i].value or score.violation < self.scores[i].violation:
+                if is_brighter(score, self.scores[i]):
+                    dimmest, score = i, self.scores[i]
+        return dimmest
+
+    cdef int check_member(self, Py_ssize_t i) except -1:
+        if not 0 <= i < self.n_known:
+            raise IndexError(f"member {i} is not one of the {self.n_known} known")
+        return 0
+
+    def adopt(self, Swarm source not None, members):
+        """Take copies of some members of another swarm in the same box."""
+        if source.box is not self.box:
+            raise ValueError("the swarms are in different boxes")
+        for i in members:
+            source.check_member(i)
+            self.welcome(source.position(i), source.scores[<Py_ssize_t> i])
+
+    def add(self, points, scores):
+        """Take points whose (violation, value) pairs are known."""
+        cdef Component owner = Component()
+        cdef double* point = owner.new_reals(self.stride)
+        cdef Py_ssize_t i
+        for i in range(len(points)):
+            array_to_row(points[i], point, self.box.dim)
+            self.box.clip(point, 1)
+            self.welcome(point, Score(scores[i][0], scores[i][1]))
+
+    def members(self):
+        """Return the known positions, and their (violation, value) pairs."""
+        return (
+            rows_to_array(self.positions, self.n_known, self.box.dim, self.stride),
+            rows_to_array(<double*> self.scores, self.n_known, 2, 2),
+        )
+
+    def ranking(self):
+        """Return the known members' indices, brightest first."""
+        cdef Component owner = Component()
+        cdef Py_ssize_t i, n = self.n_known
+        cdef Py_ssize_t* order = owner.new_indices(2 * n)
+        for i in range(n):
+            order[i] = i
+        sort_by_score(self.kernels, order, order + n, self.scores, n)
+        return [order[i] for i in range(n)]
+
+
+cdef class Starts(Swarm):
+    """The user's starting points. The gate evaluates `originals`, which no map has rounded."""
+
+    def __cinit__(
+        self, Box box, Stream _parent, Py_ssize_t _track, Py_ssize_t size,
+        Space space not None, points, originals
+    ):
+        self.originals = self.new_reals(size * space.stride)
+        array_to_rows(originals, self.originals, size, space.dim, space.stride)
+        array_to_rows(points, self.positions, size, box.dim, self.stride)
+
+    cdef Py_ssize_t propose(self, Py_ssize_t wanted) noexcept nogil:
+        self.kernels.copy(self.trials, self.positions, self.size * self.stride)
+        self.box.clip(self.trials, self.size)
+        return self.size

@@ -1,7 +1,19 @@
+from ..._types import Floats
 from ..base.box import Box
+from ..base.component import Component
 from ..base.stream import Stream
 from ..engine.gate import Gate
 from ..search.cma import Cma
+
+class Archive(Component):
+    n_known: int
+    def __init__(self, box: Box, capacity: int) -> None: ...
+
+class Quadratic(Component):
+    most_terms: int
+    n_terms: int
+    def __init__(self, box: Box, has_cross_terms: bool) -> None: ...
+    def penalized(self, point: Floats, radius: float) -> float: ...
 
 class GuidedCma(Cma):
     n_fits_left: int

@@ -2,8 +2,7 @@ cimport cython
 
 from ..base.score cimport Score
 from ..search.cma cimport Cma
-from .archive cimport Archive
-from .quadratic cimport Quadratic
+from .guided cimport Archive, Quadratic
 
 
 @cython.final

@@ -1,10 +1,10 @@
 from ..._types import Floats
-from ..base.box import Box
-from ..base.decades import Decades
+from ..base.box import Box, Decades
 from ..base.stream import Stream
 from ..engine.gate import Gate
+from ..engine.searcher import Searcher
 from ..search.cma import Cma
-from .quadratic import Quadratic
+from .guided import Quadratic
 
 class NoisyCma(Cma):
     model: Quadratic | None
@@ -30,3 +30,19 @@ class NoisyCma(Cma):
     def start_at(self, point: Floats | None, sigma: float, n_drawn: int) -> None: ...
     def recent_mean(self) -> float: ...
     def estimates(self) -> list[Floats]: ...
+
+class Repeats(Searcher):
+    n_done: int
+    mean: float
+    error: float
+    deviation: float
+    lowest: float
+    latest: float
+    violation: float
+    is_usable: bool
+    is_answer: bool
+    maxcv: float
+    point: Floats
+    def __init__(self, box: Box, parent: Stream, track: int, size: int, gate: Gate) -> None: ...
+    def start_at(self, point: Floats, count: int) -> None: ...
+    def go_on(self, count: int) -> None: ...

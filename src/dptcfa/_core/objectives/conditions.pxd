@@ -4,12 +4,6 @@ from cpython.ref cimport PyObject
 from ..base.component cimport Component
 
 
-cdef class Condition:
-    cdef Py_ssize_t size  # how many values it has
-
-    cdef int write(self, const double* x, Py_ssize_t dim, double* out) except -1 nogil
-
-
 @cython.final
 cdef class Conditions(Component):
     cdef tuple owned

@@ -6,7 +6,8 @@ from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_Check
 from libc.stdint cimport uintptr_t
 from libc.string cimport memcpy
 
-from ..base.arrays cimport array_to_row, array_to_rows, is_plain, row_to_array, rows_to_array
+from ..base.component cimport array_to_row, array_to_rows, is_plain, row_to_array, rows_to_array
+
 
 cnp.import_array()
 
@@ -28,6 +29,8 @@ cdef void receive(Sink* sink, const double* values, Py_ssize_t count) noexcept n
 
 
 cdef class Condition:
+    cdef Py_ssize_t size  # how many values it has
+
     cdef int write(self, const double* x, Py_ssize_t dim, double* out) except -1 nogil:
         with gil:
             raise NotImplementedError

@@ -4,13 +4,15 @@ NumPy also masks the results of invalid arithmetic, and a search that could drop
 nothing at all. So only what is masked at every point is left out, and any other mask is a NaN.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..._types import Floats
-from .loss import Loss
 from .values import as_misfits, has_mask
+
+if TYPE_CHECKING:
+    from .residuals import Loss
 
 
 class NewMask(Exception):
@@ -25,7 +27,7 @@ def mask_of(given: Any) -> Any:
     return np.broadcast_to(given.mask, given.shape)
 
 
-def unmasked_misfits(loss: Loss, returned: Any) -> Floats:
+def unmasked_misfits(loss: "Loss", returned: Any) -> Floats:
     misfits, known = as_misfits(returned), loss.mask
     if known is None and not has_mask(returned):
         return misfits

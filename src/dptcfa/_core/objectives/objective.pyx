@@ -2,11 +2,16 @@
 
 cimport cython
 from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_Check
+from cpython.pycapsule cimport (
+    PyCapsule_CheckExact, PyCapsule_GetContext, PyCapsule_GetName, PyCapsule_GetPointer,
+)
 from cpython.ref cimport PyObject
+from libc.math cimport NAN, isfinite
+from libc.stdint cimport uint64_t, uintptr_t
+from libc.string cimport memcpy
 
-from ..base.arrays cimport array_to_rows, refill, row_to_array
-from ..base.component cimport Component
-from ..base.kernels cimport padded
+from ..base.component cimport Component, array_to_row, array_to_rows, refill, row_to_array
+from ..base.kernels cimport DP_N_FUNCTIONS, dp_function, dp_mix, dp_unit, find_kernels, padded
 
 from .values import as_value
 
@@ -98,3 +103,136 @@ cdef class PythonObjective(Objective):
             else:
                 value[0] = as_value(returned)
         return 0
+
+
+# Objectives that are somebody else's machine code, called through an address. None of them changes
+# after it is made, so any number of threads may call one. None is `is_brief`: a function that has
+# been quick so far may take seconds at the next point, and Ctrl-C must be seen.
+ctypedef double (*plain_function)(int, double*) noexcept nogil
+ctypedef double (*function_with_data)(int, double*, void*) noexcept nogil
+ctypedef int (*raising_function)(Py_ssize_t, const double*, void*, double*) except -1 nogil
+
+
+cdef class ForeignObjective(Objective):
+    cdef uintptr_t address
+    cdef void* data
+    cdef object owners  # whatever keeps the code and the data alive
+
+    def __cinit__(self, uintptr_t address, uintptr_t data, owners):
+        if address == 0:
+            raise ValueError("the objective is a null function pointer")
+        self.address = address
+        self.data = <void*> data
+        self.owners = owners
+        self.may_write = True
+
+
+@cython.final
+cdef class PlainPointer(ForeignObjective):
+    """double f(int n, double *x)"""
+
+    cdef int evaluate(
+        self, double* x, Py_ssize_t dim, uint64_t noise_seed, double* value
+    ) except -1 nogil:
+        value[0] = (<plain_function> self.address)(<int> dim, x)
+        return 0
+
+
+@cython.final
+cdef class PointerWithData(ForeignObjective):
+    """double f(int n, double *x, void *data)"""
+
+    cdef int evaluate(
+        self, double* x, Py_ssize_t dim, uint64_t noise_seed, double* value
+    ) except -1 nogil:
+        value[0] = (<function_with_data> self.address)(<int> dim, x, self.data)
+        return 0
+
+
+@cython.final
+cdef class RaisingPointer(ForeignObjective):
+    """int f(ssize_t n, const double *x, void *data, double *value); -1 with an exception set."""
+
+    def __cinit__(self):
+        self.may_write = False
+
+    cdef int evaluate(
+        self, double* x, Py_ssize_t dim, uint64_t noise_seed, double* value
+    ) except -1 nogil:
+        return (<raising_function> self.address)(dim, x, self.data, value)
+
+
+def is_capsule(candidate):
+    return PyCapsule_CheckExact(candidate)
+
+
+def open_capsule(capsule):
+    """Return a capsule's name, pointer and context."""
+    cdef const char* name = PyCapsule_GetName(capsule)
+    return (
+        "" if name == NULL else name.decode(errors="replace"),
+        <uintptr_t> PyCapsule_GetPointer(capsule, name),
+        <uintptr_t> PyCapsule_GetContext(capsule),
+    )
+
+
+@cython.final
+cdef class Formula(Objective):
+    """One of the compiled test functions, as an objective.
+
+    Function `number` of x - shift. Nothing in it changes, so threads can share it.
+    """
+
+    cdef Component memory
+    cdef dp_function function
+    cdef double* shift
+    cdef Py_ssize_t number, dim
+    cdef bint is_noisy
+
+    def __cinit__(self, Py_ssize_t number, shift, bint is_noisy, str path=None):
+        self.dim = len(shift)
+        if not 1 <= number <= DP_N_FUNCTIONS or self.dim < 1:
+            raise ValueError(f"there is no function {number} of {self.dim} variables")
+        self.number = number
+        self.function = find_kernels(path).functions[number - 1]
+        self.is_noisy = is_noisy
+        self.is_brief = True
+        self.memory = Component()
+        self.shift = self.memory.new_reals(padded(self.dim))
+        array_to_row(shift, self.shift, self.dim)
+
+    def __reduce__(self):
+        return Formula, (self.number, row_to_array(self.shift, self.dim), self.is_noisy)
+
+    cdef int evaluate(
+        self, double* x, Py_ssize_t dim, uint64_t noise_seed, double* value
+    ) except -1 nogil:
+        if dim != self.dim:
+            return self.refuse(dim)
+        value[0] = self.function(x, self.shift, dim)
+        if self.is_noisy:
+            value[0] += dp_unit(dp_mix(dp_mix(noise_seed)))
+        return 0
+
+    cdef int refuse(self, Py_ssize_t dim) except -1 with gil:
+        raise ValueError(f"the function takes {self.dim} variables, not {dim}")
+
+    def value_at(self, x, uint64_t noise_seed):
+        """Return the value at one point, or NaN unless the point is finite.
+
+        The point joins the seed, so that copies sent to other processes draw different noise.
+        """
+        cdef Component owner = Component()
+        cdef double* row = owner.new_reals(padded(self.dim))
+        cdef double value = NAN
+        cdef uint64_t bits = 0
+        cdef Py_ssize_t j
+        array_to_row(x, row, self.dim)
+        for j in range(self.dim):
+            if not isfinite(row[j]):
+                return value
+            if self.is_noisy:
+                memcpy(&bits, row + j, sizeof(double))
+                noise_seed = dp_mix(noise_seed) ^ bits
+        self.evaluate(row, self.dim, noise_seed, &value)
+        return value

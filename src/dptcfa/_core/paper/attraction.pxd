@@ -1,6 +1,6 @@
 from ..base.box cimport Box
 from ..base.component cimport Component
-from ..engine.swarm cimport Swarm
+from ..engine.searcher cimport Swarm
 
 
 cdef class Attraction(Component):

@@ -2,7 +2,7 @@ cimport cython
 
 from ..base.component cimport Component
 from ..base.kernels cimport dp_kernels
-from ..engine.swarm cimport Swarm
+from ..engine.searcher cimport Swarm
 
 
 @cython.final

@@ -1,8 +1,23 @@
+from collections.abc import Sequence
+
 from ..base.box import Box
+from ..base.component import Component
 from ..base.stream import Stream
-from ..engine.swarm import Swarm
+from ..engine.searcher import Swarm
 from .attraction import Attraction
-from .neighbourhood import Neighbourhood
+
+class Neighbourhood(Component):
+    size: int
+    n_partners: int
+    def __init__(self, size: int) -> None: ...
+
+class Stranger(Neighbourhood): ...
+
+class Graph(Neighbourhood):
+    def __init__(self, size: int, links: Sequence[Sequence[int]]) -> None: ...
+
+class Roulette(Graph):
+    def __init__(self, size: int, links: Sequence[Sequence[int]], n_partners: int) -> None: ...
 
 class Fireflies(Swarm):
     alpha: float

@@ -1,4 +1,4 @@
-from ..engine.swarm cimport Swarm
+from ..engine.searcher cimport Swarm
 
 
 # Each writes a trial for firefly i to `out`.

@@ -5,7 +5,7 @@ It has no simplex and no acceptance test: every firefly moves by Eq 17 in every 
 
 cimport cython
 
-from ..engine.swarm cimport Swarm
+from ..engine.searcher cimport Swarm
 
 
 @cython.final

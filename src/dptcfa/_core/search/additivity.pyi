@@ -1,6 +1,6 @@
 from ..base.box import Box
 from ..base.stream import Stream
-from ..engine.swarm import Swarm
+from ..engine.searcher import Swarm
 from .local import Local
 
 class AdditivityTest(Swarm):

@@ -5,7 +5,7 @@ from libc.math cimport fabs
 
 from ..base.component cimport State
 from ..base.score cimport Score, describe_scores
-from ..engine.swarm cimport Swarm
+from ..engine.searcher cimport Swarm
 from .local cimport Local
 
 

@@ -1,7 +1,5 @@
-from .line cimport Line
-from .local cimport Local
-from .noise cimport NoiseGauge
 from ..base.score cimport Score
+from .local cimport Line, Local, NoiseGauge
 
 
 cdef enum:

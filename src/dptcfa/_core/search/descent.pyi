@@ -1,5 +1,4 @@
-from ..base.box import Box
-from ..base.decades import Decades
+from ..base.box import Box, Decades
 from ..base.stream import Stream
 from ..engine.gate import Gate
 from .local import Local

@@ -1,8 +1,12 @@
-from libc.math cimport INFINITY
+cimport cython
+from libc.float cimport DBL_EPSILON, DBL_MIN
+from libc.math cimport INFINITY, NAN, fabs
 
-from ..engine.gate cimport Gate
+from ..base.box cimport Box
+from ..base.component cimport Component
 from ..base.kernels cimport dp_box
 from ..base.score cimport Score
+from ..engine.gate cimport Gate
 from ..engine.searcher cimport Searcher
 
 
@@ -45,3 +49,69 @@ cdef class Local(Searcher):
         if self.best.violation > 0:
             return score.violation
         return score.value if score.violation == 0 else INFINITY
+
+
+cdef struct Sample:
+    double t, rise  # a step length, and the level there less the level at 0
+
+
+@cython.final
+cdef class Line(Component):
+    cdef double slope          # at 0
+    cdef double wall           # the step at which the first bound is met
+    cdef double t              # the step to try next
+    cdef Sample best           # t = 0 until something is lower
+    cdef Sample before, after  # its neighbours; t < 0 where there is none
+    cdef Sample earlier        # the neighbour of `before`
+    cdef Py_ssize_t n_tried
+
+    cdef void begin(self, double slope, double t, double wall) noexcept nogil
+    # Takes the rise at `t`. Returns whether that is the best so far.
+    cdef bint note(self, double rise) noexcept nogil
+    # Sets `t`, or returns False if another try would add less than `worth` times the fall so far.
+    cdef bint advance(self, double worth) noexcept nogil
+    cdef Sample by_slope(self, Sample sample) noexcept nogil
+
+
+cdef inline Sample vertex(Sample a, Sample b, Sample c) noexcept nogil:
+    # The lowest point of the parabola through three samples. Its rise is NaN if there is none.
+    cdef double left = (b.rise - a.rise) / (b.t - a.t), right = (c.rise - b.rise) / (c.t - b.t)
+    cdef double bend = (right - left) / (c.t - a.t)
+    return lowest(b, left + bend * (b.t - a.t), bend)
+
+
+cdef inline Sample lowest(Sample at, double slope, double bend) noexcept nogil:
+    cdef double offset = -0.5 * slope / bend if bend > 0 else NAN
+    return Sample(at.t + offset, at.rise + 0.5 * slope * offset)
+
+
+cdef enum:
+    N_POINTS = 7
+
+
+@cython.final
+cdef class NoiseGauge(Component):
+    cdef Box box
+    cdef double* step               # from one point to the next; the caller sets it, then `begin`
+    cdef double most_stretch        # how much longer it may yet become, if the values tie
+    cdef double[N_POINTS] values
+    cdef Py_ssize_t n_taken
+    cdef double suspected           # an estimate that a finer table has yet to confirm, or 0
+    cdef bint is_inexact            # the last estimate found noise
+    cdef double noise               # twice the last deviation; 0 if there was none beyond rounding
+    cdef double level               # the size of the values then
+
+    cdef void begin(self, const double* x, double most_stretch) noexcept nogil
+    # Writes the next points, at most `size`, and returns their number.
+    cdef Py_ssize_t propose(self, double* trials, const double* x, Py_ssize_t size) noexcept nogil
+    # Takes the next value. Returns True once the estimate is made.
+    cdef bint take(self, const double* x, double value) noexcept nogil
+    # The mean slope along the line, in the units whose inverses are given.
+    cdef double slope(self, const double* inverse_width) noexcept nogil
+    cdef void repeat(self, const double* x, double stretch) noexcept nogil
+    cdef double estimate(self) noexcept nogil
+
+    cdef inline double at(self, double level) noexcept nogil:
+        # Most noise falls with the value. If this kind does not, a step fails and it is seen anew.
+        cdef double share = fabs(level) / self.level if fabs(level) < self.level else 1
+        return max(DBL_EPSILON * fabs(level) + DBL_MIN, share * self.noise)

@@ -3,8 +3,7 @@ from collections.abc import Iterable
 from ..base.box import Box
 from ..base.stream import Stream
 from ..engine.gate import Gate
-from ..engine.searcher import Searcher
-from ..engine.swarm import Swarm
+from ..engine.searcher import Searcher, Swarm
 
 class Local(Searcher):
     has_settled: bool

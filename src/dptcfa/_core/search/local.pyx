@@ -1,16 +1,20 @@
-"""The base of the adaptive method's local searches, which start at a point and come to an end."""
+"""What the local searches share: their base class, a line search and an estimate of noise."""
 
+cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs, sqrt
 
-from ..base.box cimport INTEGER, Box
+from ..base.box cimport INTEGER, Box, Decades
 from ..base.component cimport State
-from ..base.decades cimport Decades
+from ..base.kernels cimport clamp
 from ..base.score cimport darkest, describe_scores
-from ..engine.swarm cimport Swarm
+from ..engine.searcher cimport Swarm
 
 
 cdef class Local(Searcher):
+    """The base of the adaptive method's local searches, which start at a point and come to an end.
+    """
+
     def __cinit__(
         self, Box box, _parent, _track, _size, Gate gate not None, *_args, Decades view=None
     ):
@@ -177,3 +181,201 @@ cdef class Local(Searcher):
     def score(self):
         """The best (violation, value) since it started."""
         return self.best.violation, self.best.value
+
+
+cdef enum:
+    MAX_TRIES = 24
+    MAX_TRIES_ONCE_BRACKETED = 5
+
+
+cdef double LEAST_CUT = 0.05   # of a step that was too long
+cdef double MOST_GROWTH = 30   # of one that was too short, by a parabola
+cdef double BLIND_GROWTH = 4   # and without one
+
+
+@cython.final
+cdef class Line(Component):
+    """A line search by parabolas, from values alone.
+
+    A gradient costs D evaluations and a point on the line costs one, so it pays to be nearly exact.
+    """
+
+    cdef int describe(self, State state) except -1:
+        state.reals("slope", &self.slope)
+        state.reals("wall", &self.wall)
+        state.reals("t", &self.t)
+        state.reals("best", &self.best.t, 2)
+        state.reals("before", &self.before.t, 2)
+        state.reals("after", &self.after.t, 2)
+        state.reals("earlier", &self.earlier.t, 2)
+        return state.count("n_tried", &self.n_tried)
+
+    cdef void begin(self, double slope, double t, double wall) noexcept nogil:
+        self.slope = slope
+        self.t = t
+        self.wall = wall
+        self.best = Sample(0, 0)
+        self.earlier = self.before = self.after = Sample(-1, 0)
+        self.n_tried = 0
+
+    cdef bint note(self, double rise) noexcept nogil:
+        cdef Sample sample = Sample(self.t, rise)
+        cdef bint is_best = rise < self.best.rise
+        self.n_tried += 1
+        if is_best and sample.t > self.best.t:
+            self.earlier = self.before
+            self.before = self.best
+        elif is_best:
+            self.after = self.best
+        elif sample.t > self.best.t:
+            self.after = sample
+        else:
+            self.before = sample
+        if is_best:
+            self.best = sample
+        return is_best
+
+    cdef bint advance(self, double worth) noexcept nogil:
+        cdef Sample best = self.best, guess
+        cdef double last = self.t
+        if self.n_tried >= MAX_TRIES:
+            return False
+        if best.t == 0:
+            guess = self.by_slope(self.after)
+            self.t = clamp(guess.t, LEAST_CUT * last, 0.5 * last)
+            if self.after.rise == INFINITY:
+                self.t = 0.3 * last
+            # Stopping short of a bound time after time would never reach it.
+            if self.t < self.wall < last:
+                self.t = self.wall
+            return True
+        if self.after.t > 0:
+            guess = vertex(self.before, best, self.after)
+            if self.before.t == 0 and self.after.t > 8 * best.t:
+                guess = self.by_slope(best)  # so far a point says little about the nearby shape
+        elif self.before.t > 0:
+            guess = vertex(self.earlier, self.before, best)
+        else:
+            guess = self.by_slope(best)
+        if best.rise - guess.rise <= -worth * best.rise:
+            return False
+        cdef double shortest = 0.9 * self.before.t + 0.1 * best.t, longest = MOST_GROWTH * best.t
+        if self.after.t > 0:
+            if self.n_tried >= MAX_TRIES_ONCE_BRACKETED or best.t == self.wall:
+                return False
+            longest = min(longest, 0.8 * self.after.t + 0.2 * best.t)
+        if guess.t != guess.t:
+            guess.t = 0.5 * (best.t + self.after.t) if self.after.t > 0 else BLIND_GROWTH * best.t
+        self.t = clamp(guess.t, shortest, longest)
+        return self.t != best.t
+
+    cdef Sample by_slope(self, Sample sample) noexcept nogil:
+        return lowest(Sample(0, 0), self.slope, (sample.rise / sample.t - self.slope) / sample.t)
+
+
+cdef double STRETCH = 20  # of a step that is finer than the grain of the input or the output
+cdef double SHRINK = 16   # of one that confirms an estimate
+
+
+@cython.final
+cdef class NoiseGauge(Component):
+    """Measures how inexact the values are, from a table of differences along a line (Moré and
+    Wild).
+
+    The differences of a smooth function shrink quickly from one order to the next. Those of noise
+    keep their size, once they are scaled, and change sign.
+    """
+
+    def __cinit__(self, Box box not None):
+        self.box = box
+        self.step = self.new_reals(box.stride)
+
+    cdef int describe(self, State state) except -1:
+        state.reals("step", self.step, self.box.dim)
+        state.reals("most_stretch", &self.most_stretch)
+        state.reals("values", self.values, N_POINTS)
+        state.count("n_taken", &self.n_taken, N_POINTS - 1)
+        state.reals("suspected", &self.suspected)
+        state.flag("is_inexact", &self.is_inexact)
+        state.reals("noise", &self.noise)
+        return state.reals("level", &self.level)
+
+    cdef void begin(self, const double* x, double most_stretch) noexcept nogil:
+        """Turn the line away from the bounds, where a clip would put a kink in it."""
+        cdef Py_ssize_t j
+        cdef double above, below
+        for j in range(self.box.dim):
+            above, below = self.box.bounds.high[j] - x[j], x[j] - self.box.bounds.low[j]
+            if not -below <= N_POINTS * self.step[j] <= above:
+                self.step[j] = min(fabs(self.step[j]), max(above, below) / N_POINTS)
+                self.step[j] *= 1 if above > below else -1
+        self.most_stretch = most_stretch
+        self.n_taken = 0
+
+    cdef Py_ssize_t propose(self, double* trials, const double* x, Py_ssize_t size) noexcept nogil:
+        # x itself is left out: searches tend to stop on a kink, or on a lucky value.
+        cdef Py_ssize_t i, count = min(size, N_POINTS - self.n_taken)
+        for i in range(count):
+            self.box.kernels.advance(
+                trials + i * self.box.stride, x, self.n_taken + i + 1, self.step, &self.box.bounds
+            )
+        return count
+
+    cdef bint take(self, const double* x, double value) noexcept nogil:
+        cdef Py_ssize_t i, n_ties = 0
+        cdef double stretch = min(STRETCH, self.most_stretch)
+        self.values[self.n_taken] = value
+        self.n_taken = (self.n_taken + 1) % N_POINTS
+        if self.n_taken:
+            return False
+        for i in range(1, N_POINTS):
+            n_ties += self.values[i] == self.values[i - 1] < INFINITY
+        if 2 * n_ties >= N_POINTS + 1 and stretch > 2:
+            self.repeat(x, stretch)
+            return False
+        cdef double noise = 2 * self.estimate(), level = fabs(self.values[0])
+        if not 16 * DBL_EPSILON * level < noise < INFINITY:
+            noise = 0
+        # A kink can look like noise too, but it shrinks with the step.
+        if noise > 0 and self.suspected == 0 and not self.is_inexact:
+            self.suspected = noise
+            self.repeat(x, 1 / SHRINK)
+            return False
+        if noise < 0.2 * self.suspected:
+            noise = 0
+        self.noise, self.level, self.suspected, self.is_inexact = noise, level, 0, noise > 0
+        return True
+
+    cdef void repeat(self, const double* x, double stretch) noexcept nogil:
+        self.box.kernels.combine(self.step, stretch, self.step, 0, self.box.zeros, self.box.stride)
+        self.begin(x, self.most_stretch / stretch)
+
+    cdef double slope(self, const double* inverse_width) noexcept nogil:
+        cdef double square = self.box.kernels.squared_distance(
+            self.step, self.box.zeros, inverse_width, self.box.stride
+        )
+        return fabs(self.values[N_POINTS - 1] - self.values[0]) / ((N_POINTS - 1) * sqrt(square))
+
+    cdef double estimate(self) noexcept nogil:
+        """Return the noise's deviation, or 0 if the table shows none."""
+        cdef double[N_POINTS] table = self.values
+        cdef double gain = 1, earlier = 0, deviation, size, low, high
+        cdef Py_ssize_t i, order, count
+        cdef bint had_both_signs = False
+        for order in range(1, N_POINTS - 1):
+            count = N_POINTS - order
+            gain *= 2.0 * (2 * order - 1) / order  # of the variance, by so many differences
+            low, high, deviation = 0, 0, 0
+            for i in range(count):
+                table[i] = table[i + 1] - table[i]
+                low, high = min(low, table[i]), max(high, table[i])
+            size = max(high, -low)
+            if not 0 < size < INFINITY:
+                return 0
+            for i in range(count):
+                deviation += (table[i] / size) * (table[i] / size)
+            deviation = size * sqrt(deviation / (count * gain))
+            if had_both_signs and 3 * deviation > earlier:
+                return deviation
+            earlier, had_both_signs = deviation, low < 0 < high
+        return 0

@@ -15,9 +15,8 @@ from libc.string cimport memcpy, memset
 from ..base.box cimport INTEGER
 from ..base.component cimport State
 from ..base.kernels cimport clamp
-from .local cimport Local
 from ..base.score cimport Score, is_brighter, is_usable
-from .noise cimport NoiseGauge
+from .local cimport Local, NoiseGauge
 from .subproblem cimport Subproblem
 
 

@@ -1,8 +1,8 @@
 from ..._types import Floats
 from ..base.box import Box
-from ..base.interrupt import Interrupt
-from ..objectives.loss import Loss
+from ..objectives.residuals import Loss
 from .differences import Differences
+from .factorization import Interrupt
 
 class Covariance:
     reach: float

@@ -1,8 +1,8 @@
-from ..base.interrupt cimport Interrupt
-from ..objectives.loss cimport Loss
+from ..objectives.residuals cimport Loss
 from ..search.local cimport Local
-from .linearity cimport Linearity
-from .tangent cimport Tangent
+from .factorization cimport Interrupt
+from .step cimport Tangent
+from .structure cimport Linearity
 
 
 # What the trials in hand are for. A subclass adds its own after these.

@@ -2,9 +2,9 @@ from ..._types import Floats
 from ..base.box import Box
 from ..base.stream import Stream
 from ..engine.gate import Gate
-from ..objectives.loss import Loss
+from ..objectives.residuals import Loss
 from ..search.local import Local
-from .linearity import Linearity
+from .structure import Linearity
 
 class Marquardt(Local):
     linearity: Linearity

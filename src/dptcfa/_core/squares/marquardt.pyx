@@ -15,8 +15,7 @@ leave its basin. So the descent from a guess takes the classic ones until they c
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memset
 
-from ..base.arrays cimport array_to_row, row_to_array
-from ..base.component cimport State
+from ..base.component cimport State, array_to_row, row_to_array
 from ..base.kernels cimport clamp, padded
 from ..base.score cimport is_brighter
 

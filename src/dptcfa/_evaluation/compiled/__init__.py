@@ -6,8 +6,7 @@ from collections.abc import Callable
 from types import FunctionType
 from typing import Any
 
-from ..._core.objectives.foreign import is_capsule
-from ..._core.objectives.objective import Objective
+from ..._core.objectives.objective import Objective, is_capsule
 from . import pointers
 
 

@@ -10,10 +10,8 @@ from typing import Any
 
 import numba
 
-from ..._core.objectives.foreign import RaisingPointer
-from ..._core.objectives.loss import Loss
-from ..._core.objectives.misfits import CompiledMisfits, PythonMisfits
-from ..._core.objectives.objective import Objective, PythonObjective
+from ..._core.objectives.objective import Objective, PythonObjective, RaisingPointer
+from ..._core.objectives.residuals import CompiledMisfits, Loss, PythonMisfits
 from ..._warn import warn
 from .workqueue import WORKQUEUE_LOCK, has_workqueue
 

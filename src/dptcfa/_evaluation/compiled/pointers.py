@@ -6,8 +6,7 @@ import sys
 from types import BuiltinFunctionType, ModuleType
 from typing import Any, NamedTuple
 
-from ..._core.objectives.foreign import PlainPointer, PointerWithData, open_capsule
-from ..._core.objectives.objective import Objective
+from ..._core.objectives.objective import Objective, PlainPointer, PointerWithData, open_capsule
 
 _KINDS = {"double(int,double*)": PlainPointer, "double(int,double*,void*)": PointerWithData}
 # Where long is as wide as int, ctypes and SciPy know int by that name.

@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..._core.base.decades import read_ranges
+from ..._core.base.box import read_ranges
 from ..._core.base.stream import Stream
 from ..._core.engine.gate import Gate
-from ..._core.engine.searcher import Searcher
-from ..._core.engine.swarm import Swarm
+from ..._core.engine.searcher import Searcher, Swarm
 from ..._core.search.local import Local
 from ..._problem.constraints import Constraints
 from ..merge import draw_by_rank

@@ -10,9 +10,8 @@ from typing import Any
 from ..._checks import LARGEST_COUNT
 from ..._core.base.stream import Stream
 from ..._core.engine.gate import Gate
-from ..._core.engine.searcher import Searcher
-from ..._core.engine.swarm import Swarm
-from ..._core.model.repeats import Repeats
+from ..._core.engine.searcher import Searcher, Swarm
+from ..._core.model.noisy import Repeats
 from ..._core.search.additivity import AdditivityTest
 from ..._problem.constraints import Constraints
 from ..._problem.limits import Limits, Status

@@ -8,7 +8,7 @@ from ..._checks import LARGEST_COUNT
 from ..._core.base.stream import Stream
 from ..._core.engine.gate import Gate
 from ..._core.engine.loop import Loop
-from ..._core.engine.swarm import Swarm
+from ..._core.engine.searcher import Swarm
 from ..._problem.constraints import Constraints
 from ..._types import Floats
 from .part import Context

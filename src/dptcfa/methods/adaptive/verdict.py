@@ -2,7 +2,7 @@
 
 import math
 
-from ..._core.search.survey import Survey
+from ..._core.search.coordinate import Survey
 from ..._problem.limits import Limits, Status
 from ..schedule import START_TRACK, Finding
 from .part import Context

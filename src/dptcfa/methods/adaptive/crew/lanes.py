@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from .... import _checks
+from ...._core.asynchronous.adapter import Flow
 from ...._core.engine.searcher import Searcher
-from ...._core.flow.flow import Flow
 from ...._types import Arrays
 from ..notes import BEST
 

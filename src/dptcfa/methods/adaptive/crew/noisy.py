@@ -6,8 +6,8 @@ come may be the lowest, and meanwhile the other workers go on searching.
 
 from typing import Any
 
-from ...._core.flow.flow import Flow
-from ...._core.flow.noisy import NoisyFlow
+from ...._core.asynchronous.adapter import Flow
+from ...._core.asynchronous.generational import NoisyFlow
 from ...._problem.limits import Limits, Status
 from ...._types import Floats
 from ...schedule import Drawn

@@ -3,12 +3,9 @@
 import math
 from typing import Any
 
-from ...._core.flow.cma import CmaFlow
-from ...._core.flow.descent import DescentFlow
-from ...._core.flow.fireflies import RingFlow, ScaleFreeFlow
-from ...._core.flow.flow import Batches, Flow
-from ...._core.flow.guided import ModelFlow
-from ...._core.flow.scan import ScanFlow
+from ...._core.asynchronous.adapter import Batches, Flow
+from ...._core.asynchronous.generational import CmaFlow, ModelFlow, RingFlow, ScaleFreeFlow
+from ...._core.asynchronous.local import DescentFlow, ScanFlow
 from ...._core.model.guided import GuidedCma
 from ...._core.search.cma import Cma
 from ...._core.search.descent import Descent

@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 
 from .... import _checks
+from ...._core.asynchronous.adapter import Batches, Flow
 from ...._core.base.stream import Stream
 from ...._core.engine.gate import Gate
-from ...._core.engine.searcher import Searcher
-from ...._core.engine.swarm import Swarm
-from ...._core.flow.flow import Batches, Flow
+from ...._core.engine.searcher import Searcher, Swarm
 from ...._problem.constraints import Constraints
 from ...._problem.limits import Limits, Status
 from ...._types import Arrays, Floats

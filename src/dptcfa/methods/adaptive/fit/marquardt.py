@@ -1,6 +1,6 @@
 """Levenberg-Marquardt as a part, and where it starts."""
 
-from ...._core.squares.prospector import Prospector
+from ...._core.squares.multistart import Prospector
 from ..notes import BEST, HOP, LOOSE, MERGE, RANDOM
 from ..part import Context, Part
 

@@ -13,9 +13,8 @@ import numpy as np
 from ...._checks import LARGEST_COUNT
 from ...._core.base.stream import Stream
 from ...._core.engine.gate import Gate
-from ...._core.engine.searcher import Searcher
-from ...._core.engine.swarm import Swarm
-from ...._core.squares.prospector import Prospector
+from ...._core.engine.searcher import Searcher, Swarm
+from ...._core.squares.multistart import Prospector
 from ...._problem.constraints import Constraints
 from ...._problem.limits import Limits, Status
 from ...._types import Floats

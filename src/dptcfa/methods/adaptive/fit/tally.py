@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...._core.squares.prospector import Prospector
+from ...._core.squares.multistart import Prospector
 from ...._types import Floats
 
 TIE = 1e-10  # as a share of the value

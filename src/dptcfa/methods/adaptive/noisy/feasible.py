@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...._core.engine.gate import Gate
-from ...._core.model.quadratic import Quadratic
+from ...._core.model.guided import Quadratic
 from ...._problem.constraints import Constraints
 from ...._types import Floats
 from ..part import Context

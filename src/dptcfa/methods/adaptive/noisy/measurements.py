@@ -8,7 +8,7 @@ import math
 
 from ...._checks import LARGEST_COUNT
 from ...._core.engine.searcher import Searcher
-from ...._core.model.repeats import Repeats
+from ...._core.model.noisy import Repeats
 from ...._problem.limits import Status
 from ...._types import Floats
 from ...schedule import START_TRACK, Slice

@@ -10,8 +10,7 @@ from typing import Any
 
 from ...._core.base.stream import Stream
 from ...._core.engine.gate import Gate
-from ...._core.engine.searcher import Searcher
-from ...._core.engine.swarm import Swarm
+from ...._core.engine.searcher import Searcher, Swarm
 from ...._problem.constraints import Constraints
 from ...._problem.limits import Limits, Status
 from ...schedule import Finding, Slice

@@ -1,8 +1,8 @@
 """Builds and starts one search that averages, and reads its estimate."""
 
-from ...._core.base.decades import Decades
+from ...._core.base.box import Decades
+from ...._core.model.guided import Quadratic
 from ...._core.model.noisy import NoisyCma
-from ...._core.model.quadratic import Quadratic
 from ...._types import Floats
 from ..part import GUESSED_BOUND, MOST_FOR_MATRIX, Context
 from ..parts.cma import usual_size

@@ -6,8 +6,8 @@ points are only starts: no other searcher is drawn to the origin.
 
 import math
 
-from ...._core.base.decades import Decades
-from ...._core.engine.swarm import Swarm
+from ...._core.base.box import Decades
+from ...._core.engine.searcher import Swarm
 from ...._core.search.local import Local
 from ...merge import spin
 from ..notes import DOUBTFUL, HOP, LOOSE, NEAR, RANDOM, SUSPECT, TIGHT

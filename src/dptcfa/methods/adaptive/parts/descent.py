@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ...._core.base.decades import Decades
-from ...._core.search.bfgs import Bfgs
-from ...._core.search.lbfgs import Lbfgs
+from ...._core.base.box import Decades
 from ...._core.search.local import Local
+from ...._core.search.quasi_newton import Bfgs, Lbfgs
 from ...merge import spin
 from ..notes import BEST, HOP, MERGE, NEAR, RANDOM
 from ..part import MOST_FOR_MATRIX, Context, Part

@@ -7,8 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...._core.base.stream import Stream
-from ...._core.fireflies.ring import Ring
-from ...._core.fireflies.scale_free import ScaleFree
+from ...._core.fireflies.populations import Ring, ScaleFree
 from ... import topologies
 from ..campaigns import groups_of
 from ..part import Part

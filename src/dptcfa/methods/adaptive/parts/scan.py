@@ -1,6 +1,6 @@
 """The scan along each coordinate through the best point."""
 
-from ...._core.search.scan import Scan
+from ...._core.search.coordinate import Scan
 from ..part import MOST_GROWN_NUMBERS, Part
 
 

@@ -1,7 +1,7 @@
 """New points in a space of integers, once the other parts mostly repeat themselves."""
 
-from ...._core.engine.memory import Memory
-from ...._core.search.sweep import Stray, Sweep
+from ...._core.engine.stores import Memory
+from ...._core.search.coordinate import Stray, Sweep
 from ..part import Context, Part
 
 # The share of a slice's trials that were new, below which this part has turns. The sweep of a small

@@ -1,0 +1,48 @@
+from ..._types import Floats
+from ..base.component import Component
+from ..engine.gate import Gate
+from ..engine.searcher import Searcher
+from ..engine.stores import Memory
+
+def ticket_length(dim: int) -> int: ...
+
+class Flow(Component):
+    searcher: Searcher
+    width: int
+    is_finished: bool
+    has_lost: bool
+    needs_residuals: bool
+    def __init__(self, searcher: Searcher) -> None: ...
+    def draw(self, has_worker_to_spare: bool) -> Floats | None: ...
+    def give(
+        self,
+        ticket: Floats,
+        violation: float,
+        value: float,
+        residuals: Floats | None,
+        is_lost: bool,
+    ) -> bool: ...
+    def adopt(self, point: Floats, violation: float, value: float) -> None: ...
+
+class Batches(Flow):
+    is_between_batches: bool
+    def __init__(self, searcher: Searcher, is_single: bool = False) -> None: ...
+
+class Desk(Component):
+    memory: Memory | None
+    def __init__(self, gate: Gate) -> None: ...
+    def decode(self, point: Floats) -> Floats: ...
+    def recall(self, x: Floats) -> tuple[float, float] | None: ...
+    def admit(
+        self,
+        x: Floats,
+        point: Floats,
+        track: int,
+        value: float,
+        residuals: Floats | None,
+        tolerances: Floats,
+        is_withheld: bool,
+        searcher: Searcher | None,
+    ) -> tuple[float, float]: ...
+    def count_skip(self) -> None: ...
+    def count_iteration(self) -> None: ...

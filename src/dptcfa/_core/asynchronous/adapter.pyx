@@ -1,0 +1,228 @@
+"""A flow serves one searcher in an asynchronous run. Each point goes out with a ticket.
+
+A ticket is one row of numbers, which begins with the point in the gate's box.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, NAN
+from libc.string cimport memcpy
+
+from ..base.component cimport Component, State, array_to_row, row_to_array
+from ..base.score cimport Score
+from ..engine.gate cimport Gate
+from ..engine.records cimport Excess, Record, measure
+from ..engine.searcher cimport N_TRACKS, Searcher
+from ..engine.stores cimport Entry, Memory
+
+
+def ticket_length(Py_ssize_t dim):
+    return 3 * dim + N_NOTES
+
+
+cdef class Flow(Component):
+    """On its own it waits for no score, which serves a searcher that learns nothing."""
+
+    def __cinit__(self, Searcher searcher not None, *_args):
+        self.searcher = searcher
+        self.width = 1
+        self.point = self.new_reals(2 * searcher.stride + ticket_length(searcher.stride))
+        self.origin = self.point + searcher.stride
+        self.residuals = self.new_reals(searcher.n_residuals)
+
+    cdef int describe(self, State state) except -1:
+        state.count("width", &self.width)
+        state.flag("has_ended", &self.has_ended)
+        state.flag("has_lost", &self.has_lost)
+        return state.count("n_arrived", &self.n_arrived, self.searcher.size - 1)
+
+    @property
+    def is_finished(self):
+        return self.has_ended or self.searcher.is_finished
+
+    @property
+    def needs_residuals(self):
+        return self.searcher.n_residuals > 0
+
+    cdef bint emit(self) noexcept nogil:
+        if self.searcher.n_trials == 0:
+            self.searcher.n_trials = self.searcher.propose(0)
+        if self.searcher.n_trials == 0:
+            return False
+        self.searcher.n_trials -= 1
+        self.offer(self.searcher.trial(self.searcher.n_trials))
+        return True
+
+    cdef bint absorb(self, Score score) noexcept nogil:
+        return False
+
+    cdef void welcome(self, Score score) noexcept nogil:
+        pass
+
+    cdef bint emit_spare(self) noexcept nogil:
+        return False
+
+    def draw(self, bint has_worker_to_spare):
+        """Return the next point's ticket, or None."""
+        cdef Py_ssize_t dim = self.searcher.box.dim
+        cdef double* ticket = self.origin + self.searcher.stride
+        if self.has_ended or self.searcher.is_finished:
+            return None
+        if not (self.emit() or (has_worker_to_spare and self.emit_spare())):
+            return None
+        if self.searcher.view is None:
+            memcpy(ticket, self.point, dim * sizeof(double))
+        else:
+            self.searcher.view.to_outer(ticket, self.point)
+        memcpy(ticket + dim, self.point, dim * sizeof(double))
+        memcpy(ticket + 2 * dim, self.origin, dim * sizeof(double))
+        memcpy(ticket + 3 * dim, self.notes, N_NOTES * sizeof(double))
+        return row_to_array(ticket, 3 * dim + N_NOTES)
+
+    def give(self, ticket, double violation, double value, residuals, bint is_lost):
+        """Take a ticket's score, and return whether that has ended an iteration."""
+        cdef Py_ssize_t k, dim = self.searcher.box.dim
+        cdef double* row = self.origin + self.searcher.stride
+        if self.has_ended or self.searcher.is_finished or (is_lost and not self.needs_all):
+            return False
+        self.is_lost = is_lost
+        array_to_row(ticket, row, 3 * dim + N_NOTES)
+        memcpy(self.point, row + dim, dim * sizeof(double))
+        memcpy(self.origin, row + 2 * dim, dim * sizeof(double))
+        memcpy(self.notes, row + 3 * dim, N_NOTES * sizeof(double))
+        self.searcher.box.clip(self.point, 1)
+        if residuals is not None and self.searcher.n_residuals:
+            array_to_row(residuals, self.residuals, self.searcher.n_residuals)
+        else:
+            for k in range(self.searcher.n_residuals):
+                self.residuals[k] = NAN
+        return self.absorb(Score(violation, value))
+
+    def adopt(self, point, double violation, double value):
+        """Offer it a scored point of the gate's box that it did not propose."""
+        if self.searcher.view is None and not self.is_finished:
+            array_to_row(point, self.point, self.searcher.box.dim)
+            self.searcher.box.clip(self.point, 1)
+            self.welcome(Score(violation, value))
+
+
+cdef class Batches(Flow):
+    """Gives out a searcher's whole batch, and then waits for its scores."""
+
+    def __cinit__(self, _searcher, bint is_single=False):
+        self.is_single, self.needs_all = is_single, True
+
+    cdef int describe(self, State state) except -1:
+        Flow.describe(self, state)
+        return state.count("n_given", &self.n_given, self.searcher.n_trials)
+
+    @property
+    def is_between_batches(self):
+        return self.searcher.n_trials == 0
+
+    cdef bint emit(self) noexcept nogil:
+        cdef Py_ssize_t _iteration
+        for _iteration in range(16):  # several in a row may have no point
+            if self.searcher.n_trials or self.searcher.is_finished or self.has_ended:
+                break
+            self.searcher.n_trials = self.searcher.propose(0)
+            self.has_ended = self.is_single and not self.searcher.n_trials
+        if self.n_given == self.searcher.n_trials:
+            return False
+        self.offer(self.searcher.trial(self.n_given))
+        self.notes[0] = self.n_given
+        self.n_given += 1
+        return True
+
+    cdef bint absorb(self, Score score) noexcept nogil:
+        cdef Py_ssize_t row = self.index(0, self.n_given), width = self.searcher.n_residuals
+        if self.n_arrived >= self.n_given:
+            return False
+        self.searcher.trial_scores[row] = score
+        self.has_lost |= self.is_lost
+        if width:
+            memcpy(
+                self.searcher.trial_residuals + row * width, self.residuals, width * sizeof(double)
+            )
+        self.n_arrived += 1
+        if self.n_arrived < self.searcher.n_trials:
+            return False
+        cdef bint ends_iteration = self.searcher.take()
+        self.searcher.n_trials = self.n_given = self.n_arrived = 0
+        self.has_ended = self.is_single and ends_iteration
+        return ends_iteration
+
+
+@cython.final
+cdef class Desk(Component):
+    """Passes single evaluations through the gate, and remembers their scores."""
+
+    cdef Gate gate
+    cdef readonly Memory memory  # the gate's, or else its own; None under noise
+    cdef double* x
+    cdef double* point
+
+    def __cinit__(self, Gate gate not None):
+        self.gate = gate
+        self.memory = gate.memory
+        if self.memory is None and not gate.is_noisy:
+            self.memory = Memory(gate.space.dim, INFINITY)
+        self.x = self.new_reals(gate.space.stride)
+        self.point = self.new_reals(gate.space.box.stride)
+
+    def decode(self, point):
+        """Return the user's form of a point in the gate's box."""
+        cdef Py_ssize_t j
+        array_to_row(point, self.point, self.gate.space.box.dim)
+        self.gate.space.decode(self.x, self.point)
+        for j in range(self.gate.space.dim):
+            self.x[j] += 0.0  # -0.0 becomes 0.0, so that equal points have equal bytes
+        return row_to_array(self.x, self.gate.space.dim)
+
+    def recall(self, x):
+        """Return the (violation, value) that a point has had, or None."""
+        if self.memory is None:
+            return None
+        array_to_row(x, self.x, self.gate.space.dim)
+        cdef Entry* entry = self.memory.entry(self.x)
+        if entry == NULL or entry.score.violation < 0:
+            return None
+        return entry.score.violation, entry.score.value
+
+    def admit(
+        self, x, point, Py_ssize_t track, double value, residuals, tolerances, bint is_withheld,
+        Searcher searcher,
+    ):
+        """Return the evaluation's (violation, value). `searcher` drew the point, or is None."""
+        cdef Record record = Record(0, self.x, self.point, value, NULL, Excess(0, 0, 0))
+        cdef Py_ssize_t n = 0 if residuals is None else len(residuals)
+        cdef Component owner = Component()
+        cdef double* numbers = owner.new_reals(2 * n)
+        cdef Score score
+        if not 0 <= track < N_TRACKS:
+            raise IndexError(f"there is no track {track}")
+        array_to_row(x, self.x, self.gate.space.dim)
+        array_to_row(point, self.point, self.gate.space.box.dim)
+        if n:
+            array_to_row(residuals, numbers, n)
+            array_to_row(tolerances, numbers + n, n)
+            record.residuals, record.excess = numbers, measure(numbers, numbers + n, n)
+            if record.excess.norm > 0:
+                self.gate.allow_rounding(&record, searcher, n)
+        elif len(tolerances):  # the evaluation was cut off before they were known
+            record.excess = Excess(INFINITY, INFINITY, INFINITY)
+        if is_withheld:
+            score = self.gate.withhold(&record, track)
+            self.gate.n_skipped += 1
+        else:
+            score = self.gate.admit(&record, track)
+            self.gate.end_batch()
+        if self.memory is not None:
+            self.memory.open_batch()
+            self.memory.store(self.x, score)
+        return score.violation, score.value
+
+    def count_skip(self):
+        self.gate.n_skipped += 1
+
+    def count_iteration(self):
+        self.gate.nit += 1

@@ -1,5 +1,0 @@
-from ..base.component import Component
-from .searcher import Searcher
-
-class Trials(Component):
-    team: tuple[Searcher, ...]

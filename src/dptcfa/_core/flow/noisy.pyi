@@ -1,3 +1,0 @@
-from .cma import CmaFlow
-
-class NoisyFlow(CmaFlow): ...

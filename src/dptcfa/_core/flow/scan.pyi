@@ -1,3 +1,0 @@
-from .flow import Flow
-
-class ScanFlow(Flow): ...

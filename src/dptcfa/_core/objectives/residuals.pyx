@@ -1,0 +1,281 @@
+"""Objectives that return a fit's residuals, and the loss that turns those into one value."""
+
+cimport cython
+cimport numpy as cnp
+from libc.math cimport INFINITY, NAN, atan, log1p, sqrt
+from libc.stdint cimport uint64_t, uintptr_t
+from libc.string cimport memcpy
+
+import numpy as np
+
+from ..base.component cimport is_plain, row_to_array
+from .objective cimport Objective
+
+from .masks import unmasked_misfits
+from .values import quiet_arithmetic
+
+
+NAMES = ("linear", "soft_l1", "huber", "cauchy", "arctan")
+
+
+cdef inline double rho(int kind, double z) noexcept nogil:
+    if not z < INFINITY:
+        return z
+    if kind == SOFT_L1:
+        return 2 * z / (sqrt(1 + z) + 1)
+    if kind == HUBER:
+        return z if z <= 1 else 2 * sqrt(z) - 1
+    return log1p(z) if kind == CAUCHY else atan(z)
+
+
+cdef inline double sum_of_squares(const double* x, Py_ssize_t n) noexcept nogil:
+    """Four sums side by side are quicker than one, and have the same order on every machine."""
+    cdef double a = 0, b = 0, c = 0, d = 0
+    cdef Py_ssize_t i = 0
+    while i + 4 <= n:
+        a += x[i] * x[i]
+        b += x[i + 1] * x[i + 1]
+        c += x[i + 2] * x[i + 2]
+        d += x[i + 3] * x[i + 3]
+        i += 4
+    while i < n:
+        a += x[i] * x[i]
+        i += 1
+    return (a + b) + (c + d)
+
+
+@cython.final
+cdef class Loss:
+    """Turns a fit's misfits into the one value that is minimized. The losses are SciPy's."""
+
+    def __cinit__(
+        self, str name, double scale, Py_ssize_t most_misfits, Py_ssize_t n_misfits=0, mask=None
+    ):
+        self.kind = NAMES.index(name)
+        self.scale = scale
+        self.most_misfits = most_misfits
+        self.n_misfits, self.mask = n_misfits, mask
+
+    def __reduce__(self):
+        return Loss, (self.name, self.scale, self.most_misfits, self.n_misfits, self.mask)
+
+    @property
+    def name(self):
+        return NAMES[self.kind]
+
+    cdef double total(self, const double* misfits, Py_ssize_t n) noexcept nogil:
+        cdef double ratio, total = 0
+        cdef Py_ssize_t i
+        if self.kind == LINEAR:
+            return sum_of_squares(misfits, n)
+        for i in range(n):
+            ratio = misfits[i] / self.scale
+            total += rho(self.kind, ratio * ratio)
+        return total * self.scale * self.scale
+
+    cdef double weight(self, double misfit) noexcept nogil:
+        cdef double z = (misfit / self.scale) * (misfit / self.scale)
+        if self.kind == SOFT_L1:
+            return 1 / sqrt(1 + z)
+        if self.kind == HUBER:
+            return 1 if z <= 1 else 1 / sqrt(z)
+        if self.kind == CAUCHY:
+            return 1 / (1 + z)
+        return 1 / (1 + z * z) if self.kind == ARCTAN else 1
+
+    cdef double term(self, double misfit) noexcept nogil:
+        return self.total(&misfit, 1)
+
+    cdef double curvature(self, double misfit) noexcept nogil:
+        cdef double z = (misfit / self.scale) * (misfit / self.scale), weight = self.weight(misfit)
+        if self.kind == SOFT_L1:
+            return weight * weight * weight
+        if self.kind == HUBER:
+            return z <= 1
+        if self.kind == CAUCHY:
+            return weight * (2 * weight - 1)
+        return weight * (4 * weight - 3) if self.kind == ARCTAN else 1
+
+    def leave_out(self, mask):
+        """From now on, leave out the returned values at which this flat array is True."""
+        self.mask, self.n_misfits = mask, 0
+        self.confirm(max(len(mask) - mask.sum(), 1))
+
+    cpdef int confirm(self, Py_ssize_t count) except -1:
+        """Take the number of misfits of one evaluation, which must be the same each time."""
+        if count <= 0:
+            raise ValueError("residuals returned no values")
+        if self.n_misfits and count != self.n_misfits:
+            raise ValueError(
+                f"residuals returned {count} values after {self.n_misfits} earlier: their number "
+                "must not change. To leave a datum out at some points, return 0 for it"
+            )
+        if count > self.most_misfits:
+            raise ValueError(
+                f"residuals returned {count:,} values, past the limit of {self.most_misfits:,} "
+                "for this many parameters"
+            )
+        self.n_misfits = count
+        return 0
+
+
+# Objectives that return a fit's misfits. Their value is the loss of those. Workers pass on only
+# rows of numbers, so for them an evaluation is framed. Its point has one more number: how many
+# misfits to send back, which is all or none. What comes back is the value, how many misfits there
+# were, those that were asked for...
+cnp.import_array()
+
+
+# Takes the misfits while the array that holds them still lives. Compiled code calls `receive`.
+cdef struct Sink:
+    void (*receive)(Sink*, const double*, Py_ssize_t) noexcept nogil
+    void* loss
+    double* out
+    Py_ssize_t n_wanted
+    Py_ssize_t count
+    double value
+
+
+ctypedef int (*sinking_function)(Py_ssize_t, const double*, void*, Sink*) except -1 nogil
+
+
+cdef void receive(Sink* sink, const double* misfits, Py_ssize_t count) noexcept nogil:
+    sink.count = count
+    sink.value = (<Loss> sink.loss).total(misfits, count)
+    if count == sink.n_wanted > 0:
+        memcpy(sink.out, misfits, count * sizeof(double))
+
+
+cdef inline Sink open_sink(void* loss, double* out, Py_ssize_t n_wanted) noexcept nogil:
+    return Sink(receive, loss, out, n_wanted, 0, NAN)
+
+
+cdef int receive_array(Sink* sink, returned) except -1:
+    cdef Loss loss = <Loss> sink.loss
+    cdef bint is_ready = is_plain(returned) and loss.mask is None
+    cdef cnp.ndarray array = returned if is_ready else unmasked_misfits(loss, returned)
+    receive(sink, <const double*> cnp.PyArray_DATA(array), cnp.PyArray_SIZE(array))
+    return 0
+
+
+cdef Sink open_frame(Loss loss, cnp.ndarray frame) noexcept:
+    cdef double* numbers = <double*> cnp.PyArray_DATA(frame)
+    return open_sink(<void*> loss, numbers + 2, cnp.PyArray_SIZE(frame) - 2)
+
+
+cdef inline void close_frame(const Sink* sink) noexcept:
+    cdef double* frame = sink.out - 2
+    frame[0], frame[1] = sink.value, sink.count
+
+
+def frame_of(Loss loss not None, misfits, Py_ssize_t n_wanted):
+    """Return the frame for misfits that are already known."""
+    frame = np.empty(2 + n_wanted)
+    cdef Sink sink = open_frame(loss, frame)
+    receive_array(&sink, misfits)
+    close_frame(&sink)
+    return frame
+
+
+def joined(list frames):
+    return frames[0] if len(frames) == 1 else np.concatenate([np.empty(0), *frames])
+
+
+cdef class Misfits(Objective):
+    cdef Loss loss
+    cdef bint is_framed  # for `try_rows`
+
+    def __cinit__(self, Loss loss not None, bint is_framed, *_args):
+        self.loss = loss
+        self.is_framed = is_framed
+
+    cdef int call(self, const double* x, Py_ssize_t dim, Sink* sink) except -1 nogil:
+        with gil:
+            raise NotImplementedError
+
+    cdef int evaluate(
+        self, double* x, Py_ssize_t dim, uint64_t noise_seed, double* value
+    ) except -1 nogil:
+        return self.evaluate_misfits(x, dim, NULL, 0, value)
+
+    cdef int evaluate_misfits(
+        self, const double* x, Py_ssize_t dim, double* out, Py_ssize_t n_wanted, double* value
+    ) except -1 nogil:
+        cdef Sink sink = open_sink(<void*> self.loss, out, n_wanted)
+        self.call(x, dim, &sink)
+        if sink.count != self.loss.n_misfits or sink.count == 0:
+            with gil:
+                self.loss.confirm(sink.count)
+        value[0] = sink.value
+        return 0
+
+    def at(self, x):
+        """Return the value and the misfits at one point, once their number is known."""
+        cdef cnp.ndarray point = np.ascontiguousarray(x, float)
+        cdef cnp.ndarray misfits = np.empty(self.loss.n_misfits)
+        cdef Py_ssize_t dim = cnp.PyArray_SIZE(point), count = self.loss.n_misfits
+        cdef const double* numbers = <const double*> cnp.PyArray_DATA(point)
+        cdef double* out = <double*> cnp.PyArray_DATA(misfits)
+        cdef double value = NAN
+        if self.needs_gil:
+            self.evaluate_misfits(numbers, dim, out, count, &value)
+        else:
+            with nogil:
+                self.evaluate_misfits(numbers, dim, out, count, &value)
+        return value, misfits
+
+    def try_rows(self, points, uint64_t first_seed, halt):
+        with quiet_arithmetic():
+            if self.is_framed:
+                return self.try_framed_rows(points, halt)
+            return Objective.try_rows(self, points, first_seed, halt)
+
+    cdef tuple try_framed_rows(self, points, halt):
+        cdef cnp.ndarray rows = np.ascontiguousarray(points, float)
+        cdef const double* row = <const double*> cnp.PyArray_DATA(rows)
+        cdef Py_ssize_t dim = cnp.PyArray_DIM(rows, 1) - 1
+        cdef Sink sink
+        cdef list frames = []
+        try:
+            while len(frames) < len(rows) and not halt[0]:
+                frame = np.empty(2 + int(row[dim]))
+                sink = open_frame(self.loss, frame)
+                with nogil:
+                    self.call(row, dim, &sink)
+                close_frame(&sink)
+                frames.append(frame)
+                row += dim + 1
+        except BaseException as error:
+            return joined(frames), error
+        return joined(frames), None
+
+
+@cython.final
+cdef class PythonMisfits(Misfits):
+    cdef object fun
+    cdef tuple args
+
+    def __cinit__(self, _loss, _is_framed, fun, tuple args not None):
+        self.fun = fun
+        self.args = args
+        self.needs_gil = True
+
+    cdef int call(self, const double* x, Py_ssize_t dim, Sink* sink) except -1 nogil:
+        with gil:
+            point = row_to_array(x, dim)
+            receive_array(sink, self.fun(point, *self.args) if self.args else self.fun(point))
+        return 0
+
+
+@cython.final
+cdef class CompiledMisfits(Misfits):
+    """int f(ssize_t n, const double *x, void *data, Sink *sink); -1 with an exception set."""
+
+    cdef uintptr_t address, data
+    cdef object owners  # whatever keeps the code and the data alive
+
+    def __cinit__(self, _loss, _is_framed, uintptr_t address, uintptr_t data, owners):
+        self.address, self.data, self.owners = address, data, owners
+
+    cdef int call(self, const double* x, Py_ssize_t dim, Sink* sink) except -1 nogil:
+        return (<sinking_function> self.address)(dim, x, <void*> self.data, sink)

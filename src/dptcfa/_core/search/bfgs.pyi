@@ -1,3 +1,0 @@
-from .descent import Descent
-
-class Bfgs(Descent): ...

@@ -1,3 +1,0 @@
-class ResidualNoise:
-    jumps: float
-    jitter: float

@@ -1,3 +1,0 @@
-class Linearity:
-    n_linear: int
-    linear: list[int]

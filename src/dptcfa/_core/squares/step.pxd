@@ -1,0 +1,66 @@
+cimport cython
+
+from ..base.component cimport Component
+from ..base.kernels cimport dp_kernels
+from ..objectives.residuals cimport Loss
+from .factorization cimport Qr
+
+
+# It keeps nothing from one step to the next.
+@cython.final
+cdef class Region(Component):
+    cdef const dp_kernels* kernels
+    cdef Py_ssize_t stride
+    cdef Qr jacobian       # R
+    cdef double* target    # c
+    cdef double* low       # limits on the step, around 0
+    cdef double* high
+    cdef double* scales    # d; 0 leaves a variable undamped
+    cdef double* step      # p
+    cdef double damping    # lambda
+
+    cdef Qr stacked        # the free columns of R over sqrt(lambda) d
+    cdef Py_ssize_t* is_held
+    cdef double* wish      # the step, were the free variables without limits
+    cdef double* work
+    cdef double* spare
+
+    # Finds the step for the present damping.
+    cdef void solve(self) noexcept nogil
+    # Finds the least damping at which the step's length is about `radius` or less, and that step.
+    cdef void solve_within(self, double radius) noexcept nogil
+    cdef double length(self, const double* step) noexcept nogil
+
+    cdef double cost(self, const double* step) noexcept nogil
+    cdef void solve_for_the_free(self) noexcept nogil
+    cdef bint hold_strays(self) noexcept nogil
+    cdef bint release(self) noexcept nogil
+
+
+# It only holds what follows from the columns, so it has no state to save.
+@cython.final
+cdef class Tangent(Component):
+    cdef const dp_kernels* kernels
+    cdef Loss loss
+    cdef Py_ssize_t stride       # of the misfits
+    cdef Qr qr
+    cdef Region region           # the caller sets its limits and scales, and reads its step
+    cdef const double* columns   # of the Jacobian, one after another; the caller's
+    cdef Py_ssize_t n_columns
+    cdef bint is_factored
+    cdef double* roots           # of the weights; NULL for plain squares
+    cdef double* work
+
+    cdef void use(self, const double* columns, Py_ssize_t n_columns) noexcept nogil
+    # To be called whenever the columns' numbers change.
+    cdef void forget(self) noexcept nogil
+    # Finds the step from these misfits, and returns the value that it predicts.
+    cdef double minimize(self, const double* misfits, double radius) noexcept nogil
+    # Adds a multiple of the Jacobian times a step.
+    cdef void advance(self, double* misfits, double multiple, const double* step) noexcept nogil
+    # The root of what the value would lose if `other - misfits` were one more column.
+    # It is negative if that column would need a negative multiple.
+    cdef double gain_from(self, const double* misfits, const double* other) noexcept nogil
+
+    cdef void factor(self, const double* misfits) noexcept nogil
+    cdef void weigh(self, double* out, const double* row) noexcept nogil
