@@ -107,8 +107,8 @@ def starts(bounds, seed):
 
 def sum_of_squares(residuals):
     def total(b):
-        misfits = residuals(b)
-        return value if (value := misfits @ misfits) < np.inf else np.inf
+        values = residuals(b)
+        return value if (value := values @ values) < np.inf else np.inf
 
     return total
 
@@ -177,11 +177,11 @@ def cost(solver, residuals, bounds, least, seed):
 
     def metered(b):
         nonlocal n_calls, is_solved
-        misfits, n_calls = residuals(b), n_calls + 1
-        is_solved = misfits @ misfits <= least * (1 + TOLERANCE)
+        values, n_calls = residuals(b), n_calls + 1
+        is_solved = values @ values <= least * (1 + TOLERANCE)
         if is_solved or n_calls >= budget:
             raise Finished
-        return misfits
+        return values
 
     began = time.perf_counter()
     with contextlib.suppress(Finished):

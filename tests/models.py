@@ -39,8 +39,8 @@ def local_fit(residuals, start, **options):
 def linear_fit(design, y):
     """Return the least-squares solution and its covariance, in closed form."""
     x = np.linalg.lstsq(design, y)[0]
-    misfits = design @ x - y
-    return x, np.linalg.inv(design.T @ design) * (misfits @ misfits) / (len(y) - len(x))
+    residuals = design @ x - y
+    return x, np.linalg.inv(design.T @ design) * (residuals @ residuals) / (len(y) - len(x))
 
 
 def bits(fit):

@@ -60,7 +60,7 @@ def test_points_that_were_printed_with_six_digits_count_as_those_asked_for():
     while not optimizer.done:
         rounded = np.array([[float(f"{v:.6g}") for v in x] for x in optimizer.ask(5)])
         optimizer.tell([bowl(x) for x in rounded], points=rounded)
-        assert not optimizer._run.ledger.out
+        assert not optimizer._run.pending.out
     assert optimizer.result.fun == bowl(optimizer.result.x) < 1e-9
 
 

@@ -212,10 +212,10 @@ def test_constraints_that_cannot_be_met_give_no_success_and_no_error_bars():
 @pytest.mark.parametrize("bad", [math.nan, math.inf])
 def test_one_undefined_residual_ranks_the_point_last(bad, loss):
     def residuals(p):
-        misfits = wave_residuals(p)
+        values = wave_residuals(p)
         if p[0] > 2:  # where the minimum would be
-            misfits[5] = bad
-        return misfits
+            values[5] = bad
+        return values
 
     fit = dptcfa.fit(residuals, WAVE_BOX, loss=loss, rng=0)
     assert fit.x[0] <= 2

@@ -8,7 +8,7 @@ import numpy as np
 from .. import _checks
 from .._core.objectives.values import as_values
 from .._engine.asynchronous import AsynchronousRun
-from .._engine.ledger import Errand
+from .._engine.pending import Pending
 from .._problem.forms import length
 from .._problem.limits import Status
 from .._problem.variables import MAX_START_NUMBERS
@@ -23,19 +23,19 @@ MOST_ASKED = 100_000  # points in one call
 def ask(run: AsynchronousRun, n: Any) -> Floats:
     most = min(MOST_ASKED, MAX_START_NUMBERS // run.problem.dim)
     count = 1 if n is None else _checks.count("n", n, 0, most)
-    errands = run.give_out(count, screens=True) if run.plan() else []
+    entries = run.give_out(count, screens=True) if run.plan() else []
     if count:
-        run.note_ask(errands)
-    return np.array([errand.x for errand in errands]).reshape(len(errands), run.problem.dim)
+        run.note_ask(entries)
+    return np.array([entry.x for entry in entries]).reshape(len(entries), run.problem.dim)
 
 
 def _read_points(run: AsynchronousRun, values: Any, points: Any) -> Floats:
     dim = run.problem.dim
     if points is None:
         asked = run.last_asked
-        if not asked or any(identity not in run.ledger.out for identity in asked):
+        if not asked or any(identity not in run.pending.out for identity in asked):
             raise RuntimeError("tell() needs points=, unless the values are all of the last ask()")
-        return np.array([run.ledger.out[identity].x for identity in asked])
+        return np.array([run.pending.out[identity].x for identity in asked])
     if hasattr(points, "__len__") and length(points) == 0 == length(values):
         return np.empty((0, dim))
     if dim == 1 and length(points) > 1 and np.ndim(points[0]) == 0:
@@ -53,17 +53,19 @@ def tell(run: AsynchronousRun, values: Any, points: Any) -> None:
             f"{len(rows)} more values after {gate.nfev} are past max_evals = {gate.max_evals}, "
             "which counts points of your own too"
         )
-    errands = run.ledger.match(rows, run.problem.low, run.problem.high, gate.summary()[0])
-    residuals = [_residuals(run, errand, x) for errand, x in zip(errands, rows, strict=True)]
-    for evaluation in zip(errands, rows, told, residuals, strict=True):
+    entries = run.pending.match(rows, run.problem.low, run.problem.high, gate.summary()[0])
+    constraint_values = [
+        _constraint_values(run, entry, x) for entry, x in zip(entries, rows, strict=True)
+    ]
+    for evaluation in zip(entries, rows, told, constraint_values, strict=True):
         run.take(*evaluation)
         run.plan()
 
 
-def _residuals(run: AsynchronousRun, errand: Errand | None, x: Floats) -> Floats | None:
-    if errand is not None and errand.residuals is not None and np.array_equal(errand.x, x):
-        return errand.residuals
-    return None if run.constraints is None else run.constraints.residuals(x[np.newaxis])[0]
+def _constraint_values(run: AsynchronousRun, entry: Pending | None, x: Floats) -> Floats | None:
+    if entry is not None and entry.constraint_values is not None and np.array_equal(entry.x, x):
+        return entry.constraint_values
+    return None if run.constraints is None else run.constraints.evaluate(x[np.newaxis])[0]
 
 
 class Feed:
@@ -85,15 +87,15 @@ class Feed:
 
     def next_task(self) -> tuple[int, Floats, int] | None:
         run = self.run
-        for errand in run.give_out(1, screens=False) if run.plan() else ():
-            return errand.identity, errand.x.copy(), (run.gate.key + errand.identity) % 2**64
+        for entry in run.give_out(1, screens=False) if run.plan() else ():
+            return entry.identity, entry.x.copy(), (run.gate.key + entry.identity) % 2**64
         return None
 
     def receive(
-        self, identity: int, value: float, residuals: Floats | None, is_withheld: bool
+        self, identity: int, value: float, constraint_values: Floats | None, is_withheld: bool
     ) -> None:
-        errand = self.run.ledger.out[identity]
-        self.run.take(errand, errand.x, value, residuals, is_withheld)
+        entry = self.run.pending.out[identity]
+        self.run.take(entry, entry.x, value, constraint_values, is_withheld)
         self.run.plan()
         self.observe()
 

@@ -167,7 +167,7 @@ class Optimizer:
     def _look_ahead(self, observe: Callable[[], None]) -> None:
         """Have a batch pending or end the run, so that `done` can tell."""
         run = self._run
-        run.mend()
+        run.recover()
         while run.plan() and not (run.is_asynchronous or run.loop.is_pending):
             run.loop.prepare()
             observe()
@@ -212,7 +212,7 @@ class Optimizer:
             run.start_clock()
             if run.n_asked:
                 return run.loop.pending().points[: run.n_asked]
-            run.mend()
+            run.recover()
             if run.status is Status.RUNNING:
                 points = run.next_proposals().points
                 if len(points):
@@ -223,7 +223,7 @@ class Optimizer:
             raise RuntimeError(f"the run has ended. {self.result.message}")
 
     def _ask_freely(self, run: AsynchronousRun, n: int | None) -> Floats:
-        if run.status is not Status.RUNNING and not run.ledger.out:
+        if run.status is not Status.RUNNING and not run.pending.out:
             raise RuntimeError(f"the run has ended. {self.result.message}")
         run.start_clock()
         points = free.ask(run, n)
@@ -314,7 +314,7 @@ class Optimizer:
         run, has_failed = self._run, True
         try:
             run.count_timeouts_of(evaluator)
-            run.mend()
+            run.recover()
             run.start_clock()
             for watcher in self._watchers:
                 watcher.enter(run)

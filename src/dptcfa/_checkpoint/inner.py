@@ -1,7 +1,7 @@
-"""The passing part of a checkpoint: the searchers' inner state, with which a run goes on exactly.
+"""A checkpoint's version-specific state: that of the searchers, with which a run goes on exactly.
 
 Only a revision with the same searchers reads it. Every component checks what it takes back,
-and after any fault the caller restarts the searchers from the lasting part.
+and after any fault the caller restarts the searchers from the portable state.
 """
 
 from typing import Any
@@ -14,16 +14,16 @@ from .._engine.asynchronous import AsynchronousRun
 from .._engine.run import Run
 from .._problem.fitting import Fitting
 from .._types import Arrays
-from . import flight
+from . import pending
 from .container import pack, unpack
-from .lasting import Stored
+from .portable import Stored
 
 REVISION = "0.7.0"  # the last version in which any searcher's state changed its form or meaning
 # Their searchers are unchanged.
 _SAME_FOR_PUBLISHED_METHODS = ("0.1.0", "0.2.0", "0.3.0", "0.4.0", "0.5.0", "0.6.0")
 
 _STARTS = "x0"
-# The lasting part holds the rest of the gate.
+# The portable state holds the rest of the gate.
 _GATE_FIELDS = (
     *("point", "track", "track_scores", "history.due", "n_skipped", "n_withheld"),
     *("rounding", "rounded", "is_on_equality", "settled_value"),
@@ -69,7 +69,7 @@ def describe(run: Run) -> bytes:
         header["team"] = [names[searcher] for searcher in run.loop.team]
         arrays.update(run.loop.save("loop/"))
     if isinstance(run, AsynchronousRun):
-        header["flight"], held = flight.describe(run)
+        header["flight"], held = pending.describe(run)
         arrays.update(_prefixed("flight/", held))
     return pack(header, arrays)
 
@@ -84,14 +84,14 @@ def _restore_schedule(run: Run, plain: dict[str, Any], arrays: Arrays) -> None:
 
 
 def _restore_mask(fitting: Fitting, mask: Any, n_lost: Any) -> None:
-    if max(np.count_nonzero(~mask), 1) != fitting.loss.n_misfits:
+    if max(np.count_nonzero(~mask), 1) != fitting.loss.n_residuals:
         raise ValueError("the stored mask leaves another number of residuals")
     fitting.n_lost = _checks.count("n_lost", n_lost, most=len(mask) + 1)
     fitting.loss.leave_out(mask)
 
 
 def restore(run: Run, stored: Stored, content: bytes) -> None:
-    """Add the searchers to a run made of the lasting part. After an exception, do not use it."""
+    """Add the searchers to a run made of the portable state. After an exception, do not use it."""
     header, arrays = unpack(content)
     kept = _under("gate/", arrays)
     gate = run.gate.save("")
@@ -114,7 +114,7 @@ def restore(run: Run, stored: Stored, content: bytes) -> None:
     if header["schedule"] is not None:
         _restore_schedule(run, header["schedule"], _under("schedule/", arrays))
     if isinstance(run, AsynchronousRun):
-        flight.restore(run, header["flight"], _under("flight/", arrays))
+        pending.restore(run, header["flight"], _under("flight/", arrays))
         return
     searchers = _searchers(run)
     run.loop.begin(tuple(searchers[name] for name in header["team"] or ()), 0, 0, False, False, 1)

@@ -1,4 +1,4 @@
-"""Makes a run of a checkpoint's lasting part."""
+"""Makes a run of a checkpoint's portable state."""
 
 import math
 
@@ -9,7 +9,7 @@ from .._engine.run import Run
 from .._problem.constraints import Constraints
 from .._problem.fitting import Fitting
 from .._types import Arrays, Floats
-from .lasting import HISTORY_COLUMNS, Stored
+from .portable import HISTORY_COLUMNS, Stored
 
 
 def _history_rows(history: dict[str, Floats], tracks: tuple[str, ...], n_tracks: int) -> Arrays:
@@ -75,7 +75,7 @@ def without_searchers(
     run.asked = stored.nfev, stored.n_asked
     run.earlier_timeouts = stored.n_timeouts
     if isinstance(run, AsynchronousRun):
-        run.restore_errands(stored.waiting, stored.n_asked, stored.n_spent or 0)
+        run.restore_pending(stored.waiting, stored.n_asked, stored.n_spent or 0)
     return run
 
 

@@ -14,9 +14,9 @@ from .._problem.fitting import Fitting
 from .._problem.limits import Status, read_limits
 from .._problem.variables import Problem
 from .._warn import warn
-from . import container, files, inner, lasting, rebuild
+from . import container, files, inner, portable, rebuild
 from .container import Unreadable
-from .lasting import Stored, StoredFit
+from .portable import Stored, StoredFit
 
 # What reading a well-formed file with senseless content may come to.
 _FAULTS = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
@@ -24,8 +24,8 @@ _METHODS_OWN_ENDINGS = (Status.CONVERGED, Status.MAX_ITERATIONS, Status.DIVERGED
 
 
 def to_bytes(run: Run) -> bytes:
-    run.mend()
-    header, arrays = lasting.describe(run)
+    run.recover()
+    header, arrays = portable.describe(run)
     header["revision"] = inner.REVISION
     arrays["inner"] = np.frombuffer(inner.describe(run), np.uint8)
     return container.pack(header, arrays)
@@ -51,10 +51,10 @@ def _suspecting_damage() -> Iterator[None]:
 
 
 def _open(content: bytes) -> tuple[Stored, bytes | str]:
-    """Return the lasting part, and the inner state or the reason why it is of no use."""
+    """Return the portable state, and the inner state or the reason why it is of no use."""
     with _suspecting_damage():
         header, arrays = container.unpack(content)
-        stored = lasting.read(header, arrays)
+        stored = portable.read(header, arrays)
         if not inner.is_readable(header["revision"], stored):
             return stored, f"dptcfa {header['written_by']} wrote it"
         return stored, arrays["inner"].tobytes()
@@ -153,16 +153,16 @@ def _match_fit(stored: StoredFit | None, given: StoredFit | None) -> None:
 
 def resume(path: Path, fresh: Run, rng: Any) -> Run:
     """Return the file's run under `fresh`'s limits and settings, or `fresh` if there is no file."""
-    name = lasting.method_name(fresh.settings)
+    name = portable.method_name(fresh.settings)
     if not path.exists():
         return fresh
     with _naming(path):
         stored, state = _open(files.read(path))
         _match_problem(stored.problem, fresh.problem)
-        _match_fit(stored.fit, fit := lasting.outline_fit(fresh))
-        if lasting.method_name(stored.settings) != name:
+        _match_fit(stored.fit, fit := portable.outline_fit(fresh))
+        if portable.method_name(stored.settings) != name:
             raise Unreadable(
-                f"is for method={lasting.method_name(stored.settings)!r}, not {name!r}"
+                f"is for method={portable.method_name(stored.settings)!r}, not {name!r}"
             )
         if (stored.answer is not None) != fresh.gate.is_noisy:
             raise Unreadable(f"is for noisy={stored.answer is not None}, not {fresh.gate.is_noisy}")

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._core.asynchronous.adapter import Desk
+from .._core.asynchronous.adapter import Recorder
 from .._problem.limits import Limits, Status
 from .._types import Floats
 from ..methods.schedule import START_TRACK, Dispatcher, Drawn
-from .ledger import Errand, Ledger, key_of
+from .pending import Pending, PendingSet, key_of
 from .run import Run
 
 _MOST_SKIPS = 100_000  # in a row, before it has no point for now
@@ -26,24 +26,24 @@ class AsynchronousRun(Run):
     schedule: Dispatcher
 
     def __init__(self, *args: Any) -> None:
-        self.ledger = Ledger()
-        self.queue: deque[Errand] = deque()  # points that go out before any new ones
+        self.pending = PendingSet()
+        self.queue: deque[Pending] = deque()  # points that go out before any new ones
         self.n_spent = 0  # points given out, less those that are known not to have been evaluated
         self.n_vain_asks = 0
         self.last_asked: list[int] = []  # by identity
         super().__init__(*args)
-        self.desk = Desk(self.gate)
+        self.recorder = Recorder(self.gate)
 
     def begin_search(self, x0: Floats | None, origin: int) -> None:
         stream, space = self.new_stream(origin).spawn(), self.problem.space
         self.schedule = self.settings._dispatcher(self.gate, stream, self.constraints)
         self.has_started, self.origin, self.x0, self.starts = False, origin, None, None
-        for errand in self.errands():
-            errand.trials = []
+        for entry in self.entries():
+            entry.trials = []
         if space.box.dim == 0:
-            is_new = not (self.gate.n_tried or self.errands())
+            is_new = not (self.gate.n_tried or self.entries())
             x0 = space.decode_rows(np.empty((1, 0))) if is_new else None
-        self.queue.extend(Errand(x + 0.0) for x in (() if x0 is None else x0))
+        self.queue.extend(Pending(x + 0.0) for x in (() if x0 is None else x0))
 
     def _start_schedule(self) -> None:
         super()._start_schedule()
@@ -52,17 +52,17 @@ class AsynchronousRun(Run):
 
     def start_over(self) -> None:
         super().start_over()
-        self.desk = Desk(self.gate)
+        self.recorder = Recorder(self.gate)
 
-    def mend(self) -> None:
+    def recover(self) -> None:
         if self.is_planning:
-            self.ledger.mend()
-            out = set(self.ledger.out.values())
-            self.queue = deque(Errand(one.x) for one in self.queue if one not in out)
-        super().mend()
+            self.pending.recover()
+            out = set(self.pending.out.values())
+            self.queue = deque(Pending(one.x) for one in self.queue if one not in out)
+        super().recover()
 
     def _begin_thought(self) -> None:
-        self.mend()
+        self.recover()
         super()._begin_thought()
 
     def set_limits(self, limits: Limits) -> None:
@@ -71,29 +71,29 @@ class AsynchronousRun(Run):
 
     def room(self) -> int:
         """Return how many more points may go out."""
-        n_spent = max(self.n_spent, self.gate.nfev + len(self.ledger.awaited))
+        n_spent = max(self.n_spent, self.gate.nfev + len(self.pending.awaited))
         return max(self.gate.max_evals - n_spent, 0)
 
-    def errands(self) -> list[Errand]:
+    def entries(self) -> list[Pending]:
         """Return those that are out, and then those in line."""
-        return [*self.ledger.out.values(), *self.queue]
+        return [*self.pending.out.values(), *self.queue]
 
     @property
     def n_asked(self) -> int:
-        return len(self.ledger.out)
+        return len(self.pending.out)
 
-    def restore_errands(self, points: Floats, n_out: int, n_spent: int) -> None:
-        self.queue = deque(Errand(x + 0.0) for x in points)
-        self.ledger.n_given = n_spent - n_out
+    def restore_pending(self, points: Floats, n_out: int, n_spent: int) -> None:
+        self.queue = deque(Pending(x + 0.0) for x in points)
+        self.pending.n_given = n_spent - n_out
         for _ in range(n_out):
-            self.ledger.give_out(self.queue.popleft())
+            self.pending.give_out(self.queue.popleft())
         self.n_spent, self.gate.n_out = n_spent, n_out
 
     def _ending(self) -> Status | None:
         gate = self.gate
         if (ending := super()._ending()) is not None:
             return ending
-        if self.n_vain_asks >= _VAIN_ASKS or not (self.room() or self.ledger.out):
+        if self.n_vain_asks >= _VAIN_ASKS or not (self.room() or self.pending.out):
             return Status.MAX_ITERATIONS if self.room() else Status.MAX_EVALS
         if self.problem.space.box.dim == 0 and gate.n_tried and not gate.is_noisy:
             return Status.ALL_FIXED
@@ -107,30 +107,36 @@ class AsynchronousRun(Run):
         return ending
 
     def _pass_on(
-        self, trial: Drawn, score: tuple[float, float], residuals: Floats | None, is_lost: bool
+        self,
+        trial: Drawn,
+        score: tuple[float, float],
+        constraint_values: Floats | None,
+        is_lost: bool,
     ) -> None:
-        if self.schedule.give(trial.lane, trial.ticket, score, residuals, is_lost):
-            self.desk.count_iteration()
+        if self.schedule.give(trial.lane, trial.metadata, score, constraint_values, is_lost):
+            self.recorder.count_iteration()
 
-    def _draw(self, drawn: dict[bytes, Errand]) -> Errand | None:
+    def _draw(self, drawn: dict[bytes, Pending]) -> Pending | None:
         """Return a point that is neither known, nor out, nor in `drawn`."""
         gate, dim = self.gate, self.problem.space.box.dim
         for _ in range(_MOST_SKIPS):
             memory = gate.memory
-            if memory and 0 < memory.n_points <= memory.n_known + len(self.ledger.out) + len(drawn):
+            if memory and 0 < memory.n_points <= memory.n_known + len(self.pending.out) + len(
+                drawn
+            ):
                 break
             trial = self.schedule.draw(self.limits) if dim or gate.is_noisy else None
             if trial is None:
                 break
-            x = self.desk.decode(trial.ticket[:dim])
+            x = self.recorder.decode(trial.metadata[:dim])
             if gate.is_noisy or trial.needs_value:
-                return Errand(x, [trial])
-            twin = drawn.get(key_of(x)) or next(iter(self.ledger.at(x)), None)
-            score = None if twin else self.desk.recall(x)
+                return Pending(x, [trial])
+            twin = drawn.get(key_of(x)) or next(iter(self.pending.at(x)), None)
+            score = None if twin else self.recorder.recall(x)
             if twin is None and score is None:
-                return Errand(x, [trial])
-            self.desk.count_skip()
-            if twin is not None and (twin.identity < 0 or twin.identity in self.ledger.awaited):
+                return Pending(x, [trial])
+            self.recorder.count_skip()
+            if twin is not None and (twin.identity < 0 or twin.identity in self.pending.awaited):
                 twin.trials.append(trial)
             else:
                 self._pass_on(trial, score or _DARKEST, None, score is None)
@@ -138,92 +144,94 @@ class AsynchronousRun(Run):
                 break
         return None
 
-    def _is_withheld(self, errand: Errand) -> bool:
-        if errand.residuals is not None or self.constraints is None:
+    def _is_withheld(self, entry: Pending) -> bool:
+        if entry.constraint_values is not None or self.constraints is None:
             return False
-        (residuals,), _, (is_withheld,) = self.constraints.screen(errand.x[np.newaxis])
-        errand.residuals = residuals
+        (constraint_values,), _, (is_withheld,) = self.constraints.screen(entry.x[np.newaxis])
+        entry.constraint_values = constraint_values
         return bool(is_withheld)
 
     def _must_stop_screening(self) -> bool:
         """The constraints may be slow, and withhold thousands of points in one `ask`."""
         return self.stop_request is not None or self.time_left() <= 0
 
-    def give_out(self, count: int, screens: bool) -> list[Errand]:
+    def give_out(self, count: int, screens: bool) -> list[Pending]:
         """Return up to so many points. After an exception, those made so far wait in the queue."""
-        self.mend()
+        self.recover()
         queue, gate = self.queue, self.gate
         count = min(count, self.room())
-        drawn: dict[bytes, Errand] = {}
+        drawn: dict[bytes, Pending] = {}
         n_ready = 0
         while n_ready < count and not self.is_starved():
-            gate.n_out = len(self.ledger.awaited) + n_ready
+            gate.n_out = len(self.pending.awaited) + n_ready
             self._begin_thought()
-            if n_ready == len(queue) and (errand := self._draw(drawn)) is not None:
-                queue.append(errand)
+            if n_ready == len(queue) and (entry := self._draw(drawn)) is not None:
+                queue.append(entry)
             self._end_thought()
             if n_ready == len(queue):
                 break
-            errand = queue[n_ready]
-            if screens and self.is_screened and self._is_withheld(errand):
-                self._admit(errand, errand.x, math.nan, errand.residuals, is_withheld=True)
+            entry = queue[n_ready]
+            if screens and self.is_screened and self._is_withheld(entry):
+                self._admit(entry, entry.x, math.nan, entry.constraint_values, is_withheld=True)
                 del queue[n_ready]
             else:
-                drawn[key_of(errand.x)] = errand
+                drawn[key_of(entry.x)] = entry
                 n_ready += 1
             if screens and self.is_screened and self._must_stop_screening():
                 break
-        errands = [queue[i] for i in range(n_ready)]
+        entries = [queue[i] for i in range(n_ready)]
         self._begin_thought()
-        for errand in errands:
+        for entry in entries:
             self.n_spent += 1
-            self.ledger.give_out(errand)
+            self.pending.give_out(entry)
             queue.popleft()
-        gate.n_out = len(self.ledger.awaited)
+        gate.n_out = len(self.pending.awaited)
         self._end_thought()
-        return errands
+        return entries
 
-    def note_ask(self, errands: list[Errand]) -> None:
-        self.last_asked = [errand.identity for errand in errands]
-        self.n_vain_asks = 0 if errands else self.n_vain_asks + 1
+    def note_ask(self, entries: list[Pending]) -> None:
+        self.last_asked = [entry.identity for entry in entries]
+        self.n_vain_asks = 0 if entries else self.n_vain_asks + 1
         if self.n_vain_asks >= _VAIN_ASKS and self.room():
-            for errand in list(self.ledger.awaited.values()):
-                self._write_off(errand)
+            for entry in list(self.pending.awaited.values()):
+                self._write_off(entry)
 
-    def _write_off(self, errand: Errand) -> None:
+    def _write_off(self, entry: Pending) -> None:
         """Let the searchers go on without its value. Should that come, it is as the user's own."""
         self._begin_thought()
-        self.ledger.stop_awaiting(errand)
-        self.gate.n_out = len(self.ledger.awaited)
-        trials, errand.trials = errand.trials, []
+        self.pending.stop_awaiting(entry)
+        self.gate.n_out = len(self.pending.awaited)
+        trials, entry.trials = entry.trials, []
         for trial in trials:
             self._pass_on(trial, _DARKEST, None, True)
         self._end_thought()
 
     def _admit(
         self,
-        errand: Errand | None,
+        entry: Pending | None,
         x: Floats,
         value: float,
-        residuals: Floats | None,
+        constraint_values: Floats | None,
         is_withheld: bool = False,
     ) -> None:
         self._begin_thought()
-        trials = errand.trials if errand else []
-        if errand and trials and key_of(x) == key_of(errand.x):
-            point = trials[0].ticket[: self.problem.space.box.dim]
+        trials = entry.trials if entry else []
+        if entry and trials and key_of(x) == key_of(entry.x):
+            point = trials[0].metadata[: self.problem.space.box.dim]
         else:
             point = self.problem.to_box(x[np.newaxis])[0]
         track = trials[0].track if trials else START_TRACK
         tolerances = _NO_TOLERANCES if self.constraints is None else self.constraints.tolerances
         drawer = self.schedule.searcher_of(trials[0]) if trials else None
-        score = self.desk.admit(x, point, track, value, residuals, tolerances, is_withheld, drawer)
-        if errand is None or errand.identity >= 0:
-            self.ledger.take_back(errand)
+        score = self.recorder.admit(
+            x, point, track, value, constraint_values, tolerances, is_withheld, drawer
+        )
+        if entry is None or entry.identity >= 0:
+            self.pending.take_back(entry)
             self.n_spent -= is_withheld
-            self.gate.n_out = len(self.ledger.awaited)
+            self.gate.n_out = len(self.pending.awaited)
         for trial in trials:
-            self._pass_on(trial, score, residuals, False)
+            self._pass_on(trial, score, constraint_values, False)
         if not trials:
             self.schedule.adopt(point, score)
         trials.clear()
@@ -231,15 +239,15 @@ class AsynchronousRun(Run):
 
     def take(
         self,
-        errand: Errand | None,
+        entry: Pending | None,
         x: Floats,
         value: float,
-        residuals: Floats | None,
+        constraint_values: Floats | None,
         is_withheld: bool = False,
     ) -> None:
-        """Take one evaluation, which was at `x` though its errand may have had more digits."""
-        self._admit(errand, x, value, residuals, is_withheld)
-        while (overdue := self.ledger.next_overdue()) is not None:
+        """Take one evaluation, which was at `x` though its entry may have had more digits."""
+        self._admit(entry, x, value, constraint_values, is_withheld)
+        while (overdue := self.pending.next_overdue()) is not None:
             self._write_off(overdue)
         self.n_vain_asks = 0
         if self.status in _PROVISIONAL:
@@ -251,10 +259,10 @@ class AsynchronousRun(Run):
     def recall_all(self) -> None:
         """Put the points that are out first in line again, for new workers to evaluate."""
         self._begin_thought()
-        for errand in reversed(list(self.ledger.out.values())):
-            self.queue.appendleft(errand)
-            self.ledger.remove(errand)
-            errand.identity = -1
+        for entry in reversed(list(self.pending.out.values())):
+            self.queue.appendleft(entry)
+            self.pending.remove(entry)
+            entry.identity = -1
             self.n_spent -= 1
         self.gate.n_out = 0
         self._end_thought()

@@ -151,7 +151,7 @@ class Run:
             gate.memory = Memory(self.problem.dim, self.problem.count_points())
         self.restart([], x0)
 
-    def mend(self) -> None:
+    def recover(self) -> None:
         """Replace a schedule that an exception, such as Ctrl-C's, caught in mid-thought."""
         if self.is_planning:
             if not self.loop.rounds_left:

@@ -45,9 +45,9 @@ class Batch:
         return (self._key + self._proposals.first_id + row) % 2**64
 
     @property
-    def n_with_misfits(self) -> int:
-        return self._proposals.n_with_misfits
+    def n_with_residuals(self) -> int:
+        return self._proposals.n_with_residuals
 
-    def take(self, values: Floats, misfits: Sequence[Floats] = ()) -> None:
+    def take(self, values: Floats, residuals: Sequence[Floats] = ()) -> None:
         row, self._n_done = self._n_done, self._n_done + len(values)
-        self._receive(self._proposals.answer(row, values, self._constraints, misfits))
+        self._receive(self._proposals.answer(row, values, self._constraints, residuals))

@@ -1,4 +1,4 @@
-"""Lets any evaluator bring a fit's misfits, in the frames that misfits.pyx describes."""
+"""Lets any evaluator bring a fit's residuals, in the frames that residuals.pyx describes."""
 
 import math
 
@@ -15,20 +15,20 @@ class _FramedBatch(Batch):
 
     def __init__(self, batch: Batch, loss: Loss) -> None:
         self._batch, self._loss, self._n_done = batch, loss, 0
-        self._n_wanted = loss.n_misfits
+        self._n_wanted = loss.n_residuals
         self.is_cut_short = batch.is_cut_short
         self.points = np.zeros((len(batch.points), batch.points.shape[1] + 1))
         self.points[:, :-1] = batch.points
-        self.points[: batch.n_with_misfits, -1] = self._n_wanted
+        self.points[: batch.n_with_residuals, -1] = self._n_wanted
 
     def noise_seed(self, row: int) -> int:
         return 0
 
-    def take(self, values: Floats, misfits: object = ()) -> None:
+    def take(self, values: Floats, residuals: object = ()) -> None:
         losses, rows, start = [], [], 0
-        n_with_misfits = self._batch.n_with_misfits
+        n_with_residuals = self._batch.n_with_residuals
         if len(values) == 1:  # a NaN, for a point that ran out of time
-            values = np.full(2 + self._n_wanted * (self._n_done < n_with_misfits), math.nan)
+            values = np.full(2 + self._n_wanted * (self._n_done < n_with_residuals), math.nan)
         try:
             while start < len(values):
                 value, count = values[start : start + 2].tolist()
@@ -36,7 +36,7 @@ class _FramedBatch(Batch):
                     self._loss.confirm(int(count))
                 losses.append(value)
                 start += 2
-                if self._n_done < n_with_misfits:
+                if self._n_done < n_with_residuals:
                     rows.append(values[start : start + self._n_wanted])
                     start += self._n_wanted
                 self._n_done += 1

@@ -6,30 +6,30 @@ import numpy as np
 
 from .._core.objectives.masks import mask_of
 from .._core.objectives.objective import Objective
-from .._core.objectives.residuals import Loss, PythonMisfits, frame_of, joined
-from .._core.objectives.values import as_misfits, has_mask, quiet_arithmetic
+from .._core.objectives.residuals import Loss, PythonResiduals, frame_of, joined
+from .._core.objectives.values import as_residuals, has_mask, quiet_arithmetic
 from .._types import Floats
 from .compiled import is_njit, is_pointer
 
-_MOST_AT_ONCE = 4_000_000  # misfits from one vectorized call
+_MOST_AT_ONCE = 4_000_000  # residuals from one vectorized call
 
 
 class Residuals(NamedTuple):
     fun: Any
     loss: Loss
-    is_framed: bool  # as misfits.pyx describes; if not, only the loss comes back
+    is_framed: bool  # as residuals.pyx describes; if not, only the loss comes back
 
     def as_objective(self, args: tuple[Any, ...]) -> Objective:
         if is_njit(self.fun):
-            from .compiled.njit import njit_misfits
+            from .compiled.njit import njit_residuals
 
-            return njit_misfits(self.fun, args, self.loss, self.is_framed)
-        return PythonMisfits(self.loss, self.is_framed, self.fun, args)
+            return njit_residuals(self.fun, args, self.loss, self.is_framed)
+        return PythonResiduals(self.loss, self.is_framed, self.fun, args)
 
-    def _rows_of_misfits(self, points: Floats, args: tuple[Any, ...]) -> Floats:
+    def _rows_of_residuals(self, points: Floats, args: tuple[Any, ...]) -> Floats:
         with quiet_arithmetic():
             returned = self.fun(points.T, *args)
-        table, count = as_misfits(returned), len(points)
+        table, count = as_residuals(returned), len(points)
         if table.shape[-1:] != (count,) and not (count == 1 and table.ndim < 2):
             raise ValueError(
                 f"vectorized residuals must return a column for each of the {count} points, but "
@@ -46,9 +46,9 @@ class Residuals(NamedTuple):
         n_wanted = rows[:, -1].astype(int) if self.is_framed else np.zeros(len(rows), int)
         frames: list[Floats] = []
         while (first := len(frames)) < len(rows):
-            count = max(_MOST_AT_ONCE // (self.loss.n_misfits or _MOST_AT_ONCE), 1)
-            for misfits in self._rows_of_misfits(points[first : first + count].copy(), args):
-                frames.append(frame_of(self.loss, misfits, n_wanted[len(frames)]))
+            count = max(_MOST_AT_ONCE // (self.loss.n_residuals or _MOST_AT_ONCE), 1)
+            for residuals in self._rows_of_residuals(points[first : first + count].copy(), args):
+                frames.append(frame_of(self.loss, residuals, n_wanted[len(frames)]))
         return joined(frames) if self.is_framed else np.array([frame[0] for frame in frames])
 
 

@@ -12,9 +12,9 @@ class Source(Protocol):
         """Return an identity, a point and its noise seed, or None until the next `receive`."""
 
     def receive(
-        self, identity: int, value: float, residuals: Floats | None, is_withheld: bool
+        self, identity: int, value: float, constraint_values: Floats | None, is_withheld: bool
     ) -> None:
-        """`residuals` is None without constraints, and for a point that ran out of time."""
+        """`constraint_values` is None without constraints, and for a point that ran out of time."""
 
     def is_cut_short(self) -> bool:
         """Whether no more evaluations should begin."""

@@ -1,6 +1,6 @@
-"""SciPy's constraint forms, as one vector of residuals for each point.
+"""SciPy's constraint forms, as one vector of constraint values for each point.
 
-A residual with a tolerance is an equality and must be that close to 0. One without must not be
+A value with a tolerance is an equality and must be that close to 0. One without must not be
 positive. SciPy itself is not imported: its classes are known by their attributes.
 """
 
@@ -17,7 +17,7 @@ from .._types import Floats
 from .forms import has_ends
 
 EQUALITY_TOLERANCE = 1e-6
-MAX_RESIDUALS = 100_000
+MAX_CONSTRAINTS = 100_000
 
 _DICT_KEYS = ("type", "fun", "args", "jac")
 
@@ -122,20 +122,20 @@ class Constraints:
     def __init__(self, given: list[Any], dim: int) -> None:
         self.given = given
         self.parts = [_read_one(f"constraints[{i}]", one, dim) for i, one in enumerate(given)]
-        self.tolerances: Floats = np.empty(0)  # one for each residual, once a point is evaluated
+        self.tolerances: Floats = np.empty(0)  # one for each value, once a point is evaluated
         self.keeps_feasible = any(part.is_kept.any() for part in self.parts)
         self.calls_user_code = any(isinstance(one, Mapping) or hasattr(one, "fun") for one in given)
-        self._is_kept: Any = None  # for each residual
+        self._is_kept: Any = None  # for each constraint value
         self.layout: tuple[Any, Floats, Floats] | None = None
 
     def _lay_out(self) -> tuple[Any, Floats, Floats]:
-        """Return, for each residual, the value that it reads, its offset and its sign."""
+        """Return, for each constraint value, the value that it reads, its offset and its sign."""
         low = np.concatenate([np.broadcast_to(part.low, part.size or 0) for part in self.parts])
         high = np.concatenate([np.broadcast_to(part.high, part.size or 0) for part in self.parts])
         above = np.flatnonzero(high < np.inf)
         below = np.flatnonzero((low > -np.inf) & (low < high))
-        if len(above) + len(below) > MAX_RESIDUALS:
-            raise ValueError(f"there are more than the limit of {MAX_RESIDUALS:,} constraints")
+        if len(above) + len(below) > MAX_CONSTRAINTS:
+            raise ValueError(f"there are more than the limit of {MAX_CONSTRAINTS:,} constraints")
         sources = np.concatenate([above, below])
         self.tolerances = EQUALITY_TOLERANCE * (low == high)[sources]
         kept = np.concatenate([part.kept() for part in self.parts])
@@ -171,20 +171,24 @@ class Constraints:
         twin.parts = [copy.copy(part) for part in self.parts]
         return twin
 
-    def residuals(self, points: Floats) -> Floats:
-        """Return a row of residuals for each point."""
+    def evaluate(self, points: Floats) -> Floats:
+        """Return a row of constraint values for each point."""
         values = np.array([np.concatenate([part.values(x) for part in self.parts]) for x in points])
         if self.layout is None:
             self.layout = self._lay_out()
         sources, offsets, signs = self.layout
         with np.errstate(over="ignore"):
-            residuals: Floats = (values[:, sources] - offsets) * signs
-        return residuals
+            constraint_values: Floats = (values[:, sources] - offsets) * signs
+        return constraint_values
 
     def screen(self, points: Floats) -> tuple[Floats, Floats, Any]:
-        """Return the residuals, their tolerances, and which points `keep_feasible` withholds."""
-        residuals = self.residuals(points)
-        return residuals, self.tolerances, ~(residuals[:, self._is_kept] <= 0).all(axis=1)
+        """Return the values, their tolerances, and which points `keep_feasible` withholds."""
+        constraint_values = self.evaluate(points)
+        return (
+            constraint_values,
+            self.tolerances,
+            ~(constraint_values[:, self._is_kept] <= 0).all(axis=1),
+        )
 
 
 def read_constraints(constraints: Any, dim: int) -> Constraints | None:

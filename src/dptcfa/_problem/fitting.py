@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _checks
 from .._core.objectives.residuals import NAMES, Loss
-from .._core.objectives.values import as_misfits
+from .._core.objectives.values import as_residuals
 from .._core.squares.differences import MOST_PROBES
 from .._types import Floats
 from .variables import Problem
@@ -34,8 +34,8 @@ class Fitting:
         scale = _checks.real("f_scale", f_scale)
         if not 1e-150 < scale < 1e150:
             raise ValueError(f"f_scale must be a positive size of residual, not {f_scale!r}")
-        most_misfits = MAX_JACOBIAN_NUMBERS // max(n_free, 1)
-        self.loss = Loss(_checks.choice("loss", loss, NAMES), scale, most_misfits)
+        most_residuals = MAX_JACOBIAN_NUMBERS // max(n_free, 1)
+        self.loss = Loss(_checks.choice("loss", loss, NAMES), scale, most_residuals)
         is_absent = jac is None or (isinstance(jac, str) and jac in _DIFFERENCES)
         if not (is_absent or callable(jac)):
             raise TypeError(f"jac must be callable or None, not {jac!r}")
@@ -59,9 +59,11 @@ class Fitting:
         """Return the user's derivatives at x, a row for each parameter."""
         assert self.jac is not None
         returned = self.jac(x.copy(), *self._args)
-        matrix = as_misfits(returned.toarray() if hasattr(returned, "toarray") else returned, "jac")
+        matrix = as_residuals(
+            returned.toarray() if hasattr(returned, "toarray") else returned, "jac"
+        )
         mask = self.loss.mask
-        shape = self.loss.n_misfits if mask is None else len(mask), self.problem.dim
+        shape = self.loss.n_residuals if mask is None else len(mask), self.problem.dim
         is_stacked = matrix.shape[-1:] == shape[1:] or (1 in shape and matrix.ndim < 2)
         if not is_stacked or matrix.size != math.prod(shape):
             raise ValueError(

@@ -2,7 +2,7 @@
 
 That box leaves out fixed variables, holds the logarithm of a `log_scale` variable, and gives each
 value of an integer variable an interval of width 1, the two ends included. An open end
-becomes a very far bound, and that variable gets a modest home in which random points fall.
+becomes a very far bound, and that variable gets a modest sampling box in which random points fall.
 """
 
 import math
@@ -20,7 +20,7 @@ _INTEGER, _LOGARITHMIC = 1, 2  # as in box.pxd
 _OPEN_BELOW, _OPEN_ABOVE = 1, 2
 
 # For a variable with an open end, in units of its scale.
-_HOME, _LOGARITHMIC_HOME, _FARTHEST = 10.0, 1e6, 1e30
+_SAMPLING_REACH, _LOGARITHMIC_REACH, _FARTHEST = 10.0, 1e6, 1e30
 LEAST_SCALE, MOST_SCALE = 1e-100, 1e270
 _FARTHEST_IN_FIT = 1e300  # its search finds a magnitude from the residuals
 _LARGEST_INTEGER = 2.0**52
@@ -152,14 +152,14 @@ class Problem:
                 end[takes_log] = _logarithms(end[takes_log])
             return ends
 
-        home = open_ends = None
+        sampling = open_ends = None
         if self.scales is not None:
-            reach = self.scales * np.where(is_logarithmic, _LOGARITHMIC_HOME, _HOME)
+            reach = self.scales * np.where(is_logarithmic, _LOGARITHMIC_REACH, _SAMPLING_REACH)
             reach[~(below | above)] = math.inf
-            home = in_box(np.maximum(low, -reach), np.minimum(high, reach))
+            sampling = in_box(np.maximum(low, -reach), np.minimum(high, reach))
             open_ends = (_OPEN_BELOW * below + _OPEN_ABOVE * above)[columns].tolist()
         kinds = (_INTEGER * is_integer[columns] + _LOGARITHMIC * takes_log).tolist()
-        box = Box(*in_box(low, high), kinds, home=home, open_ends=open_ends)
+        box = Box(*in_box(low, high), kinds, sampling=sampling, open_ends=open_ends)
         return Space(box, low, high, columns.tolist())
 
     def column(self, j: int) -> int:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._api.fitting.examination import Doubt, Examination
+from .._api.fitting.estimate import CovarianceEstimate, Doubt
 from .._api.fitting.result import FitResult
 from .._engine.result import Result
 from .._extras import require
@@ -41,8 +41,8 @@ def _with_own_loss(residuals: Callable[[Floats], Floats], rho: Any, f_scale: Any
     scale = _checks.real("f_scale", f_scale)
 
     def rooted(parameters: Floats) -> Any:
-        misfits = residuals(parameters)
-        return np.copysign(scale * np.sqrt(rho((misfits / scale) ** 2)[0]), misfits)
+        values = residuals(parameters)
+        return np.copysign(scale * np.sqrt(rho((values / scale) ** 2)[0]), values)
 
     return rooted
 
@@ -64,28 +64,32 @@ def _adapt_callback(callback: Any) -> Callable[[Result], None] | None:
     return call
 
 
-def _check_ending(fit: FitResult, examination: Examination, model: Guarded, maxfev: Any) -> None:
+def _check_ending(
+    fit: FitResult, estimate: CovarianceEstimate, model: Guarded, maxfev: Any
+) -> None:
     if model.first_error is not None and not model.has_answered:
         raise model.first_error
     if not fit.fun < math.inf:
         failure = f"the residuals had a NaN or an inf at all {fit.nfev:,} points tried."
-        message = f"{_NOT_FOUND}{failure} {examination.why_no_value}"
+        message = f"{_NOT_FOUND}{failure} {estimate.why_no_value}"
         raise RuntimeError(message.rstrip()) from model.first_error
-    if examination.doubt is Doubt.UNDERFLOW:
-        raise RuntimeError(f"{_NOT_FOUND}{examination.doubt.value}")
+    if estimate.doubt is Doubt.UNDERFLOW:
+        raise RuntimeError(f"{_NOT_FOUND}{estimate.doubt.value}")
     if fit.status is Status.CALLBACK:
         raise RuntimeError(f"{_NOT_FOUND}the callback stopped the search.")
-    if fit.status is Status.MAX_EVALS and not examination.is_at_minimum:
+    if fit.status is Status.MAX_EVALS and not estimate.is_at_minimum:
         raise RuntimeError(
             f"{_NOT_FOUND}Number of calls to function has reached maxfev = {maxfev or fit.nfev}. "
             "The search had not yet come to a minimum."
         )
 
 
-def _covariance(fit: FitResult, examination: Examination, is_absolute: bool, method: str) -> Floats:
-    unknown, uncertainty = np.full_like(fit.covariance, math.inf), examination.uncertainty
+def _covariance(
+    fit: FitResult, estimate: CovarianceEstimate, is_absolute: bool, method: str
+) -> Floats:
+    unknown, uncertainty = np.full_like(fit.covariance, math.inf), estimate.uncertainty
     if uncertainty is None or not uncertainty.is_minimum:
-        _warn(f"{_NO_COVARIANCE}. {examination.doubt.value or fit.message}")
+        _warn(f"{_NO_COVARIANCE}. {estimate.doubt.value or fit.message}")
         return unknown
     if fit.dof <= 0 and not is_absolute:
         _warn(f"{_NO_COVARIANCE}: there are no more data than parameters")
@@ -98,13 +102,13 @@ def _covariance(fit: FitResult, examination: Examination, is_absolute: bool, met
     return unknown if lost and method == "lm" else covariance
 
 
-def _factors(examination: Examination) -> dict[str, Any]:
+def _factors(estimate: CovarianceEstimate) -> dict[str, Any]:
     """Return MINPACK's account of J P = Q R, where P brings the longest remainder first."""
-    misfits, dim = examination.misfits, len(examination.x)
-    matrix = np.zeros((max(len(misfits), dim), dim + 1))
-    matrix[: len(misfits), dim] = misfits
-    if examination.differences is not None:
-        matrix[: len(misfits), :dim] = np.transpose(examination.differences.jacobian())
+    residuals, dim = estimate.residuals, len(estimate.x)
+    matrix = np.zeros((max(len(residuals), dim), dim + 1))
+    matrix[: len(residuals), dim] = residuals
+    if estimate.differences is not None:
+        matrix[: len(residuals), :dim] = np.transpose(estimate.differences.jacobian())
     triangle: Any = np.linalg.qr(matrix, mode="r")
     order = np.arange(dim, dtype=np.int32)
     for k in range(dim):
@@ -176,12 +180,12 @@ def curve_fit(
         callback=_adapt_callback(kwargs.get("callback")),
     )
     fit = fitter.search(_with_own_loss(model, loss, f_scale) if is_own else model, budget)
-    _check_ending(fit, fitter.examination, model, kwargs.get("max_nfev", kwargs.get("maxfev")))
-    covariance = _covariance(fit, fitter.examination, absolute_sigma, method)
+    _check_ending(fit, fitter.estimate, model, kwargs.get("max_nfev", kwargs.get("maxfev")))
+    covariance = _covariance(fit, fitter.estimate, absolute_sigma, method)
     if not full_output:
         return fit.x, covariance
     infodict = {"fvec": model(fit.x) if is_own else fit.residuals, "nfev": model.n_calls}
-    factors = _factors(fitter.examination) if method == "lm" else {}
+    factors = _factors(fitter.estimate) if method == "lm" else {}
     return fit.x, covariance, infodict | factors, fit.message, 1
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._api.fitting.fit import Fitter
 from .._api.fitting.result import FitResult
-from .._core.objectives.values import as_misfits
+from .._core.objectives.values import as_residuals
 from .._problem.limits import Status
 from .._types import Floats
 from ..methods.adaptive.fit.schedule import FitPortfolio, is_led
@@ -60,18 +60,18 @@ class Guarded:
 
 def residuals_of(f: Any, data: Data, has_guess: bool) -> Guarded:
     def residuals(parameters: Floats) -> Floats:
-        values = data.kept(as_misfits(f(data.x, *parameters), "f"))
-        misfits = values - data.y
-        if misfits.size != data.y.size != 1:
+        values = data.kept(as_residuals(f(data.x, *parameters), "f"))
+        errors = values - data.y
+        if errors.size != data.y.size != 1:
             raise ValueError(f"f returned shape {values.shape}, but ydata has {data.y.shape}")
-        return data.weigh(misfits.ravel())
+        return data.weigh(errors.ravel())
 
     return Guarded(residuals, (data.y.size,), has_guess)
 
 
 def jacobian_of(jac: Any, data: Data, dim: int, is_by_columns: bool) -> Guarded:
     def jacobian(parameters: Floats) -> Floats:
-        matrix = as_misfits(jac(data.x, *parameters), "jac")
+        matrix = as_residuals(jac(data.x, *parameters), "jac")
         matrix = np.atleast_1d(matrix.T if is_by_columns else matrix)
         if data.is_kept is not None and len(matrix) == data.is_kept.size:
             matrix = matrix[data.is_kept.ravel()]

@@ -41,13 +41,13 @@ class Screen(Constraints):
         self.keeps_feasible = True
         self.is_strict = False
 
-    def are_outside(self, residuals: Floats) -> Any:
+    def are_outside(self, constraint_values: Floats) -> Any:
         """Return, for each row, whether it breaks an inequality."""
-        return ~(residuals[:, self.tolerances == 0] <= 0).all(axis=1)
+        return ~(constraint_values[:, self.tolerances == 0] <= 0).all(axis=1)
 
     def screen(self, points: Floats) -> tuple[Floats, Floats, Any]:
-        residuals, tolerances, is_withheld = super().screen(points)
-        return residuals, tolerances, self.are_outside(residuals) if self.is_strict else is_withheld
+        values, tolerances, is_withheld = super().screen(points)
+        return values, tolerances, self.are_outside(values) if self.is_strict else is_withheld
 
     def violations(self, x: Floats) -> list[Floats]:
         """Return, for each constraint, how far each of its values lies outside its limits."""
@@ -60,6 +60,5 @@ class Screen(Constraints):
         return violations
 
     def is_met_at(self, x: Floats) -> bool:
-        residuals = self.residuals(x[np.newaxis])[0]
-        is_equality = self.tolerances > 0
-        return bool((np.where(is_equality, np.abs(residuals), residuals) <= self.tolerances).all())
+        values = self.evaluate(x[np.newaxis])[0]
+        return bool((np.where(self.tolerances > 0, abs(values), values) <= self.tolerances).all())

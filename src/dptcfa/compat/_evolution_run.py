@@ -37,7 +37,7 @@ _SUCCESSES = (Status.CONVERGED, Status.UNBOUNDED, Status.ALL_FIXED, Status.EXHAU
 
 _REMARKS = {
     Finding.PLATEAU: "x lies on a plateau, so a lower value may lie elsewhere.",
-    Finding.HEMMED_IN: "Most points were infeasible and not evaluated, so x may be no minimum.",
+    Finding.WITHHELD: "Most points were infeasible and not evaluated, so x may be no minimum.",
 }
 
 
@@ -125,10 +125,10 @@ class Generations(Optimizer):
             self._evaluate_batch(evaluator)
         except Exception:
             pending = loop.pending()
-            if screen.is_strict or pending.residuals is None:
+            if screen.is_strict or pending.constraint_values is None:
                 raise
             n_suspects = 1 if isinstance(evaluator, Serial) else len(pending.points)
-            if not screen.are_outside(pending.residuals[:n_suspects]).any():
+            if not screen.are_outside(pending.constraint_values[:n_suspects]).any():
                 raise
             screen.is_strict = True
             raise _RaisedOutside from None

@@ -20,7 +20,7 @@ from .._core.engine.searcher import Swarm
 from .._problem.constraints import Constraints
 from .._problem.limits import Limits, Status
 from ..methods.adaptive.part import Context
-from ..methods.adaptive.parts.descent import count_residuals
+from ..methods.adaptive.parts.descent import count_constraints
 from ..methods.adaptive.portfolio import Portfolio
 from ..methods.adaptive.stopping import LEAST_STARTS
 from ..methods.adaptive.verdict import Verdict
@@ -151,7 +151,7 @@ class TolerantPortfolio(Portfolio):
         if self._has_begun_polish:
             return Status.CONVERGED
         self._has_begun_polish = True
-        self.notes.n_residuals = count_residuals(self.context)
+        self.notes.n_constraints = count_constraints(self.context)
         descent = self.renew("descent")
         descent.start_from_best()
         return (descent,), LARGEST_COUNT, LARGEST_COUNT, False, True, 1

@@ -29,7 +29,7 @@ class Finding(enum.Enum):
     PLATEAU = enum.auto()
     RUNNING_OFF = enum.auto()
     LUCKY = enum.auto()
-    HEMMED_IN = enum.auto()
+    WITHHELD = enum.auto()
 
 
 def check_room(name: str, size: int, dim: int) -> None:
@@ -118,7 +118,7 @@ class Drawn(NamedTuple):
     """A trial of an asynchronous run."""
 
     lane: int
-    ticket: Floats  # it begins with the point, in the gate's box
+    metadata: Floats  # it begins with the point, in the gate's box
     track: int
     needs_value: bool  # a remembered score will not do
 
@@ -140,9 +140,9 @@ class Dispatcher(Schedule):
     def give(
         self,
         number: int,
-        ticket: Floats,
+        metadata: Floats,
         score: tuple[float, float],
-        residuals: Floats | None,
+        constraint_values: Floats | None,
         is_lost: bool,
     ) -> bool:
         """Take a trial's score, and return whether that has ended an iteration."""

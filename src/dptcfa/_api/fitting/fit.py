@@ -20,7 +20,7 @@ from ..._types import ArrayLike, FilePath, Seed
 from ...methods.adaptive.settings import DEFAULT_METHOD
 from ...methods.schedule import Settings
 from ..optimizer import Optimizer, keywords
-from .examination import Examination
+from .estimate import CovarianceEstimate
 from .probes import Probes
 from .result import FitResult
 
@@ -44,7 +44,7 @@ def _read_names(names: Any, problem: Problem) -> tuple[str, ...]:
 class Fitter(Optimizer):
     """Runs once, and examines its answer while the workers are still there."""
 
-    examination: Examination
+    estimate: CovarianceEstimate
     _is_fit = True
     _uses_sandwich = True
 
@@ -63,17 +63,17 @@ class Fitter(Optimizer):
         self._fitting = Fitting(problem, loss, f_scale, jac, self._args)
         return self._fitting
 
-    def _examine(self, evaluator: Evaluator) -> None:
+    def _estimate_covariance(self, evaluator: Evaluator) -> None:
         run, fitting = self._run, self._fitting
         run.count_timeouts_of(None)
         grace = _GRACE_SECONDS + _GRACE_SHARE * (run.limits.max_time or 0)
         probes = Probes(run, fitting, evaluator, max(self._deadline, time.monotonic() + grace))
-        self.examination = Examination(run, fitting, probes, self._uses_sandwich)
-        self.examination.carry_out()
+        self.estimate = CovarianceEstimate(run, fitting, probes, self._uses_sandwich)
+        self.estimate.compute()
 
     def _evaluate_in_turn(self, evaluator: Evaluator) -> None:
         super()._evaluate_in_turn(evaluator)
-        self._examine(evaluator)
+        self._estimate_covariance(evaluator)
 
     def fit(
         self, fun: Any, vectorized: Any = False, workers: Any = 1, eval_timeout: Any = None
@@ -84,12 +84,12 @@ class Fitter(Optimizer):
         while True:
             try:
                 with quiet_arithmetic():
-                    self._search_and_examine(fun, vectorized, workers, eval_timeout)
-                return self.examination.result(self.names)
+                    self._search_and_estimate(fun, vectorized, workers, eval_timeout)
+                return self.estimate.result(self.names)
             except NewMask as news:
                 self._leave_out(news.args[0])
 
-    def _search_and_examine(self, fun: Any, vectorized: Any, workers: Any, timeout: Any) -> None:
+    def _search_and_estimate(self, fun: Any, vectorized: Any, workers: Any, timeout: Any) -> None:
         run, loss = self._run, self._fitting.loss
         call, dim = (self._args, vectorized, workers), run.problem.dim
         if run.is_asynchronous:
@@ -100,13 +100,13 @@ class Fitter(Optimizer):
 
     def _leave_out(self, mask: Any) -> None:
         run, loss = self._run, self._fitting.loss
-        n_before = loss.n_misfits
+        n_before = loss.n_residuals
         self._fitting.n_lost += 1
         # A worker's copy of the loss may not know that other points had more residuals.
         if loss.mask is not None or (~mask).sum() >= n_before:
             was_empty = loss.mask is not None and loss.mask.all()
             loss.leave_out(mask)
-            if run.gate.nfev and (loss.n_misfits != n_before or was_empty):
+            if run.gate.nfev and (loss.n_residuals != n_before or was_empty):
                 run.start_over()
         run.set_limits(run.limits)
 

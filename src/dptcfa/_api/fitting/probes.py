@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from ..._core.engine.records import Proposals, Records
-from ..._core.objectives.residuals import Misfits
+from ..._core.objectives.residuals import ResidualObjective
 from ..._core.squares.differences import MOST_PROBES, Differences
 from ..._engine.run import Run
 from ..._evaluation.batch import Batch
@@ -47,10 +47,10 @@ class Probes:
         found: list[Evaluation] = []
 
         def receive(records: Records) -> None:
-            rows = records.misfits or [np.empty(0)] * len(records.values)
+            rows = records.residuals or [np.empty(0)] * len(records.values)
             found.extend(zip(records.values.tolist(), rows, strict=True))
 
-        if isinstance(objective, Misfits) and self._loss.n_misfits:
+        if isinstance(objective, ResidualObjective) and self._loss.n_residuals:
             found += [objective.at(x) for x in points if not self.is_late()]
         elif len(points) and not self.is_late():
             proposals = Proposals(self.nfev, points, None, len(points))
@@ -71,7 +71,7 @@ class Probes:
 
     def _residuals_at(self, points: Floats, n_spare: int) -> list[Floats] | None:
         """A withheld point gets NaN. Failures are tried again, with up to `n_spare` calls."""
-        rows = [np.full(self._loss.n_misfits, math.nan)] * len(points)
+        rows = [np.full(self._loss.n_residuals, math.nan)] * len(points)
         wanted = list(range(len(points)))
         if self._constraints is not None and self._constraints.keeps_feasible:
             wanted = np.flatnonzero(~self._constraints.screen(points)[2]).tolist()
@@ -90,7 +90,7 @@ class Probes:
 
     def differentiate(self, differences: Differences) -> bool:
         """Probe for as long as it asks and the budget allows. Return False if time ran out."""
-        n_at_once = max(_NUMBERS_AT_ONCE // (self._loss.n_misfits + self._dim), 2)
+        n_at_once = max(_NUMBERS_AT_ONCE // (self._loss.n_residuals + self._dim), 2)
         n_needed = 4 * differences.n_parameters  # two rounds come before any second try
         while len(points := differences.propose(min(n_at_once, self.n_left))):
             n_needed = max(n_needed - len(points), 0)

@@ -75,14 +75,14 @@ def constraint_normals(
     reach: float,
 ) -> tuple[Floats, Floats]:
     """Return the gradients of the equalities, and of the inequalities that x is on."""
-    values = constraints.residuals(x[np.newaxis])[0]
+    values = constraints.evaluate(x[np.newaxis])[0]
     gradients = np.zeros((len(values), len(free)))
     for k, (j, step) in enumerate(zip(free, differences.steps(), strict=True)):
         if step:
             pair = np.array([x, x])
             ends = np.clip([x[j] - step, x[j] + step], bounds[0][j], bounds[1][j])
             pair[:, j] = ends
-            below, above = constraints.residuals(pair)
+            below, above = constraints.evaluate(pair)
             gradients[:, k] = (above - below) / (ends[1] - ends[0])
     slopes: Any = np.array(differences.slopes())
     margins = reach * np.linalg.norm(gradients / np.where(slopes > 0, slopes, 1), axis=1)

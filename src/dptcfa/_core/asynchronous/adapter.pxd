@@ -7,7 +7,7 @@ cdef enum:
     N_NOTES = 4
 
 
-cdef class Flow(Component):
+cdef class Adapter(Component):
     cdef readonly Searcher searcher
     cdef public Py_ssize_t width    # about how many of its points are out at once
     cdef readonly Py_ssize_t n_arrived  # scores that wait for the rest of their generation
@@ -15,18 +15,18 @@ cdef class Flow(Component):
     cdef bint needs_all             # it must be told of a point that is lost
     cdef readonly bint has_lost     # a score never came, so the searcher's findings are in doubt
 
-    # The ticket in hand. It holds all that the flow must know when the score comes back.
+    # The metadata in hand. It holds all that the adapter must know when the score comes back.
     cdef double* point              # in the searcher's box
     cdef double* origin             # another form of that point
     cdef double[N_NOTES] notes
     cdef bint is_lost               # its score is the darkest, because none came
-    cdef double* residuals          # of the constraints, if the searcher wants them
+    cdef double* constraints          # their values, if the searcher wants them
 
-    # Fills the ticket, or returns False if there is no point until some score has come.
+    # Fills the metadata, or returns False if there is no point until some score has come.
     cdef bint emit(self) noexcept nogil
     # The same for a point that would only save time.
     cdef bint emit_spare(self) noexcept nogil
-    # Takes the ticket's score. Returning True ends an iteration.
+    # Takes the trial's score. Returning True ends an iteration.
     cdef bint absorb(self, Score score) noexcept nogil
     # Takes the score of `point`, which was not its own.
     cdef void welcome(self, Score score) noexcept nogil
@@ -35,10 +35,10 @@ cdef class Flow(Component):
         self.searcher.kernels.copy(self.point, point, self.searcher.stride)
 
     cdef inline Py_ssize_t index(self, Py_ssize_t note, Py_ssize_t limit) noexcept nogil:
-        # A ticket may come from a file, so this is 0 unless the note is in range.
+        # The metadata may come from a file, so this is 0 unless the note is in range.
         return <Py_ssize_t> self.notes[note] if 0 <= self.notes[note] < limit else 0
 
 
-cdef class Batches(Flow):
+cdef class BatchAdapter(Adapter):
     cdef bint is_single  # it ends after one iteration
     cdef Py_ssize_t n_given

@@ -4,31 +4,31 @@ from ..engine.gate import Gate
 from ..engine.searcher import Searcher
 from ..engine.stores import Memory
 
-def ticket_length(dim: int) -> int: ...
+def metadata_length(dim: int) -> int: ...
 
-class Flow(Component):
+class Adapter(Component):
     searcher: Searcher
     width: int
     is_finished: bool
     has_lost: bool
-    needs_residuals: bool
+    needs_constraints: bool
     def __init__(self, searcher: Searcher) -> None: ...
     def draw(self, has_worker_to_spare: bool) -> Floats | None: ...
     def give(
         self,
-        ticket: Floats,
+        metadata: Floats,
         violation: float,
         value: float,
-        residuals: Floats | None,
+        constraints: Floats | None,
         is_lost: bool,
     ) -> bool: ...
     def adopt(self, point: Floats, violation: float, value: float) -> None: ...
 
-class Batches(Flow):
+class BatchAdapter(Adapter):
     is_between_batches: bool
     def __init__(self, searcher: Searcher, is_single: bool = False) -> None: ...
 
-class Desk(Component):
+class Recorder(Component):
     memory: Memory | None
     def __init__(self, gate: Gate) -> None: ...
     def decode(self, point: Floats) -> Floats: ...
@@ -39,7 +39,7 @@ class Desk(Component):
         point: Floats,
         track: int,
         value: float,
-        residuals: Floats | None,
+        constraints: Floats | None,
         tolerances: Floats,
         is_withheld: bool,
         searcher: Searcher | None,

@@ -1,6 +1,6 @@
-"""A flow serves one searcher in an asynchronous run. Each point goes out with a ticket.
+"""An adapter serves one searcher in an asynchronous run. Each point goes out with metadata.
 
-A ticket is one row of numbers, which begins with the point in the gate's box.
+The metadata is one row of numbers, which begins with the point in the gate's box.
 """
 
 cimport cython
@@ -15,19 +15,19 @@ from ..engine.searcher cimport N_TRACKS, Searcher
 from ..engine.stores cimport Entry, Memory
 
 
-def ticket_length(Py_ssize_t dim):
+def metadata_length(Py_ssize_t dim):
     return 3 * dim + N_NOTES
 
 
-cdef class Flow(Component):
+cdef class Adapter(Component):
     """On its own it waits for no score, which serves a searcher that learns nothing."""
 
     def __cinit__(self, Searcher searcher not None, *_args):
         self.searcher = searcher
         self.width = 1
-        self.point = self.new_reals(2 * searcher.stride + ticket_length(searcher.stride))
+        self.point = self.new_reals(2 * searcher.stride + metadata_length(searcher.stride))
         self.origin = self.point + searcher.stride
-        self.residuals = self.new_reals(searcher.n_residuals)
+        self.constraints = self.new_reals(searcher.n_constraints)
 
     cdef int describe(self, State state) except -1:
         state.count("width", &self.width)
@@ -40,8 +40,8 @@ cdef class Flow(Component):
         return self.has_ended or self.searcher.is_finished
 
     @property
-    def needs_residuals(self):
-        return self.searcher.n_residuals > 0
+    def needs_constraints(self):
+        return self.searcher.n_constraints > 0
 
     cdef bint emit(self) noexcept nogil:
         if self.searcher.n_trials == 0:
@@ -62,39 +62,39 @@ cdef class Flow(Component):
         return False
 
     def draw(self, bint has_worker_to_spare):
-        """Return the next point's ticket, or None."""
+        """Return the next point's metadata, or None."""
         cdef Py_ssize_t dim = self.searcher.box.dim
-        cdef double* ticket = self.origin + self.searcher.stride
+        cdef double* metadata = self.origin + self.searcher.stride
         if self.has_ended or self.searcher.is_finished:
             return None
         if not (self.emit() or (has_worker_to_spare and self.emit_spare())):
             return None
         if self.searcher.view is None:
-            memcpy(ticket, self.point, dim * sizeof(double))
+            memcpy(metadata, self.point, dim * sizeof(double))
         else:
-            self.searcher.view.to_outer(ticket, self.point)
-        memcpy(ticket + dim, self.point, dim * sizeof(double))
-        memcpy(ticket + 2 * dim, self.origin, dim * sizeof(double))
-        memcpy(ticket + 3 * dim, self.notes, N_NOTES * sizeof(double))
-        return row_to_array(ticket, 3 * dim + N_NOTES)
+            self.searcher.view.to_outer(metadata, self.point)
+        memcpy(metadata + dim, self.point, dim * sizeof(double))
+        memcpy(metadata + 2 * dim, self.origin, dim * sizeof(double))
+        memcpy(metadata + 3 * dim, self.notes, N_NOTES * sizeof(double))
+        return row_to_array(metadata, 3 * dim + N_NOTES)
 
-    def give(self, ticket, double violation, double value, residuals, bint is_lost):
-        """Take a ticket's score, and return whether that has ended an iteration."""
+    def give(self, metadata, double violation, double value, constraints, bint is_lost):
+        """Take a trial's score, and return whether that has ended an iteration."""
         cdef Py_ssize_t k, dim = self.searcher.box.dim
         cdef double* row = self.origin + self.searcher.stride
         if self.has_ended or self.searcher.is_finished or (is_lost and not self.needs_all):
             return False
         self.is_lost = is_lost
-        array_to_row(ticket, row, 3 * dim + N_NOTES)
+        array_to_row(metadata, row, 3 * dim + N_NOTES)
         memcpy(self.point, row + dim, dim * sizeof(double))
         memcpy(self.origin, row + 2 * dim, dim * sizeof(double))
         memcpy(self.notes, row + 3 * dim, N_NOTES * sizeof(double))
         self.searcher.box.clip(self.point, 1)
-        if residuals is not None and self.searcher.n_residuals:
-            array_to_row(residuals, self.residuals, self.searcher.n_residuals)
+        if constraints is not None and self.searcher.n_constraints:
+            array_to_row(constraints, self.constraints, self.searcher.n_constraints)
         else:
-            for k in range(self.searcher.n_residuals):
-                self.residuals[k] = NAN
+            for k in range(self.searcher.n_constraints):
+                self.constraints[k] = NAN
         return self.absorb(Score(violation, value))
 
     def adopt(self, point, double violation, double value):
@@ -105,14 +105,14 @@ cdef class Flow(Component):
             self.welcome(Score(violation, value))
 
 
-cdef class Batches(Flow):
+cdef class BatchAdapter(Adapter):
     """Gives out a searcher's whole batch, and then waits for its scores."""
 
     def __cinit__(self, _searcher, bint is_single=False):
         self.is_single, self.needs_all = is_single, True
 
     cdef int describe(self, State state) except -1:
-        Flow.describe(self, state)
+        Adapter.describe(self, state)
         return state.count("n_given", &self.n_given, self.searcher.n_trials)
 
     @property
@@ -134,14 +134,15 @@ cdef class Batches(Flow):
         return True
 
     cdef bint absorb(self, Score score) noexcept nogil:
-        cdef Py_ssize_t row = self.index(0, self.n_given), width = self.searcher.n_residuals
+        cdef Py_ssize_t row = self.index(0, self.n_given), width = self.searcher.n_constraints
         if self.n_arrived >= self.n_given:
             return False
         self.searcher.trial_scores[row] = score
         self.has_lost |= self.is_lost
         if width:
             memcpy(
-                self.searcher.trial_residuals + row * width, self.residuals, width * sizeof(double)
+                self.searcher.trial_constraints + row * width, self.constraints,
+                width * sizeof(double),
             )
         self.n_arrived += 1
         if self.n_arrived < self.searcher.n_trials:
@@ -153,7 +154,7 @@ cdef class Batches(Flow):
 
 
 @cython.final
-cdef class Desk(Component):
+cdef class Recorder(Component):
     """Passes single evaluations through the gate, and remembers their scores."""
 
     cdef Gate gate
@@ -189,12 +190,12 @@ cdef class Desk(Component):
         return entry.score.violation, entry.score.value
 
     def admit(
-        self, x, point, Py_ssize_t track, double value, residuals, tolerances, bint is_withheld,
+        self, x, point, Py_ssize_t track, double value, constraints, tolerances, bint is_withheld,
         Searcher searcher,
     ):
         """Return the evaluation's (violation, value). `searcher` drew the point, or is None."""
         cdef Record record = Record(0, self.x, self.point, value, NULL, Excess(0, 0, 0))
-        cdef Py_ssize_t n = 0 if residuals is None else len(residuals)
+        cdef Py_ssize_t n = 0 if constraints is None else len(constraints)
         cdef Component owner = Component()
         cdef double* numbers = owner.new_reals(2 * n)
         cdef Score score
@@ -203,9 +204,9 @@ cdef class Desk(Component):
         array_to_row(x, self.x, self.gate.space.dim)
         array_to_row(point, self.point, self.gate.space.box.dim)
         if n:
-            array_to_row(residuals, numbers, n)
+            array_to_row(constraints, numbers, n)
             array_to_row(tolerances, numbers + n, n)
-            record.residuals, record.excess = numbers, measure(numbers, numbers + n, n)
+            record.constraints, record.excess = numbers, measure(numbers, numbers + n, n)
             if record.excess.norm > 0:
                 self.gate.allow_rounding(&record, searcher, n)
         elif len(tolerances):  # the evaluation was cut off before they were known

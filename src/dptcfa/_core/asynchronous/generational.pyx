@@ -10,10 +10,10 @@ from ..fireflies.populations cimport Ring, ScaleFree
 from ..model.guided cimport GuidedCma
 from ..model.noisy cimport NoisyCma
 from ..search.cma cimport Cma
-from .adapter cimport Flow
+from .adapter cimport Adapter
 
 
-cdef class CmaFlow(Flow):
+cdef class CmaAdapter(Adapter):
     """CMA-ES that learns as soon as a generation's worth of scores is in, whichever drew the
     points.
 
@@ -34,7 +34,7 @@ cdef class CmaFlow(Flow):
         self.scores = <Score*> self.allocate(cma.size, sizeof(Score))
 
     cdef int describe(self, State state) except -1:
-        Flow.describe(self, state)
+        Adapter.describe(self, state)
         state.reals("arrivals", self.arrivals, self.n_arrived * self.cma.stride)
         return describe_scores(state, "scores", self.scores, self.n_arrived)
 
@@ -44,7 +44,7 @@ cdef class CmaFlow(Flow):
         return True
 
     cdef void hand_over(self, Py_ssize_t row) noexcept nogil:
-        """Makes one of the searcher's rows the ticket."""
+        """Makes one of the searcher's rows the metadata."""
         cdef Py_ssize_t stride = self.cma.stride
         self.offer(self.cma.trial(row))
         self.cma.kernels.multiply(
@@ -93,7 +93,7 @@ cdef enum:
 
 
 @cython.final
-cdef class ModelFlow(CmaFlow):
+cdef class ModelAdapter(CmaAdapter):
     """The model's CMA-ES, for scores that come one by one.
 
     The model is fitted again after every few of them, and its minimizer is the next point out.
@@ -110,7 +110,7 @@ cdef class ModelFlow(CmaFlow):
         self.guided = guided
 
     cdef int describe(self, State state) except -1:
-        CmaFlow.describe(self, state)
+        CmaAdapter.describe(self, state)
         state.count("n_fresh", &self.n_fresh)
         state.flag("has_aim", &self.has_aim)
         return state.flag("is_trusted", &self.is_trusted)
@@ -134,7 +134,7 @@ cdef class ModelFlow(CmaFlow):
         return True
 
     cdef bint absorb(self, Score score) noexcept nogil:
-        cdef bint has_learnt = CmaFlow.absorb(self, score)
+        cdef bint has_learnt = CmaAdapter.absorb(self, score)
         cdef Py_ssize_t n_due = self.guided.model.most_terms // TERMS_PER_FRESH
         if score.violation == 0:
             self.guided.archive.add(self.point, score.value)
@@ -183,7 +183,7 @@ cdef enum:
 
 
 @cython.final
-cdef class NoisyFlow(CmaFlow):
+cdef class NoisyAdapter(CmaAdapter):
     """The CMA-ES that averages, for scores that come one by one. Twins count once both are back."""
 
     cdef NoisyCma noisy
@@ -202,7 +202,7 @@ cdef class NoisyFlow(CmaFlow):
         self.seconds = self.new_reals(noisy.size)
 
     cdef int describe(self, State state) except -1:
-        CmaFlow.describe(self, state)
+        CmaAdapter.describe(self, state)
         state.count("n_pairs_out", &self.n_pairs_out)
         state.count("n_singles", &self.n_singles)
         state.flag("owes_twin", &self.owes_twin)
@@ -221,7 +221,7 @@ cdef class NoisyFlow(CmaFlow):
             self.noisy.kernels.copy(self.origin, self.twin + stride, stride)
             self.owes_twin, self.notes[PAIR] = False, self.n_pairs_out
             return True
-        CmaFlow.emit(self)
+        CmaAdapter.emit(self)
         self.n_singles += 1
         self.notes[PAIR] = 0
         if self.n_singles * self.noisy.n_twins_for(n_drawn) >= n_drawn:
@@ -286,7 +286,7 @@ cdef enum:
 
 
 @cython.final
-cdef class ScaleFreeFlow(Flow):
+cdef class ScaleFreeAdapter(Adapter):
     cdef ScaleFree swarm
 
     def __cinit__(self, ScaleFree swarm not None):
@@ -328,7 +328,7 @@ cdef class ScaleFreeFlow(Flow):
 
 
 @cython.final
-cdef class RingFlow(Flow):
+cdef class RingAdapter(Adapter):
     """The moves that have come back wait in the ring's first trials, and the next row is spare."""
 
     cdef Ring ring
@@ -337,7 +337,7 @@ cdef class RingFlow(Flow):
         self.ring = ring
 
     cdef int describe(self, State state) except -1:
-        Flow.describe(self, state)
+        Adapter.describe(self, state)
         state.reals("trials", self.ring.trials, self.n_arrived * self.ring.stride)
         if state.is_restoring:
             self.ring.box.clip(self.ring.trials, self.n_arrived)

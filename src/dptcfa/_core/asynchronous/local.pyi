@@ -1,8 +1,8 @@
 from ..search.descent import Descent
-from .adapter import Batches, Flow
+from .adapter import Adapter, BatchAdapter
 
-class DescentFlow(Batches):
+class DescentAdapter(BatchAdapter):
     searcher: Descent
     pace: float
 
-class ScanFlow(Flow): ...
+class ScanAdapter(Adapter): ...

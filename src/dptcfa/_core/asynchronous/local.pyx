@@ -7,7 +7,7 @@ from ..base.score cimport Score, darkest
 from ..search.coordinate cimport Scan
 from ..search.descent cimport PROBING, SEARCHING, STARTING, Descent
 from ..search.local cimport Sample
-from .adapter cimport Batches, Flow
+from .adapter cimport BatchAdapter, Adapter
 
 
 cdef enum:
@@ -25,7 +25,7 @@ cdef double MEMORY = 30          # stand-ins, over which that rate is taken
 
 
 @cython.final
-cdef class DescentFlow(Batches):
+cdef class DescentAdapter(BatchAdapter):
     """A descent that uses spare workers to save time.
 
     A point that is still out gets stand-ins: the same probe or step, a little shorter. Whichever
@@ -46,7 +46,7 @@ cdef class DescentFlow(Batches):
         self.pace = 0.05
 
     cdef int describe(self, State state) except -1:
-        Batches.describe(self, state)
+        BatchAdapter.describe(self, state)
         state.count("batch", &self.batch)
         state.count("n_owed", &self.n_owed)
         state.reals("pace", &self.pace)
@@ -55,7 +55,7 @@ cdef class DescentFlow(Batches):
 
     cdef bint emit(self) noexcept nogil:
         self.notes[BATCH], self.notes[SHORTENING] = self.batch, 0
-        if Batches.emit(self):
+        if BatchAdapter.emit(self):
             return True
         if self.n_owed == 0:
             return False
@@ -124,7 +124,7 @@ cdef class DescentFlow(Batches):
             for i in range(n):
                 self.copies[i] = 0
         cdef double travel = self.descent.travel
-        if not Batches.absorb(self, score):
+        if not BatchAdapter.absorb(self, score):
             return False
         self.pace += 0.5 * (max(self.descent.travel - travel, 0) - self.pace)
         return True
@@ -137,7 +137,7 @@ cdef enum:
 
 
 @cython.final
-cdef class ScanFlow(Flow):
+cdef class ScanAdapter(Adapter):
     """The scan, with one point out for each coordinate, so that none waits for another."""
 
     cdef Scan scan
@@ -152,7 +152,7 @@ cdef class ScanFlow(Flow):
         self.shifts = self.new_reals(scan.box.dim)
 
     cdef int describe(self, State state) except -1:
-        Flow.describe(self, state)
+        Adapter.describe(self, state)
         state.indices("is_out", self.is_out, self.scan.box.dim + 1, 2)
         state.reals("shifts", self.shifts, self.scan.box.dim)
         state.count("n_taken", &self.n_taken)

@@ -19,12 +19,12 @@ cdef enum:
 cdef class Box(Component):
     cdef const dp_kernels* kernels
     cdef dp_box bounds
-    cdef dp_box home            # where random points fall: the bounds, unless an end is open
+    cdef dp_box sampling        # where random points fall: the bounds, unless an end is open
     cdef readonly Py_ssize_t dim
     cdef readonly Py_ssize_t n_integers
     cdef readonly bint is_proper  # every width is positive and finite
     cdef Py_ssize_t stride
-    cdef double* inverse_width  # of the home; 0 in the padding
+    cdef double* inverse_width  # of the sampling box; 0 in the padding
     cdef double* ones           # 0 in the padding
     cdef double* zeros
     cdef Py_ssize_t* kinds      # INTEGER and LOGARITHMIC, or-ed
@@ -36,14 +36,14 @@ cdef class Box(Component):
 
     cdef inline double own_size(self, Py_ssize_t j, double x) noexcept nogil:
         # The length over which a variable at x is likely to matter, were there no bounds.
-        return max(20 * fabs(x), min(self.home.width[j], 8 if self.kinds[j] & INTEGER else 1))
+        return max(20 * fabs(x), min(self.sampling.width[j], 8 if self.kinds[j] & INTEGER else 1))
 
-    cdef inline double beyond_home(self, Py_ssize_t j, double x) noexcept nogil:
-        # How far x lies outside the home towards an open end, in widths of the home; else 0.
-        if self.open_ends[j] & OPEN_ABOVE and x > self.home.high[j]:
-            return (x - self.home.high[j]) * self.inverse_width[j]
-        if self.open_ends[j] & OPEN_BELOW and x < self.home.low[j]:
-            return (self.home.low[j] - x) * self.inverse_width[j]
+    cdef inline double beyond_sampling(self, Py_ssize_t j, double x) noexcept nogil:
+        # How far x lies outside the sampling box towards an open end, in its widths; else 0.
+        if self.open_ends[j] & OPEN_ABOVE and x > self.sampling.high[j]:
+            return (x - self.sampling.high[j]) * self.inverse_width[j]
+        if self.open_ends[j] & OPEN_BELOW and x < self.sampling.low[j]:
+            return (self.sampling.low[j] - x) * self.inverse_width[j]
         return 0
 
     cdef inline void set(self, double* point, Py_ssize_t j, double x) noexcept nogil:
@@ -70,11 +70,11 @@ cdef class Space(Component):
 
 
 @cython.final
-cdef class Decades(Component):
+cdef class AsinhTransform(Component):
     cdef readonly Box outer  # the box of x
     cdef readonly Box box    # the box of u
-    cdef double* knees       # 0 for a variable that is left as it is
-    cdef double* log_knees
+    cdef double* thresholds       # 0 for a variable that is left as it is
+    cdef double* log_thresholds
 
     cdef void to_outer(self, double* out, const double* point) noexcept nogil
     cdef void from_outer(self, double* out, const double* point) noexcept nogil

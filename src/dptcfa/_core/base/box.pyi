@@ -13,7 +13,7 @@ class Box(Component):
         high: Floats,
         kinds: Sequence[int] | None = None,
         path: str | None = None,
-        home: tuple[Floats, Floats] | None = None,
+        sampling: tuple[Floats, Floats] | None = None,
         open_ends: Sequence[int] | None = None,
     ) -> None: ...
     def widths(self) -> list[float]: ...
@@ -26,7 +26,7 @@ class Space(Component):
     ) -> None: ...
     def decode_rows(self, points: Floats) -> Floats: ...
 
-class Decades(Component):
+class AsinhTransform(Component):
     outer: Box
     box: Box
     def __init__(self, outer: Box, depth: float) -> None: ...

@@ -15,7 +15,7 @@ cdef double LOOSE = 0.01
 cdef class Box(Component):
     """The box that searchers see: free variables only, all continuous, logarithms already taken."""
 
-    def __cinit__(self, low, high, kinds=None, str path=None, home=None, open_ends=None):
+    def __cinit__(self, low, high, kinds=None, str path=None, sampling=None, open_ends=None):
         cdef Py_ssize_t j
         self.kernels = find_kernels(path)
         self.dim = len(low)
@@ -30,19 +30,19 @@ cdef class Box(Component):
         self.open_ends = self.new_indices(self.dim)
         array_to_row(low, self.bounds.low, self.dim)
         array_to_row(high, self.bounds.high, self.dim)
-        self.home = self.bounds
-        if home is not None:
-            self.home.low = self.new_reals(self.stride)
-            self.home.high = self.new_reals(self.stride)
-            self.home.width = self.new_reals(self.stride)
-            array_to_row(home[0], self.home.low, self.dim)
-            array_to_row(home[1], self.home.high, self.dim)
+        self.sampling = self.bounds
+        if sampling is not None:
+            self.sampling.low = self.new_reals(self.stride)
+            self.sampling.high = self.new_reals(self.stride)
+            self.sampling.width = self.new_reals(self.stride)
+            array_to_row(sampling[0], self.sampling.low, self.dim)
+            array_to_row(sampling[1], self.sampling.high, self.dim)
         self.is_proper = True
         for j in range(self.dim):
             self.bounds.width[j] = self.bounds.high[j] - self.bounds.low[j]
             self.is_proper &= 0 < self.bounds.width[j] < INFINITY
-            self.home.width[j] = self.home.high[j] - self.home.low[j]
-            self.inverse_width[j] = 1 / self.home.width[j]
+            self.sampling.width[j] = self.sampling.high[j] - self.sampling.low[j]
+            self.inverse_width[j] = 1 / self.sampling.width[j]
             self.ones[j] = 1
             if open_ends is not None:
                 self.open_ends[j] = open_ends[j]
@@ -51,13 +51,13 @@ cdef class Box(Component):
                 self.n_integers += self.kinds[j] & INTEGER
 
     def widths(self):
-        """Return those of its home."""
-        return [self.home.width[j] for j in range(self.dim)]
+        """Return those of its sampling box."""
+        return [self.sampling.width[j] for j in range(self.dim)]
 
     cdef bint is_loose_at(self, const double* point) noexcept nogil:
         cdef Py_ssize_t j
         for j in range(self.dim):
-            if self.own_size(j, point[j]) < LOOSE * self.home.width[j]:
+            if self.own_size(j, point[j]) < LOOSE * self.sampling.width[j]:
                 return True
         return False
 
@@ -123,51 +123,52 @@ cdef double LIKELY = 1e6       # the largest likely magnitude, in units of the v
 cdef double LOG_2 = 0.6931471805599453
 
 
-cdef bint spans_decades(Box box, Py_ssize_t j) noexcept:
+cdef bint spans_magnitudes(Box box, Py_ssize_t j) noexcept:
     cdef double low = box.bounds.low[j], high = box.bounds.high[j]
     return box.kinds[j] == 0 and max(-low, high) > LEAST_RANGE * max(low, -high, 0)
 
 
 @cython.final
-cdef class Decades(Component):
-    """A second view of the box, for loose bounds: x = knee sinh(u).
+cdef class AsinhTransform(Component):
+    """A second view of the box, for loose bounds: x = t sinh(u), with a linear threshold t.
 
-    Above the knee every decade of a variable is as wide as the next. Below it the map is linear, so
-    0 and both signs stay within reach.
+    Above t every order of magnitude of a variable is as wide as the next. Below
+    it the map is linear, so 0 and both signs stay within reach.
     """
 
     def __cinit__(self, Box outer not None, double depth):
-        """The knee is `depth` times the largest magnitude that a variable is likely to have."""
+        """t is `depth` times the largest magnitude that a variable is likely to have."""
         cdef Py_ssize_t j, dim = outer.dim
         cdef double* ends = self.new_reals(4 * dim)
         cdef double low, high, nearest, farthest, unit, likely
         self.outer = outer
-        self.knees = self.new_reals(dim)
-        self.log_knees = self.new_reals(dim)
+        self.thresholds = self.new_reals(dim)
+        self.log_thresholds = self.new_reals(dim)
         for j in range(dim):
             low, high = outer.bounds.low[j], outer.bounds.high[j]
             nearest, farthest = max(low, -high, 0), max(-low, high)
-            unit = 0.1 * max(-outer.home.low[j], outer.home.high[j]) if outer.open_ends[j] else 1
+            unit = max(-outer.sampling.low[j], outer.sampling.high[j])
+            unit = 0.1 * unit if outer.open_ends[j] else 1
             likely = min(farthest, LIKELY * max(nearest, unit, 1))
-            if spans_decades(outer, j) and likely > 1e-200:
-                self.knees[j] = depth * min(likely, LIKELY * min(unit, 1))
-                self.log_knees[j] = dp_log(self.knees[j])
+            if spans_magnitudes(outer, j) and likely > 1e-200:
+                self.thresholds[j] = depth * min(likely, LIKELY * min(unit, 1))
+                self.log_thresholds[j] = dp_log(self.thresholds[j])
                 low, high = max(low, -likely), min(high, likely)
             else:
-                low, high = outer.home.low[j], outer.home.high[j]
+                low, high = outer.sampling.low[j], outer.sampling.high[j]
             ends[j] = self.inward(j, outer.bounds.low[j])
             ends[dim + j] = self.inward(j, outer.bounds.high[j])
             ends[2 * dim + j] = self.inward(j, low)
             ends[3 * dim + j] = self.inward(j, high)
         rows = row_to_array(ends, 4 * dim).reshape(4, dim)
-        self.box = Box(rows[0], rows[1], [outer.kinds[j] for j in range(dim)], home=rows[2:])
+        self.box = Box(rows[0], rows[1], [outer.kinds[j] for j in range(dim)], sampling=rows[2:])
 
     cdef double inward(self, Py_ssize_t j, double x) noexcept nogil:
-        if self.knees[j] == 0:
+        if self.thresholds[j] == 0:
             return x
-        if fabs(x) > 1e8 * self.knees[j]:
-            return copysign(LOG_2 + dp_log(fabs(x)) - self.log_knees[j], x)
-        cdef double ratio = fabs(x) / self.knees[j]
+        if fabs(x) > 1e8 * self.thresholds[j]:
+            return copysign(LOG_2 + dp_log(fabs(x)) - self.log_thresholds[j], x)
+        cdef double ratio = fabs(x) / self.thresholds[j]
         return copysign(dp_log(ratio + sqrt(ratio * ratio + 1)), x)
 
     cdef void from_outer(self, double* out, const double* point) noexcept nogil:
@@ -177,26 +178,26 @@ cdef class Decades(Component):
 
     cdef void to_outer(self, double* out, const double* point) noexcept nogil:
         cdef Py_ssize_t j
-        cdef double x, half_knee
+        cdef double x, log_half
         for j in range(self.box.dim):
-            x, half_knee = point[j], self.log_knees[j] - LOG_2
+            x, log_half = point[j], self.log_thresholds[j] - LOG_2
             if x <= self.box.bounds.low[j]:
                 x = self.outer.bounds.low[j]
             elif x >= self.box.bounds.high[j]:
                 x = self.outer.bounds.high[j]
-            elif self.knees[j] > 0:
-                x = dp_exp(half_knee + x) - dp_exp(half_knee - x)
+            elif self.thresholds[j] > 0:
+                x = dp_exp(log_half + x) - dp_exp(log_half - x)
             self.outer.set(out, j, x)
 
 
 def read_ranges(Box box not None):
-    """Of variables that span decades, return if any keeps its sign, and their largest size."""
+    """Of variables that span magnitudes, return if any keeps its sign, and their largest size."""
     cdef Py_ssize_t j
     cdef double low, high, reach = 0
     cdef bint keeps_sign = False
     for j in range(box.dim):
         low, high = box.bounds.low[j], box.bounds.high[j]
-        if spans_decades(box, j):
+        if spans_magnitudes(box, j):
             reach = max(reach, -low, high)
             keeps_sign |= low >= 0 or high <= 0
     return keeps_sign, reach

@@ -50,7 +50,7 @@ cdef class Gate(Component):
     # Inequalities that leave no interior can hold only to rounding.
     cdef public bint allows_rounding
     cdef double rounding                 # the best point's excess, if that was allowed
-    cdef Py_ssize_t rounded              # and the residual that had most of it
+    cdef Py_ssize_t rounded              # and the constraint value that had most of it
     # Only SQP can move along such an implicit equality, if it couples variables.
     cdef public bint is_on_equality      # the best point, when SQP last had it
     cdef double settled_value            # the lowest at which it came to rest, less its accuracy
@@ -70,7 +70,7 @@ cdef class Gate(Component):
     cdef void keep(self, const Record* record, Py_ssize_t track) noexcept nogil
     # Clears a record's excess if it is only such rounding. The searcher may be None.
     cdef void allow_rounding(
-        self, Record* record, Searcher searcher, Py_ssize_t n_residuals
+        self, Record* record, Searcher searcher, Py_ssize_t n_constraints
     ) noexcept nogil
     cdef Score rank_undefined(
         self, const Record* record, Py_ssize_t track, bint by_violation

@@ -126,19 +126,19 @@ cdef class Gate(Component):
         memcpy(self.best_point, record.point, self.space.box.dim * sizeof(double))
 
     cdef void allow_rounding(
-        self, Record* record, Searcher searcher, Py_ssize_t n_residuals
+        self, Record* record, Searcher searcher, Py_ssize_t n_constraints
     ) noexcept nogil:
         if not (self.allows_rounding and record.value < INFINITY and record.excess.norm < INFINITY):
             return
         # Any searcher may move the best point in variables that those inequalities do not read.
         cdef Py_ssize_t k = 0
-        while k < n_residuals and record.residuals[k] != record.excess.largest:
+        while k < n_constraints and record.constraints[k] != record.excess.largest:
             k += 1
         cdef bint is_same = record.excess.norm == self.rounding and k == self.rounded
         if not (is_same and record.excess.maxcv == self.best_maxcv):
-            if searcher is None or searcher.n_residuals != n_residuals:
+            if searcher is None or searcher.n_constraints != n_constraints:
                 return
-            if not searcher.is_feasible_to_rounding(record.residuals):
+            if not searcher.is_feasible_to_rounding(record.constraints):
                 return
             if is_brighter(Score(0, record.value), self.best):
                 self.rounding, self.rounded = record.excess.norm, k
@@ -214,27 +214,27 @@ cdef class Gate(Component):
 
     @property
     def is_loose(self):
-        """Whether the best point lies decades below the box's width, or above it, in a variable."""
+        """Whether the best point is far smaller or larger than the box's width, in a variable."""
         cdef Box box = self.space.box
         cdef Py_ssize_t j
         cdef double x, width
         for j in range(box.dim):
-            x, width = self.best_point[j], box.home.width[j]
+            x, width = self.best_point[j], box.sampling.width[j]
             # The least of these are zeros, up to rounding.
             if box.kinds[j] == 0 and 1e-13 * min(width, 1e4) < fabs(x) < 1e-3 * width:
                 return True
-            if box.beyond_home(j, x) > 0:
+            if box.beyond_sampling(j, x) > 0:
                 return True
         return False
 
     def farthest_out(self):
-        """Return how far out the best point is, as `Box.beyond_home`, and in which variable."""
+        """Return how far out the best point is, as `Box.beyond_sampling`, and in which variable."""
         cdef Box box = self.space.box
         cdef Py_ssize_t j, farthest = 0
         cdef double distance = 0
         for j in range(box.dim):
-            if box.beyond_home(j, self.best_point[j]) > distance:
-                distance, farthest = box.beyond_home(j, self.best_point[j]), j
+            if box.beyond_sampling(j, self.best_point[j]) > distance:
+                distance, farthest = box.beyond_sampling(j, self.best_point[j]), j
         return distance, farthest
 
     def track_score(self, Py_ssize_t track):

@@ -42,17 +42,17 @@ cdef class Trials(Component):
     cdef Space space
     cdef double* decoded
     cdef double* outer                # a trial from another view, in the gate's box
-    cdef Py_ssize_t n_residuals       # in each record that has any
+    cdef Py_ssize_t n_constraints       # in each record that has any
 
     cdef readonly tuple team
     cdef PyObject* members[MAX_TEAM]  # borrowed from `team`
     cdef Py_ssize_t n_members
     cdef Py_ssize_t member, row       # the batch's next point
 
-    # Given points, it returns their residuals, the tolerances, and which of them to withhold.
+    # Given points, it returns their constraint values, the tolerances, and which to withhold.
     cdef object screen
     cdef bint may_skip                # there is a screen or a memory
-    cdef object screened              # the residuals of the batch's proposals, or None
+    cdef object screened              # the constraint values of the batch's proposals, or None
     cdef Py_ssize_t first_screened    # the identity of the first of them
 
     cdef inline bint is_owed(self) noexcept nogil:
@@ -65,7 +65,7 @@ cdef class Trials(Component):
         cdef PyObject* searcher = self.members[member]
         record.id = self.gate.nfev  # once it is evaluated, every earlier proposal has been
         record.x = record.point = (<Searcher> searcher).trial(row)
-        record.residuals = NULL
+        record.constraints = NULL
         record.excess = Excess(0, 0, 0)
         if (<Searcher> searcher).view is not None:
             (<Searcher> searcher).view.to_outer(self.outer, record.point)
@@ -90,12 +90,12 @@ cdef class Trials(Component):
     cdef inline void give(
         self, const Record* record, Score score, Py_ssize_t member, Py_ssize_t row
     ) noexcept nogil:
-        # Leave a trial's score, and the residuals if they are wanted, for its searcher.
+        # Leave a trial's score, and the constraint values if they are wanted, for its searcher.
         cdef PyObject* searcher = self.members[member]
-        cdef Py_ssize_t width = (<Searcher> searcher).n_residuals
-        if record.residuals != NULL and width == self.n_residuals and width > 0:
+        cdef Py_ssize_t width = (<Searcher> searcher).n_constraints
+        if record.constraints != NULL and width == self.n_constraints and width > 0:
             memcpy(
-                (<Searcher> searcher).trial_residuals + row * width, record.residuals,
+                (<Searcher> searcher).trial_constraints + row * width, record.constraints,
                 width * sizeof(double),
             )
         (<Searcher> searcher).trial_scores[row] = score
@@ -126,22 +126,22 @@ cdef class Trials(Component):
     cdef int withhold(self) except -1:
         """Score the trials that the screen keeps from the objective, by their constraints."""
         cdef Py_ssize_t i, count = self.count_trials(), member = self.member, row = self.row
-        residuals, tolerances, is_withheld = self.screen(self.gather(count))
-        screened, is_withheld = residuals[~is_withheld], is_withheld.tolist()
+        constraints, tolerances, is_withheld = self.screen(self.gather(count))
+        screened, is_withheld = constraints[~is_withheld], is_withheld.tolist()
         cdef Py_ssize_t width = len(tolerances)
         cdef Component owner = Component()
         cdef double* limits = owner.new_reals((count + 1) * width)
         cdef Record record
         array_to_row(tolerances, limits, width)
-        array_to_rows(residuals, limits + width, count, width, width)
-        self.n_residuals = width
+        array_to_rows(constraints, limits + width, count, width, width)
+        self.n_constraints = width
         for i in range(count):
             self.seek(&member, &row)
             if is_withheld[i]:
                 self.open_record(&record, member, row)
                 record.value = NAN
-                record.residuals = limits + (i + 1) * width
-                record.excess = measure(record.residuals, limits, width)
+                record.constraints = limits + (i + 1) * width
+                record.excess = measure(record.constraints, limits, width)
                 (<Searcher> self.members[member]).skips[row] = WITHHELD
                 self.give(
                     &record, self.gate.withhold(&record, (<Searcher> self.members[member]).track),
@@ -163,24 +163,24 @@ cdef class Trials(Component):
             row += 1
         return count
 
-    cdef Py_ssize_t count_with_misfits(self) noexcept:
-        """Count those of them whose misfits are wanted. Only a team's first member wants any."""
+    cdef Py_ssize_t count_with_residuals(self) noexcept:
+        """Count those of them whose residuals are wanted. Only a team's first member wants any."""
         cdef Py_ssize_t count = 0, member = self.member, row = self.row
-        if self.n_members and (<Searcher> self.members[0]).n_misfits:
+        if self.n_members and (<Searcher> self.members[0]).n_residuals:
             while self.seek(&member, &row) and member == 0:
                 count += 1
                 row += 1
         return count
 
-    cdef int leave_misfits(self, rows) except -1:
-        """Give that member the misfits of its next trials."""
+    cdef int leave_residuals(self, rows) except -1:
+        """Give that member the residuals of its next trials."""
         cdef Py_ssize_t member = self.member, row = self.row
         cdef Searcher searcher
-        for misfits in rows:
+        for residuals in rows:
             if not self.seek(&member, &row):
-                raise ValueError("there are more rows of misfits than trials")
+                raise ValueError("there are more rows of residuals than trials")
             searcher = <Searcher> self.members[member]
-            array_to_row(misfits, searcher.misfits_of(row), searcher.n_misfits)
+            array_to_row(residuals, searcher.residuals_of(row), searcher.n_residuals)
             row += 1
         return 0
 
@@ -345,7 +345,7 @@ cdef class Loop(Trials):
         """Pass the batch's next point through the gate."""
         cdef PyObject* searcher = self.members[self.member]
         if record.excess.norm > 0:
-            self.gate.allow_rounding(record, <Searcher> searcher, self.n_residuals)
+            self.gate.allow_rounding(record, <Searcher> searcher, self.n_constraints)
         cdef Score score = self.gate.admit(record, (<Searcher> searcher).track)
         self.give(record, score, self.member, self.row)
         self.row += 1
@@ -372,10 +372,10 @@ cdef class Loop(Trials):
         self.open_record(record, self.member, self.row)
         cdef double* x = <double*> record.x
         cdef PyObject* searcher = self.members[self.member]
-        if (<Searcher> searcher).n_misfits:
-            return objective.evaluate_misfits(
-                x, self.space.dim, (<Searcher> searcher).misfits_of(self.row),
-                (<Searcher> searcher).n_misfits, &record.value,
+        if (<Searcher> searcher).n_residuals:
+            return objective.evaluate_residuals(
+                x, self.space.dim, (<Searcher> searcher).residuals_of(self.row),
+                (<Searcher> searcher).n_residuals, &record.value,
             )
         if objective.may_write:
             x = self.scratch
@@ -387,7 +387,7 @@ cdef class Loop(Trials):
         cdef PyObject* searcher = self.members[self.member]
         return self.space.is_plain and not (
             objective.may_write or (<Searcher> searcher).view is not None
-            or (<Searcher> searcher).originals != NULL or (<Searcher> searcher).n_misfits
+            or (<Searcher> searcher).originals != NULL or (<Searcher> searcher).n_residuals
         )
 
     cdef inline int score_trial(
@@ -412,8 +412,8 @@ cdef class Loop(Trials):
 
     cdef inline int constrain(self, Record* record) except -1 nogil:
         self.conditions.evaluate(record.x)
-        record.residuals = self.conditions.residuals
-        record.excess = measure(record.residuals, self.conditions.tolerances, self.n_residuals)
+        record.constraints = self.conditions.constraints
+        record.excess = measure(record.constraints, self.conditions.tolerances, self.n_constraints)
         return 0
 
     cdef inline bint is_time_up(self) noexcept nogil:
@@ -507,7 +507,7 @@ cdef class Loop(Trials):
         if conditions is not None:
             if conditions.dim != self.space.dim:
                 raise ValueError("the constraints are for other variables")
-            self.n_residuals = conditions.n_residuals
+            self.n_constraints = conditions.n_constraints
         return self.run_on(objective, one_round)
 
     cpdef bint run_on(self, Objective objective, bint one_round) except -1:
@@ -560,9 +560,9 @@ cdef class Loop(Trials):
     def pending(self):
         """Return the batch's unevaluated points that the budget allows, as `Proposals`."""
         cdef Py_ssize_t first = self.gate.nfev
-        residuals = None if self.screened is None else self.screened[first - self.first_screened:]
+        constraints = None if self.screened is None else self.screened[first - self.first_screened:]
         points = self.gather(self.count_pending())
-        return Proposals(first, points, residuals, min(self.count_with_misfits(), len(points)))
+        return Proposals(first, points, constraints, min(self.count_with_residuals(), len(points)))
 
     def accept(self, Records records not None, tolerances=()):
         """Take the `Records` of the first so many pending points."""
@@ -576,15 +576,15 @@ cdef class Loop(Trials):
             raise ValueError(f"{count} proposals from {records.first_id} on are not the next due")
         array_to_row(records.values, numbers, count)
         if width:
-            array_to_rows(records.residuals, rows, count, width, width)
+            array_to_rows(records.constraint_values, rows, count, width, width)
             array_to_row(tolerances, limits, width)
-        self.n_residuals = width
+        self.n_constraints = width
         if self.gate.fitting is not None:
-            self.leave_misfits(records.misfits)
+            self.leave_residuals(records.residuals)
         with nogil:
             for i in range(count):
                 self.open_record(&record, self.member, self.row)
                 record.value = numbers[i]
-                record.residuals = rows + i * width
-                record.excess = measure(record.residuals, limits, width)
+                record.constraints = rows + i * width
+                record.excess = measure(record.constraints, limits, width)
                 self.admit(&record)

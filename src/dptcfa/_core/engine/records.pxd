@@ -14,20 +14,20 @@ cdef struct Record:
     const double* x          # as the user's function got it
     const double* point      # in the searchers' box
     double value
-    const double* residuals  # of the constraints, or NULL
+    const double* constraints  # their values, or NULL
     Excess excess
 
 
-# A residual with a tolerance is an equality; one without must not be positive.
-cdef Excess measure(const double* residuals, const double* tolerances, Py_ssize_t n) noexcept nogil
+# A constraint value with a tolerance is an equality; one without must not be positive.
+cdef Excess measure(const double* values, const double* tolerances, Py_ssize_t n) noexcept nogil
 
 
 @cython.final
 cdef class Proposals:
     cdef readonly Py_ssize_t first_id  # the others' follow in turn
     cdef readonly object points        # a point per row
-    cdef readonly object residuals     # of the constraints, if they are known already; or None
-    cdef readonly Py_ssize_t n_with_misfits  # the first so many are to bring a fit's misfits
+    cdef readonly object constraint_values     # their values, if they are known already; or None
+    cdef readonly Py_ssize_t n_with_residuals  # the first so many are to bring a fit's residuals
 
 
 @cython.final
@@ -35,5 +35,5 @@ cdef class Records:
     # A row of each array for each `Record`.
     cdef readonly Py_ssize_t first_id
     cdef readonly object points, values
-    cdef readonly object residuals     # of the constraints, or None
-    cdef readonly object misfits       # an array for each of the first so many
+    cdef readonly object constraint_values     # their values, or None
+    cdef readonly object residuals       # an array for each of the first so many

@@ -4,39 +4,39 @@ from typing import Protocol
 from ..._types import Floats
 
 class _Constraints(Protocol):
-    def residuals(self, points: Floats) -> Floats: ...
+    def evaluate(self, points: Floats) -> Floats: ...
 
 class Proposals:
     first_id: int
     points: Floats
-    residuals: Floats | None
-    n_with_misfits: int
+    constraint_values: Floats | None
+    n_with_residuals: int
     def __init__(
         self,
         first_id: int,
         points: Floats,
-        residuals: Floats | None = None,
-        n_with_misfits: int = 0,
+        constraint_values: Floats | None = None,
+        n_with_residuals: int = 0,
     ) -> None: ...
     def answer(
         self,
         row: int,
         values: Floats,
         constraints: _Constraints | None,
-        misfits: Sequence[Floats] = (),
+        residuals: Sequence[Floats] = (),
     ) -> Records: ...
 
 class Records:
     first_id: int
     points: Floats
     values: Floats
-    residuals: Floats | None
-    misfits: Sequence[Floats]
+    constraint_values: Floats | None
+    residuals: Sequence[Floats]
     def __init__(
         self,
         first_id: int,
         points: Floats,
         values: Floats,
-        residuals: Floats | None,
-        misfits: Sequence[Floats] = (),
+        constraint_values: Floats | None,
+        residuals: Sequence[Floats] = (),
     ) -> None: ...

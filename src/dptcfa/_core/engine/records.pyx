@@ -7,12 +7,12 @@ cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
 
-cdef Excess measure(const double* residuals, const double* tolerances, Py_ssize_t n) noexcept nogil:
+cdef Excess measure(const double* values, const double* tolerances, Py_ssize_t n) noexcept nogil:
     cdef Excess excess = Excess(0, 0, 0)
     cdef double violation, beyond
     cdef Py_ssize_t k
     for k in range(n):
-        violation = fabs(residuals[k]) if tolerances[k] > 0 else residuals[k]
+        violation = fabs(values[k]) if tolerances[k] > 0 else values[k]
         if not violation < INFINITY:
             return Excess(INFINITY, INFINITY, INFINITY)
         beyond = max(violation - tolerances[k], 0)
@@ -26,28 +26,28 @@ cdef Excess measure(const double* residuals, const double* tolerances, Py_ssize_
 
 @cython.final
 cdef class Proposals:
-    def __cinit__(self, Py_ssize_t first_id, points, residuals=None, n_with_misfits=0):
+    def __cinit__(self, Py_ssize_t first_id, points, constraint_values=None, n_with_residuals=0):
         self.first_id = first_id
         self.points = points
-        self.residuals = residuals
-        self.n_with_misfits = n_with_misfits
+        self.constraint_values = constraint_values
+        self.n_with_residuals = n_with_residuals
 
-    def answer(self, Py_ssize_t row, values, constraints, misfits=()):
+    def answer(self, Py_ssize_t row, values, constraints, residuals=()):
         """Return the records of the points from `row` on, with the constraints evaluated there."""
         cdef Py_ssize_t count = len(values)
         points = self.points if count == len(self.points) else self.points[row:row + count]
-        if self.residuals is not None:
-            residuals = self.residuals[row:row + count]
+        if self.constraint_values is not None:
+            constraint_values = self.constraint_values[row:row + count]
         else:
-            residuals = None if constraints is None else constraints.residuals(points)
-        return Records(self.first_id + row, points, values, residuals, misfits)
+            constraint_values = None if constraints is None else constraints.evaluate(points)
+        return Records(self.first_id + row, points, values, constraint_values, residuals)
 
 
 @cython.final
 cdef class Records:
-    def __cinit__(self, Py_ssize_t first_id, points, values, residuals, misfits=()):
+    def __cinit__(self, Py_ssize_t first_id, points, values, constraint_values, residuals=()):
         self.first_id = first_id
         self.points = points
         self.values = values
-        self.misfits = misfits
         self.residuals = residuals
+        self.constraint_values = constraint_values

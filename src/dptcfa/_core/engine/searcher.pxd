@@ -1,4 +1,4 @@
-from ..base.box cimport Box, Decades
+from ..base.box cimport Box, AsinhTransform
 from ..base.component cimport Component
 from ..base.kernels cimport dp_kernels
 from ..base.score cimport Score
@@ -13,7 +13,7 @@ cdef enum:
 
 cdef class Searcher(Component):
     cdef readonly Box box
-    cdef readonly Decades view         # if set, `box` is that view of the gate's box
+    cdef readonly AsinhTransform view         # if set, `box` is that view of the gate's box
     cdef const dp_kernels* kernels
     cdef Py_ssize_t stride
     cdef Stream stream
@@ -28,27 +28,27 @@ cdef class Searcher(Component):
     cdef public bint is_owed           # its trials were given out before, so none may be skipped
     cdef Py_ssize_t* skips             # for each trial, why the loop does not have it evaluated
     cdef double* originals             # if set, the user's own form of each trial
-    cdef Py_ssize_t n_residuals        # constraint values that it wants for each trial, or 0
-    cdef double* trial_residuals
-    cdef Py_ssize_t n_misfits          # of a fit, that it wants for each trial, or 0
-    cdef Py_ssize_t misfit_stride
-    cdef double* trial_misfits         # a row means nothing unless its trial has a value
+    cdef Py_ssize_t n_constraints        # constraint values that it wants for each trial, or 0
+    cdef double* trial_constraints
+    cdef Py_ssize_t n_residuals          # of a fit, that it wants for each trial, or 0
+    cdef Py_ssize_t residual_stride
+    cdef double* trial_residuals         # a row means nothing unless its trial has a value
 
     # Fills `trials` and returns their number. Returning 0 ends an iteration.
     # A searcher that can vary that number gives `wanted` points, unless it is 0.
     cdef Py_ssize_t propose(self, Py_ssize_t wanted) noexcept nogil
     # Reads `trial_scores`. Returning True ends an iteration.
     cdef bint take(self) noexcept nogil
-    # Whether its trial, with these residuals, breaks only implicit equalities, and by rounding.
-    cdef bint is_feasible_to_rounding(self, const double* residuals) noexcept nogil
+    # Whether a trial with these values breaks only implicit equalities, and by rounding.
+    cdef bint is_feasible_to_rounding(self, const double* constraints) noexcept nogil
     # The mean of some uniform points, which on average is nearer than one is to any point at all.
     cdef void scatter_inside(self, double* out, double* spare, Py_ssize_t n_points) noexcept nogil
 
     cdef inline double* trial(self, Py_ssize_t i) noexcept nogil:
         return self.trials + i * self.stride
 
-    cdef inline double* misfits_of(self, Py_ssize_t i) noexcept nogil:
-        return self.trial_misfits + i * self.misfit_stride
+    cdef inline double* residuals_of(self, Py_ssize_t i) noexcept nogil:
+        return self.trial_residuals + i * self.residual_stride
 
 
 cdef class Swarm(Searcher):

@@ -1,13 +1,13 @@
 from collections.abc import Iterable
 
 from ..._types import Floats
-from ..base.box import Box, Decades, Space
+from ..base.box import AsinhTransform, Box, Space
 from ..base.component import Component
 from ..base.stream import Stream
 
 class Searcher(Component):
     box: Box
-    view: Decades | None
+    view: AsinhTransform | None
     track: int
     size: int
     is_finished: bool

@@ -34,10 +34,11 @@ cdef class Searcher(Component):
         state.count("n_trials", &self.n_trials, self.n_rows)
         state.reals("trials", self.trials, self.n_trials * self.stride)
         describe_scores(state, "trial_scores", self.trial_scores, self.n_trials)
+        cdef Py_ssize_t n = self.n_trials
+        if self.n_constraints:
+            state.reals("trial_constraints", self.trial_constraints, n * self.n_constraints)
         if self.n_residuals:
-            state.reals("trial_residuals", self.trial_residuals, self.n_trials * self.n_residuals)
-        if self.n_misfits:
-            state.reals("trial_misfits", self.trial_misfits, self.n_trials * self.misfit_stride)
+            state.reals("trial_residuals", self.trial_residuals, n * self.residual_stride)
         if state.is_restoring:
             self.box.clip(self.trials, self.n_trials)
         return 0
@@ -49,7 +50,7 @@ cdef class Searcher(Component):
     cdef bint take(self) noexcept nogil:
         return True
 
-    cdef bint is_feasible_to_rounding(self, const double* residuals) noexcept nogil:
+    cdef bint is_feasible_to_rounding(self, const double* constraints) noexcept nogil:
         return False
 
     def proposed(self):
@@ -58,9 +59,9 @@ cdef class Searcher(Component):
 
     cdef void scatter_inside(self, double* out, double* spare, Py_ssize_t n_points) noexcept nogil:
         cdef Py_ssize_t n
-        self.kernels.scatter(out, &self.stream.lanes, &self.box.home)
+        self.kernels.scatter(out, &self.stream.lanes, &self.box.sampling)
         for n in range(2, n_points + 1):
-            self.kernels.scatter(spare, &self.stream.lanes, &self.box.home)
+            self.kernels.scatter(spare, &self.stream.lanes, &self.box.sampling)
             self.kernels.combine(out, 1 - 1.0 / n, out, 1.0 / n, spare, self.stride)
         self.box.clip(out, 1)
 
@@ -89,7 +90,7 @@ cdef class Swarm(Searcher):
     cdef Py_ssize_t propose_newcomers(self, Py_ssize_t wanted) noexcept nogil:
         cdef Py_ssize_t i, count = wanted if wanted else self.size - self.n_known
         for i in range(count):
-            self.kernels.scatter(self.trial(i), &self.stream.lanes, &self.box.home)
+            self.kernels.scatter(self.trial(i), &self.stream.lanes, &self.box.sampling)
         return count
 
     cdef void take_newcomers(self) noexcept nogil:

@@ -354,7 +354,7 @@ cdef class Ring(Swarm):
             self.plan(flights, first + k, n, self.factors + k, deviations + k, n_hubs)
             self.kernels.fly(
                 self.trial(first + k), self.rates + first + k, flights, n, &self.stream.lanes,
-                &self.box.bounds, &self.box.home,
+                &self.box.bounds, &self.box.sampling,
             )
             k += n
         for k in range(first, end):
@@ -363,7 +363,7 @@ cdef class Ring(Swarm):
     cdef void scatter(self, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
         cdef Py_ssize_t row, j
         for row in range(first, end):
-            self.kernels.scatter(self.trial(row), &self.stream.lanes, &self.box.home)
+            self.kernels.scatter(self.trial(row), &self.stream.lanes, &self.box.sampling)
             for j in range(self.box.dim if self.n_variables < self.box.dim else 0):
                 if self.chances[j] == 0:
                     self.box.set(self.trial(row), j, self.gate.best_point[j])

@@ -86,7 +86,7 @@ cdef class GuidedCma(Cma):
     cdef Quadratic model
     cdef Py_ssize_t n_wanted       # evaluations in the next generation
     cdef public Py_ssize_t n_fits_left
-    cdef bint is_resizable         # a flow drives it, and sets the size of each generation
+    cdef bint is_resizable         # an adapter drives it, and sets the size of each generation
     cdef double* minimizer
     cdef double longest            # step to the minimizer, as in Hansen's injection
     cdef Score* guesses

@@ -8,7 +8,7 @@ from .guided cimport Archive, Quadratic
 @cython.final
 cdef class NoisyCma(Cma):
     cdef readonly Quadratic model  # or None
-    cdef Archive archive           # of the points before they are folded into the window
+    cdef Archive archive           # of the points before they are folded into the scaling box
     cdef Py_ssize_t least_batch
     cdef double wanted_size        # of a generation
     cdef readonly Py_ssize_t age   # in trials

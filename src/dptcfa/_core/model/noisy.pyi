@@ -1,5 +1,5 @@
 from ..._types import Floats
-from ..base.box import Box, Decades
+from ..base.box import AsinhTransform, Box
 from ..base.stream import Stream
 from ..engine.gate import Gate
 from ..engine.searcher import Searcher
@@ -25,7 +25,7 @@ class NoisyCma(Cma):
         model: Quadratic | None,
         capacity: int,
         *,
-        view: Decades | None = None,
+        view: AsinhTransform | None = None,
     ) -> None: ...
     def start_at(self, point: Floats | None, sigma: float, n_drawn: int) -> None: ...
     def recent_mean(self) -> float: ...

@@ -25,9 +25,9 @@ cdef double GROWTH = 1.08
 cdef double LEAST_GENERATIONS = 40  # of the present size, that its age must allow
 cdef double NOISE_MEMORY = 20       # twins
 cdef double NOISE_FALL = 1          # in its logarithm, which chance seldom gives
-cdef double WIDEST = 0.3            # spread, in widths of the window
+cdef double WIDEST = 0.3            # spread, in widths of the scaling box
 cdef double HELD = 0.067            # the mean spread beyond which widening shows no more, likewise
-cdef double EDGE = 0.03             # of a window, likewise
+cdef double EDGE = 0.03             # of a scaling box, likewise
 cdef double RECENCY = 3             # of the average: 1 would weigh all means alike
 cdef double MOST_LAG = 2            # of that average behind the mean, in spreads
 cdef double REACH = 0.8             # of the model's minimizer from it, likewise
@@ -264,10 +264,10 @@ cdef class NoisyCma(Cma):
         cdef Py_ssize_t j, n_held = 0
         for j in range(self.box.dim):
             if self.spread(j) > WIDEST:
-                self.units[j] = self.window.width[j] * WIDEST / self.spread(j)
+                self.units[j] = self.scaling.width[j] * WIDEST / self.spread(j)
                 n_held += 1
             else:
-                self.units[j] = max(self.units[j], self.window.width[j])
+                self.units[j] = max(self.units[j], self.scaling.width[j])
         return n_held
 
     cdef void update_average(self) noexcept nogil:
@@ -286,15 +286,15 @@ cdef class NoisyCma(Cma):
         self.kernels.combine(self.average, 1 - lag, self.average, lag, self.x, self.stride)
 
     cdef bint leave_edge(self) noexcept nogil:
-        """Start again with a new window, if the mean has come to an edge that is no bound."""
+        """Start again with a new scaling box, if the mean has come to an edge that is no bound."""
         cdef Py_ssize_t j
         cdef double margin
         cdef double* mean = self.spare_point
         self.fold(mean, self.x)
         for j in range(self.box.dim):
-            margin = EDGE * self.window.width[j]
-            if self.box.bounds.low[j] < self.window.low[j] > mean[j] - margin or (
-                self.box.bounds.high[j] > self.window.high[j] < mean[j] + margin
+            margin = EDGE * self.scaling.width[j]
+            if self.box.bounds.low[j] < self.scaling.low[j] > mean[j] - margin or (
+                self.box.bounds.high[j] > self.scaling.high[j] < mean[j] + margin
             ):
                 self.kernels.copy(self.x, mean, self.stride)
                 self.sigma = 0.1
@@ -363,7 +363,7 @@ cdef class NoisyCma(Cma):
 
     @property
     def flat(self):
-        """A variable in which it is at the floor though it spans the window, or else -1."""
+        """A variable in which it is at the floor though it spans the scaling box, or else -1."""
         for j in range(self.box.dim if self.time_at_floor else 0):
             if self.spread(j) > WIDEST:
                 return j

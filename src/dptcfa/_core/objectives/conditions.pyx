@@ -136,7 +136,7 @@ cdef class Conditions(Component):
     def __cinit__(self, tuple parts not None, Py_ssize_t dim, sources, offsets, signs, tolerances):
         cdef Py_ssize_t k, n_values = 0, n = len(sources)
         cdef Condition part
-        self.owned, self.n_parts, self.n_residuals, self.dim = parts, len(parts), n, dim
+        self.owned, self.n_parts, self.n_constraints, self.dim = parts, len(parts), n, dim
         self.parts = <PyObject**> self.allocate(self.n_parts, sizeof(PyObject*))
         for k, part in enumerate(parts):
             self.parts[k] = <PyObject*> part
@@ -151,7 +151,7 @@ cdef class Conditions(Component):
                 raise IndexError(f"there is no value {self.sources[k]}")
         self.offsets = self.new_reals(4 * n)
         self.signs, self.tolerances = self.offsets + n, self.offsets + 2 * n
-        self.residuals = self.offsets + 3 * n
+        self.constraints = self.offsets + 3 * n
         array_to_rows((offsets, signs, tolerances), self.offsets, 3, n, n)
 
     cdef int evaluate(self, const double* x) except -1 nogil:
@@ -160,6 +160,6 @@ cdef class Conditions(Component):
         for k in range(self.n_parts):
             (<Condition> self.parts[k]).write(x, self.dim, out)
             out += (<Condition> self.parts[k]).size
-        for k in range(self.n_residuals):
-            self.residuals[k] = (self.values[self.sources[k]] - self.offsets[k]) * self.signs[k]
+        for k in range(self.n_constraints):
+            self.constraints[k] = (self.values[self.sources[k]] - self.offsets[k]) * self.signs[k]
         return 0

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._types import Floats
-from .values import as_misfits, has_mask
+from .values import as_residuals, has_mask
 
 if TYPE_CHECKING:
     from .residuals import Loss
@@ -27,16 +27,16 @@ def mask_of(given: Any) -> Any:
     return np.broadcast_to(given.mask, given.shape)
 
 
-def unmasked_misfits(loss: "Loss", returned: Any) -> Floats:
-    misfits, known = as_misfits(returned), loss.mask
+def unmasked_residuals(loss: "Loss", returned: Any) -> Floats:
+    residuals, known = as_residuals(returned), loss.mask
     if known is None and not has_mask(returned):
-        return misfits
+        return residuals
     mask = mask_of(returned).ravel()
     if known is None:
         if not mask.any():
-            return misfits
-        if mask.size - mask.sum() < loss.n_misfits <= mask.size:
-            return np.full(loss.n_misfits, np.nan)
+            return residuals
+        if mask.size - mask.sum() < loss.n_residuals <= mask.size:
+            return np.full(loss.n_residuals, np.nan)
         raise NewMask(mask)
     if mask.size != known.size:
         raise ValueError(
@@ -45,4 +45,4 @@ def unmasked_misfits(loss: "Loss", returned: Any) -> Floats:
         )
     if (known & ~mask).any():
         raise NewMask(known & mask)
-    return np.full(1, np.nan) if known.all() else misfits.ravel()[~known]
+    return np.full(1, np.nan) if known.all() else residuals.ravel()[~known]

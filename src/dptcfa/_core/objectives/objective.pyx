@@ -35,7 +35,7 @@ cdef class Objective:
         with gil:
             raise NotImplementedError
 
-    cdef int evaluate_misfits(
+    cdef int evaluate_residuals(
         self, const double* x, Py_ssize_t dim, double* out, Py_ssize_t n_wanted, double* value
     ) except -1 nogil:
         with gil:

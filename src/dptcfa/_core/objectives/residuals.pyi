@@ -8,25 +8,25 @@ NAMES: tuple[str, ...]
 class Loss:
     name: str
     scale: float
-    n_misfits: int
-    most_misfits: int
+    n_residuals: int
+    most_residuals: int
     mask: Any
     def __init__(
-        self, name: str, scale: float, most_misfits: int, n_misfits: int = 0, mask: Any = None
+        self, name: str, scale: float, most_residuals: int, n_residuals: int = 0, mask: Any = None
     ) -> None: ...
     def leave_out(self, mask: Any) -> None: ...
     def confirm(self, count: int) -> int: ...
 
-def frame_of(loss: Loss, misfits: Any, n_wanted: int) -> Floats: ...
+def frame_of(loss: Loss, residuals: Any, n_wanted: int) -> Floats: ...
 def joined(frames: list[Floats]) -> Floats: ...
 
-class Misfits(Objective):
+class ResidualObjective(Objective):
     def at(self, x: Floats) -> tuple[float, Floats]: ...
 
-class PythonMisfits(Misfits):
+class PythonResiduals(ResidualObjective):
     def __init__(self, loss: Loss, is_framed: bool, fun: Any, args: tuple[Any, ...]) -> None: ...
 
-class CompiledMisfits(Misfits):
+class CompiledResiduals(ResidualObjective):
     def __init__(
         self, loss: Loss, is_framed: bool, address: int, data: int, owners: object
     ) -> None: ...

@@ -11,7 +11,7 @@ import numpy as np
 from ..base.component cimport is_plain, row_to_array
 from .objective cimport Objective
 
-from .masks import unmasked_misfits
+from .masks import unmasked_residuals
 from .values import quiet_arithmetic
 
 
@@ -46,35 +46,35 @@ cdef inline double sum_of_squares(const double* x, Py_ssize_t n) noexcept nogil:
 
 @cython.final
 cdef class Loss:
-    """Turns a fit's misfits into the one value that is minimized. The losses are SciPy's."""
+    """Turns a fit's residuals into the one value that is minimized. The losses are SciPy's."""
 
     def __cinit__(
-        self, str name, double scale, Py_ssize_t most_misfits, Py_ssize_t n_misfits=0, mask=None
+        self, str name, double scale, Py_ssize_t most_residuals, Py_ssize_t n_residuals=0, mask=None
     ):
         self.kind = NAMES.index(name)
         self.scale = scale
-        self.most_misfits = most_misfits
-        self.n_misfits, self.mask = n_misfits, mask
+        self.most_residuals = most_residuals
+        self.n_residuals, self.mask = n_residuals, mask
 
     def __reduce__(self):
-        return Loss, (self.name, self.scale, self.most_misfits, self.n_misfits, self.mask)
+        return Loss, (self.name, self.scale, self.most_residuals, self.n_residuals, self.mask)
 
     @property
     def name(self):
         return NAMES[self.kind]
 
-    cdef double total(self, const double* misfits, Py_ssize_t n) noexcept nogil:
+    cdef double total(self, const double* residuals, Py_ssize_t n) noexcept nogil:
         cdef double ratio, total = 0
         cdef Py_ssize_t i
         if self.kind == LINEAR:
-            return sum_of_squares(misfits, n)
+            return sum_of_squares(residuals, n)
         for i in range(n):
-            ratio = misfits[i] / self.scale
+            ratio = residuals[i] / self.scale
             total += rho(self.kind, ratio * ratio)
         return total * self.scale * self.scale
 
-    cdef double weight(self, double misfit) noexcept nogil:
-        cdef double z = (misfit / self.scale) * (misfit / self.scale)
+    cdef double weight(self, double residual) noexcept nogil:
+        cdef double z = (residual / self.scale) * (residual / self.scale)
         if self.kind == SOFT_L1:
             return 1 / sqrt(1 + z)
         if self.kind == HUBER:
@@ -83,11 +83,12 @@ cdef class Loss:
             return 1 / (1 + z)
         return 1 / (1 + z * z) if self.kind == ARCTAN else 1
 
-    cdef double term(self, double misfit) noexcept nogil:
-        return self.total(&misfit, 1)
+    cdef double term(self, double residual) noexcept nogil:
+        return self.total(&residual, 1)
 
-    cdef double curvature(self, double misfit) noexcept nogil:
-        cdef double z = (misfit / self.scale) * (misfit / self.scale), weight = self.weight(misfit)
+    cdef double curvature(self, double residual) noexcept nogil:
+        cdef double z = (residual / self.scale) * (residual / self.scale)
+        cdef double weight = self.weight(residual)
         if self.kind == SOFT_L1:
             return weight * weight * weight
         if self.kind == HUBER:
@@ -98,35 +99,35 @@ cdef class Loss:
 
     def leave_out(self, mask):
         """From now on, leave out the returned values at which this flat array is True."""
-        self.mask, self.n_misfits = mask, 0
+        self.mask, self.n_residuals = mask, 0
         self.confirm(max(len(mask) - mask.sum(), 1))
 
     cpdef int confirm(self, Py_ssize_t count) except -1:
-        """Take the number of misfits of one evaluation, which must be the same each time."""
+        """Take the number of residuals of one evaluation, which must be the same each time."""
         if count <= 0:
             raise ValueError("residuals returned no values")
-        if self.n_misfits and count != self.n_misfits:
+        if self.n_residuals and count != self.n_residuals:
             raise ValueError(
-                f"residuals returned {count} values after {self.n_misfits} earlier: their number "
+                f"residuals returned {count} values after {self.n_residuals} earlier: their number "
                 "must not change. To leave a datum out at some points, return 0 for it"
             )
-        if count > self.most_misfits:
+        if count > self.most_residuals:
             raise ValueError(
-                f"residuals returned {count:,} values, past the limit of {self.most_misfits:,} "
+                f"residuals returned {count:,} values, past the limit of {self.most_residuals:,} "
                 "for this many parameters"
             )
-        self.n_misfits = count
+        self.n_residuals = count
         return 0
 
 
-# Objectives that return a fit's misfits. Their value is the loss of those. Workers pass on only
+# Objectives that return a fit's residuals. Their value is the loss of those. Workers pass on only
 # rows of numbers, so for them an evaluation is framed. Its point has one more number: how many
-# misfits to send back, which is all or none. What comes back is the value, how many misfits there
-# were, those that were asked for...
+# residuals to send back, which is all or none. What comes back is the value, how many residuals
+# there were, those that were asked for...
 cnp.import_array()
 
 
-# Takes the misfits while the array that holds them still lives. Compiled code calls `receive`.
+# Takes the residuals while the array that holds them still lives. Compiled code calls `receive`.
 cdef struct Sink:
     void (*receive)(Sink*, const double*, Py_ssize_t) noexcept nogil
     void* loss
@@ -139,11 +140,11 @@ cdef struct Sink:
 ctypedef int (*sinking_function)(Py_ssize_t, const double*, void*, Sink*) except -1 nogil
 
 
-cdef void receive(Sink* sink, const double* misfits, Py_ssize_t count) noexcept nogil:
+cdef void receive(Sink* sink, const double* residuals, Py_ssize_t count) noexcept nogil:
     sink.count = count
-    sink.value = (<Loss> sink.loss).total(misfits, count)
+    sink.value = (<Loss> sink.loss).total(residuals, count)
     if count == sink.n_wanted > 0:
-        memcpy(sink.out, misfits, count * sizeof(double))
+        memcpy(sink.out, residuals, count * sizeof(double))
 
 
 cdef inline Sink open_sink(void* loss, double* out, Py_ssize_t n_wanted) noexcept nogil:
@@ -153,7 +154,7 @@ cdef inline Sink open_sink(void* loss, double* out, Py_ssize_t n_wanted) noexcep
 cdef int receive_array(Sink* sink, returned) except -1:
     cdef Loss loss = <Loss> sink.loss
     cdef bint is_ready = is_plain(returned) and loss.mask is None
-    cdef cnp.ndarray array = returned if is_ready else unmasked_misfits(loss, returned)
+    cdef cnp.ndarray array = returned if is_ready else unmasked_residuals(loss, returned)
     receive(sink, <const double*> cnp.PyArray_DATA(array), cnp.PyArray_SIZE(array))
     return 0
 
@@ -168,11 +169,11 @@ cdef inline void close_frame(const Sink* sink) noexcept:
     frame[0], frame[1] = sink.value, sink.count
 
 
-def frame_of(Loss loss not None, misfits, Py_ssize_t n_wanted):
-    """Return the frame for misfits that are already known."""
+def frame_of(Loss loss not None, residuals, Py_ssize_t n_wanted):
+    """Return the frame for residuals that are already known."""
     frame = np.empty(2 + n_wanted)
     cdef Sink sink = open_frame(loss, frame)
-    receive_array(&sink, misfits)
+    receive_array(&sink, residuals)
     close_frame(&sink)
     return frame
 
@@ -181,7 +182,7 @@ def joined(list frames):
     return frames[0] if len(frames) == 1 else np.concatenate([np.empty(0), *frames])
 
 
-cdef class Misfits(Objective):
+cdef class ResidualObjective(Objective):
     cdef Loss loss
     cdef bint is_framed  # for `try_rows`
 
@@ -196,33 +197,33 @@ cdef class Misfits(Objective):
     cdef int evaluate(
         self, double* x, Py_ssize_t dim, uint64_t noise_seed, double* value
     ) except -1 nogil:
-        return self.evaluate_misfits(x, dim, NULL, 0, value)
+        return self.evaluate_residuals(x, dim, NULL, 0, value)
 
-    cdef int evaluate_misfits(
+    cdef int evaluate_residuals(
         self, const double* x, Py_ssize_t dim, double* out, Py_ssize_t n_wanted, double* value
     ) except -1 nogil:
         cdef Sink sink = open_sink(<void*> self.loss, out, n_wanted)
         self.call(x, dim, &sink)
-        if sink.count != self.loss.n_misfits or sink.count == 0:
+        if sink.count != self.loss.n_residuals or sink.count == 0:
             with gil:
                 self.loss.confirm(sink.count)
         value[0] = sink.value
         return 0
 
     def at(self, x):
-        """Return the value and the misfits at one point, once their number is known."""
+        """Return the value and the residuals at one point, once their number is known."""
         cdef cnp.ndarray point = np.ascontiguousarray(x, float)
-        cdef cnp.ndarray misfits = np.empty(self.loss.n_misfits)
-        cdef Py_ssize_t dim = cnp.PyArray_SIZE(point), count = self.loss.n_misfits
+        cdef cnp.ndarray residuals = np.empty(self.loss.n_residuals)
+        cdef Py_ssize_t dim = cnp.PyArray_SIZE(point), count = self.loss.n_residuals
         cdef const double* numbers = <const double*> cnp.PyArray_DATA(point)
-        cdef double* out = <double*> cnp.PyArray_DATA(misfits)
+        cdef double* out = <double*> cnp.PyArray_DATA(residuals)
         cdef double value = NAN
         if self.needs_gil:
-            self.evaluate_misfits(numbers, dim, out, count, &value)
+            self.evaluate_residuals(numbers, dim, out, count, &value)
         else:
             with nogil:
-                self.evaluate_misfits(numbers, dim, out, count, &value)
-        return value, misfits
+                self.evaluate_residuals(numbers, dim, out, count, &value)
+        return value, residuals
 
     def try_rows(self, points, uint64_t first_seed, halt):
         with quiet_arithmetic():
@@ -251,7 +252,7 @@ cdef class Misfits(Objective):
 
 
 @cython.final
-cdef class PythonMisfits(Misfits):
+cdef class PythonResiduals(ResidualObjective):
     cdef object fun
     cdef tuple args
 
@@ -268,7 +269,7 @@ cdef class PythonMisfits(Misfits):
 
 
 @cython.final
-cdef class CompiledMisfits(Misfits):
+cdef class CompiledResiduals(ResidualObjective):
     """int f(ssize_t n, const double *x, void *data, Sink *sink); -1 with an exception set."""
 
     cdef uintptr_t address, data

@@ -93,7 +93,7 @@ def as_values(returned: Any, count: int, source: str) -> Floats:
     return array.reshape(count)
 
 
-def as_misfits(returned: Any, source: str = "residuals") -> Floats:
+def as_residuals(returned: Any, source: str = "residuals") -> Floats:
     """Return real numbers in a C-ordered array of their own shape."""
     array = _real_array(returned)
     if array is None:

@@ -90,10 +90,10 @@ cdef class Grouping(Local):
         for j in range(self.box.dim):
             self.groups[j] = j
             step = max(
-                SHIFT * (0.5 + self.stream.unit()) * self.window.width[j],
+                SHIFT * (0.5 + self.stream.unit()) * self.scaling.width[j],
                 self.box.grain(j, self.x[j]),
             )
-            if self.window.high[j] - self.x[j] < self.x[j] - self.window.low[j]:
+            if self.scaling.high[j] - self.x[j] < self.x[j] - self.scaling.low[j]:
                 step = -step
             self.box.set(self.shifted, j, self.x[j] + step)
         self.variable = 0

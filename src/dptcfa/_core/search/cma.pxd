@@ -13,7 +13,7 @@ cdef class Cma(Local):
     cdef double step_rate, damping, path_rate, rank_one_rate, rank_mu_rate, keep
     cdef Py_ssize_t factoring_period, block
 
-    cdef public double sigma      # in widths of the window
+    cdef public double sigma      # in widths of the scaling box
     cdef double* matrix           # C's upper triangle, or its diagonal
     cdef double* factor           # A, with A' A = C
     cdef double* units            # the widths, stretched where an integer variable needs it

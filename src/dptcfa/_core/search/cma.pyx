@@ -2,7 +2,7 @@
 
 Equation numbers are those of his tutorial (arXiv:1604.00772). A Cholesky factor stands in for the
 eigendecomposition (Krause, Arbones and Igel), and for many variables the matrix is diagonal (Ros
-and Hansen). The search is unbounded: a smooth fold maps each sample into the window.
+and Hansen). The search is unbounded: a smooth fold maps each sample into the scaling box.
 """
 
 from libc.float cimport DBL_EPSILON
@@ -132,7 +132,7 @@ cdef class Cma(Local):
         memset(self.path(), 0, row_bytes)
         for j in range(self.box.dim):
             self.matrix[self.diagonal(j)] = self.factor[self.diagonal(j)] = 1
-        self.kernels.copy(self.units, self.window.width, self.stride)
+        self.kernels.copy(self.units, self.scaling.width, self.stride)
         self.best = darkest()  # its own samples' best: it soon leaves its starting point
         self.generation = self.improved_at = self.n_flat = 0
         self.path_memory = self.success = 0
@@ -175,7 +175,7 @@ cdef class Cma(Local):
         for i in range(first, end):
             self.kernels.fold(
                 self.trial(i), self.x, self.work, self.steps + i * stride, FOLD_MARGIN,
-                &self.window,
+                &self.scaling,
             )
 
     cdef void place_step(self, double* out, const double* centre, const double* z) noexcept nogil:
@@ -201,7 +201,7 @@ cdef class Cma(Local):
         self.shape(row, row + 1)
 
     cdef void fold(self, double* out, const double* point) noexcept nogil:
-        self.kernels.fold(out, point, self.box.zeros, self.box.zeros, FOLD_MARGIN, &self.window)
+        self.kernels.fold(out, point, self.box.zeros, self.box.zeros, FOLD_MARGIN, &self.scaling)
 
     cdef bint take(self) noexcept nogil:
         self.learn()
@@ -319,7 +319,7 @@ cdef class Cma(Local):
         for j in range(self.box.dim):
             grain = self.box.grain(j, self.trial(self.order[0])[j])
             if grain > 0 and self.spread(j) > 0:
-                self.units[j] = max(self.window.width[j], least * grain / self.spread(j))
+                self.units[j] = max(self.scaling.width[j], least * grain / self.spread(j))
 
     cdef void judge(self) noexcept nogil:
         """Finish when the search has converged, has stalled, or cannot catch up with the best."""

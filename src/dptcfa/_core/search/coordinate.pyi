@@ -12,7 +12,7 @@ class Scan(Local):
         self, box: Box, parent: Stream, track: int, size: int, gate: Gate, capacity: int
     ) -> None: ...
 
-class Survey(Local):
+class CoordinateProbe(Local):
     noise: float
     rise: float
     n_flat: int

@@ -74,7 +74,7 @@ cdef class Scan(Local):
         """Return where to sample coordinate j next."""
         cdef const Sample* table = self.table(j)
         cdef Py_ssize_t k, n = max(self.counts[j], 1)
-        cdef double low = self.window.low[j], high = self.window.high[j]
+        cdef double low = self.scaling.low[j], high = self.scaling.high[j]
         cdef double floor = table[self.lowest(j)].rise
         cdef double noise = max(64 * DBL_EPSILON, self.noise) * (fabs(self.base) + fabs(floor))
         cdef double least_gap = max(FINEST_GAP * (high - low), self.box.grain(j, self.x[j]))
@@ -200,20 +200,20 @@ cdef enum:
     ABOVE, BELOW, EXTRA, N_KINDS
 
 
-cdef double REACH = 0.01      # in widths of the window
-cdef double NEAR_HOME = 0.25  # outside it, in its widths
-cdef double TINY = 1e-5       # in widths of the home
+cdef double REACH = 0.01      # in widths of the scaling box
+cdef double NEAR_SAMPLING_BOX = 0.25  # outside it, in its widths
+cdef double TINY = 1e-5       # in widths of the sampling box
 cdef double ROUNDING = 1e-13
 
 
 @cython.final
-cdef class Survey(Local):
+cdef class CoordinateProbe(Local):
     """Probes around the best point, to see what kind of place it is.
 
     Each variable is probed on both sides: a minimum rises there, and a plateau does not. One that
-    lies far out towards an open end is probed at that end and near its home instead, to see whether
-    it runs off, and all such are doubled together. A tiny one is doubled, to see whether it is more
-    than a 0.
+    lies far out towards an open end is probed at that end and near its sampling box instead, to see
+    whether it runs off, and all such are doubled together. A tiny one is doubled, to see whether it
+    is more than a 0.
     """
 
     cdef public double noise          # a rise up to this is none
@@ -254,29 +254,29 @@ cdef class Survey(Local):
 
     @property
     def rise(self):
-        """What the least rise would come to over the window's whole width, in a bowl."""
+        """What the least rise would come to over the scaling box's whole width, in a bowl."""
         return self.least_rise / (REACH * REACH)
 
     cdef inline bint is_far(self, Py_ssize_t j) noexcept nogil:
-        return self.box.beyond_home(j, self.x[j]) > 2 * NEAR_HOME
+        return self.box.beyond_sampling(j, self.x[j]) > 2 * NEAR_SAMPLING_BOX
 
     cdef inline bint is_tiny(self, Py_ssize_t j) noexcept nogil:
-        return self.box.kinds[j] == 0 and fabs(self.x[j]) < TINY * self.box.home.width[j]
+        return self.box.kinds[j] == 0 and fabs(self.x[j]) < TINY * self.box.sampling.width[j]
 
     cdef inline double open_end(self, Py_ssize_t j) noexcept nogil:
-        cdef bint is_above = self.x[j] > self.box.home.high[j]
+        cdef bint is_above = self.x[j] > self.box.sampling.high[j]
         return self.box.bounds.high[j] if is_above else self.box.bounds.low[j]
 
     cdef double place(self, Py_ssize_t j, Py_ssize_t kind) noexcept nogil:
         """Return where a probe puts variable j; where it is, if the probe does not apply."""
-        cdef double x = self.x[j], near = NEAR_HOME * self.box.home.width[j]
-        cdef double reach = max(REACH * self.window.width[j], self.box.grain(j, x))
+        cdef double x = self.x[j], near = NEAR_SAMPLING_BOX * self.box.sampling.width[j]
+        cdef double reach = max(REACH * self.scaling.width[j], self.box.grain(j, x))
         if kind == EXTRA:
             return x + reach if self.is_far(j) else 2 * x if self.is_tiny(j) else x
         if self.is_far(j) and kind == ABOVE:
             return self.open_end(j)
         if self.is_far(j):
-            return min(max(x, self.box.home.low[j] - near), self.box.home.high[j] + near)
+            return min(max(x, self.box.sampling.low[j] - near), self.box.sampling.high[j] + near)
         reach = reach if kind == ABOVE else -reach
         if self.box.bounds.low[j] <= x + reach <= self.box.bounds.high[j]:
             return x + reach
@@ -325,7 +325,7 @@ cdef class Survey(Local):
         elif kind == EXTRA:
             if self.is_tiny(j) and rise > noise + 1e-3 * fabs(self.best.value):
                 for k in range(self.box.dim if not self.has_tiny_part else 0):
-                    self.has_tiny_part |= fabs(self.x[k]) > 100 * TINY * self.box.home.width[k]
+                    self.has_tiny_part |= fabs(self.x[k]) > 100 * TINY * self.box.sampling.width[k]
         elif kind == ABOVE:
             self.is_level_above = is_no_worse if self.is_far(j) else is_flat
         elif self.is_far(j) and not is_no_worse:
@@ -338,8 +338,8 @@ cdef class Survey(Local):
             self.least_rise = min(self.least_rise, fabs(rise))
 
     cdef inline bint is_near_its_end(self, Py_ssize_t j) noexcept nogil:
-        cdef double share = self.box.beyond_home(j, self.x[j])
-        share /= self.box.beyond_home(j, self.open_end(j))
+        cdef double share = self.box.beyond_sampling(j, self.x[j])
+        share /= self.box.beyond_sampling(j, self.open_end(j))
         return share > (0.9 if self.box.kinds[j] & LOGARITHMIC else 0.01)
 
 
@@ -387,7 +387,7 @@ cdef class Sweep(Searcher):
 
 @cython.final
 cdef class Stray(Local):
-    """Moves some of the best point's variables, by distances that are even over the decades."""
+    """Moves some of the best point's variables, by log-uniform distances."""
 
     cdef Py_ssize_t propose(self, Py_ssize_t wanted) noexcept nogil:
         cdef Py_ssize_t row, j

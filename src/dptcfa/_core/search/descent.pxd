@@ -25,11 +25,11 @@ cdef class Descent(Local):
     cdef bint has_secant          # the last step met no bound, so it can teach curvature
     cdef double spacing           # of the probes, in lengths of their axis
     cdef double finest            # the resolution at x
-    cdef readonly double travel   # since it started, in widths of the window
+    cdef readonly double travel   # since it started, in widths of the scaling box
     cdef double fall              # of the level, in the last step
 
     # An axis is a direction to probe along. There are D, some perhaps of length 0.
-    cdef double* lengths          # in widths of the window
+    cdef double* lengths          # in widths of the scaling box
     cdef double* slopes
     cdef double* stretches        # the factor that would give each axis unit curvature
     cdef Py_ssize_t* axes         # for each trial

@@ -1,4 +1,4 @@
-from ..base.box import Box, Decades
+from ..base.box import AsinhTransform, Box
 from ..base.stream import Stream
 from ..engine.gate import Gate
 from .local import Local
@@ -15,6 +15,6 @@ class Descent(Local):
         gate: Gate,
         n_lengths: int,
         *,
-        view: Decades | None = None,
+        view: AsinhTransform | None = None,
     ) -> None: ...
     def repeat_start(self, n_repeats: int) -> None: ...

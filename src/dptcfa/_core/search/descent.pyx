@@ -20,7 +20,7 @@ cdef enum:
     MAX_SLOW_STEPS = 3
 
 
-# In widths of the window.
+# In widths of the scaling box.
 cdef double FIRST_SPACING = 5e-7
 cdef double FIRST_SPACING_IF_INEXACT = 2e-3
 cdef double FIRST_GAUGING = 2e-6
@@ -182,7 +182,7 @@ cdef class Descent(Local):
                     self.best = self.trial_scores[i]
                     self.kernels.copy(self.x, self.trial(i), self.stride)
             self.phase = OPENING
-            self.open_window()
+            self.reset_scaling()
             self.forget()
             if not is_usable(self.best):
                 self.finish(False)
@@ -416,13 +416,13 @@ cdef class Descent(Local):
         self.fall_since += fall
         if self.n_slow >= MAX_SLOW_STEPS:
             self.conclude(True)
-        elif self.has_left_window():
+        elif self.has_outgrown_scaling():
             self.reset()
 
     cdef void conclude(self, bint has_settled) noexcept nogil:
         """Finish, unless the best point so far has yet to be seen on its own scale."""
         cdef Py_ssize_t n_repeats = self.n_repeats
-        if self.gap(self.best) <= 0 and self.has_outgrown_window():
+        if self.gap(self.best) <= 0 and self.needs_rescaling():
             self.reset()
         elif n_repeats and not is_brighter(self.gate.best_score, self.record):
             self.draw(self.x)

@@ -21,17 +21,17 @@ cdef class Local(Searcher):
 
     # The part of the box that sets the scale of its steps. As a rule that is the whole box, but in
     # a loose or open one it lies around the start, and follows each variable's own size there.
-    cdef dp_box window
-    cdef double* inverse_width     # of the window; 0 in the padding
+    cdef dp_box scaling
+    cdef double* inverse_width     # of the scaling box; 0 in the padding
     cdef public bint zooms         # in a box that is loose at the start
     cdef double* spare_point
 
-    cdef double window_size(self, Py_ssize_t j, double x, bint is_loose) noexcept nogil
-    cdef void open_window(self) noexcept nogil
-    # Whether x has moved to where the window would be of quite another size.
-    cdef bint has_outgrown_window(self) noexcept nogil
+    cdef double scaling_width(self, Py_ssize_t j, double x, bint is_loose) noexcept nogil
+    cdef void reset_scaling(self) noexcept nogil
+    # Whether x has moved to where the scaling box would be of quite another size.
+    cdef bint needs_rescaling(self) noexcept nogil
     # Whether it has done so by growing, through an open end or from a tiny start.
-    cdef bint has_left_window(self) noexcept nogil
+    cdef bint has_outgrown_scaling(self) noexcept nogil
     cdef void copy_best(self, double* out) noexcept nogil
     # Draws a step of up to `length` widths in each continuous variable.
     cdef void scatter_step(self, double* step, double length) noexcept nogil
@@ -41,7 +41,7 @@ cdef class Local(Searcher):
     cdef void finish(self, bint has_settled) noexcept nogil
     # How far `score` is above the best so far, in violation if it has any, else in value.
     cdef double gap(self, Score score) noexcept nogil
-    # The least length, in widths of the window, that rounding leaves of a step from x.
+    # The least length, in widths of the scaling box, that rounding leaves of a step from x.
     cdef double resolution(self) noexcept nogil
 
     cdef inline double level(self, Score score) noexcept nogil:

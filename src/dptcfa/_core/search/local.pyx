@@ -4,7 +4,7 @@ cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 
-from ..base.box cimport INTEGER, Box, Decades
+from ..base.box cimport INTEGER, Box, AsinhTransform
 from ..base.component cimport State
 from ..base.kernels cimport clamp
 from ..base.score cimport darkest, describe_scores
@@ -16,7 +16,7 @@ cdef class Local(Searcher):
     """
 
     def __cinit__(
-        self, Box box, _parent, _track, _size, Gate gate not None, *_args, Decades view=None
+        self, Box box, _parent, _track, _size, Gate gate not None, *_args, AsinhTransform view=None
     ):
         if view is not None and view.box is not box:
             raise ValueError("the view has another box")
@@ -24,65 +24,65 @@ cdef class Local(Searcher):
             raise ValueError("the gate is for another box")
         self.view = view
         self.zooms = False
-        self.window.stride = self.stride
-        self.window.low = self.new_reals(5 * self.stride)
-        self.window.high = self.window.low + self.stride
-        self.window.width = self.window.high + self.stride
-        self.inverse_width = self.window.width + self.stride
+        self.scaling.stride = self.stride
+        self.scaling.low = self.new_reals(5 * self.stride)
+        self.scaling.high = self.scaling.low + self.stride
+        self.scaling.width = self.scaling.high + self.stride
+        self.inverse_width = self.scaling.width + self.stride
         self.spare_point = self.inverse_width + self.stride
         self.gate = gate
         self.x = self.new_reals(self.stride)
         self.best = darkest()
         self.is_finished = True
-        self.open_window()
+        self.reset_scaling()
 
     cdef int describe(self, State state) except -1:
         Searcher.describe(self, state)
         state.reals("x", self.x, self.stride)
         describe_scores(state, "best", &self.best, 1)
         state.count("n_moved", &self.n_moved, self.box.dim)
-        state.reals("window", self.window.low, 4 * self.stride)
+        state.reals("scaling", self.scaling.low, 4 * self.stride)
         state.flag("zooms", &self.zooms)
         state.reals("reach", &self.reach)
         state.count("n_draws", &self.n_draws)
         if state.is_restoring:
-            self.box.clip(self.window.low, 2)
+            self.box.clip(self.scaling.low, 2)
         return state.flag("has_settled", &self.has_settled)
 
     cdef void reset(self) noexcept nogil:
         self.is_finished = self.has_settled = False
-        self.open_window()
+        self.reset_scaling()
 
-    cdef double window_size(self, Py_ssize_t j, double x, bint is_loose) noexcept nogil:
-        cdef double size = self.box.home.width[j]
-        if self.view is None and not self.box.home.low[j] <= x <= self.box.home.high[j]:
+    cdef double scaling_width(self, Py_ssize_t j, double x, bint is_loose) noexcept nogil:
+        cdef double size = self.box.sampling.width[j]
+        if self.view is None and not self.box.sampling.low[j] <= x <= self.box.sampling.high[j]:
             return max(size, self.box.own_size(j, x))
         return min(size, self.box.own_size(j, x)) if is_loose else size
 
-    cdef void open_window(self) noexcept nogil:
+    cdef void reset_scaling(self) noexcept nogil:
         cdef Py_ssize_t j
         cdef double size, low, high
         cdef bint is_loose = self.zooms and self.box.is_loose_at(self.x)
         for j in range(self.box.dim):
-            size = self.window_size(j, self.x[j], is_loose)
+            size = self.scaling_width(j, self.x[j], is_loose)
             low, high = self.box.bounds.low[j], self.box.bounds.high[j]
             if size < self.box.bounds.width[j]:
                 low = min(max(low, self.x[j] - 0.5 * size), high - size)
                 high = min(high, low + size)
                 low = max(low, self.box.bounds.low[j])
-            self.window.low[j], self.window.high[j], self.window.width[j] = low, high, high - low
+            self.scaling.low[j], self.scaling.high[j], self.scaling.width[j] = low, high, high - low
             self.inverse_width[j] = 1 / (high - low)
 
-    cdef bint has_outgrown_window(self) noexcept nogil:
+    cdef bint needs_rescaling(self) noexcept nogil:
         cdef Py_ssize_t j
         cdef bint is_loose = self.zooms and self.box.is_loose_at(self.x)
         for j in range(self.box.dim):
-            if not 1e-3 < self.window_size(j, self.x[j], is_loose) * self.inverse_width[j] < 1e3:
+            if not 1e-3 < self.scaling_width(j, self.x[j], is_loose) * self.inverse_width[j] < 1e3:
                 return True
         return False
 
-    cdef bint has_left_window(self) noexcept nogil:
-        return self.resolution() > 1e3 * DBL_EPSILON and self.has_outgrown_window()
+    cdef bint has_outgrown_scaling(self) noexcept nogil:
+        return self.resolution() > 1e3 * DBL_EPSILON and self.needs_rescaling()
 
     cdef void copy_best(self, double* out) noexcept nogil:
         if self.view is None:
@@ -148,28 +148,28 @@ cdef class Local(Searcher):
         cdef Py_ssize_t j
         cdef double reach
         for j in range(self.box.dim):
-            reach = 0 if self.box.kinds[j] & INTEGER else length * self.window.width[j]
+            reach = 0 if self.box.kinds[j] & INTEGER else length * self.scaling.width[j]
             step[j] = reach * (2 * self.stream.unit() - 1)
 
     cdef void draw(self, double* out) noexcept nogil:
         cdef Py_ssize_t j, first
         cdef double low, high, reach
         if self.n_moved == self.box.dim and self.reach >= 1:
-            self.kernels.scatter(out, &self.stream.lanes, &self.box.home)
+            self.kernels.scatter(out, &self.stream.lanes, &self.box.sampling)
             return
         first = self.stream.below(self.box.dim - self.n_moved + 1)
         self.copy_best(out)
         cdef bint is_loose = self.zooms and self.box.is_loose_at(out)
         for j in range(first, first + self.n_moved):
-            low, high = self.box.home.low[j], self.box.home.high[j]
+            low, high = self.box.sampling.low[j], self.box.sampling.high[j]
             if self.reach < 1:
-                reach = self.reach * self.window_size(j, out[j], is_loose)
+                reach = self.reach * self.scaling_width(j, out[j], is_loose)
                 low = max(out[j] - reach, self.box.bounds.low[j])
                 high = min(out[j] + reach, self.box.bounds.high[j])
             self.box.set(out, j, low + self.stream.unit() * (high - low))
 
     def distance_to_best(self):
-        """Return the largest difference from the best point, in widths of the window."""
+        """Return the largest difference from the best point, in widths of the scaling box."""
         cdef Py_ssize_t j
         cdef double distance = 0
         self.copy_best(self.spare_point)

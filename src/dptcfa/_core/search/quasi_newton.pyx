@@ -55,7 +55,7 @@ cdef class Bfgs(Descent):
         Descent.forget(self)
         memset(self.rows, 0, self.box.dim * self.stride * sizeof(double))
         for k in range(self.box.dim):
-            self.row(k)[k] = self.lengths[k] * self.window.width[k]
+            self.row(k)[k] = self.lengths[k] * self.scaling.width[k]
             self.holds[k] = FREE
 
     cdef void open_probing(self) noexcept nogil:
@@ -103,7 +103,7 @@ cdef class Bfgs(Descent):
         memset(self.row(pivot), 0, self.stride * sizeof(double))
         if self.x[j] - self.box.bounds.low[j] > self.box.bounds.high[j] - self.x[j]:
             norm = -norm
-        self.row(pivot)[j] = norm * self.window.width[j]  # it points into the box
+        self.row(pivot)[j] = norm * self.scaling.width[j]  # it points into the box
         self.holds[pivot] = 1 + j
 
     cdef double room(self, Py_ssize_t axis, double sign, double wanted) noexcept nogil:
@@ -188,7 +188,7 @@ cdef class Lbfgs(Descent):
     Its axes are the coordinates, each with a scale of its own. Time and memory are linear in D.
     """
 
-    # Steps and gradients are in widths of the window.
+    # Steps and gradients are in widths of the scaling box.
     cdef double* steps
     cdef double* changes
     cdef double[MEMORY] products  # step . change
@@ -231,7 +231,7 @@ cdef class Lbfgs(Descent):
         return min(wanted, distance / self.lengths[axis])
 
     cdef void probe(self, double* out, Py_ssize_t axis, double offset) noexcept nogil:
-        cdef double length = self.lengths[axis] * self.window.width[axis]
+        cdef double length = self.lengths[axis] * self.scaling.width[axis]
         cdef Py_ssize_t* patch = self.patches + (out - self.trials) // self.stride
         if patch[0]:
             out[patch[0] - 1] = self.x[patch[0] - 1]
@@ -299,5 +299,5 @@ cdef class Lbfgs(Descent):
             if not self.is_free[j] or self.is_blocked(j, heading[j]):
                 heading[j] = 0
         cdef double slope = self.kernels.dot(heading, self.gradient, stride)
-        self.kernels.multiply(heading, 1, heading, self.window.width, stride)
+        self.kernels.multiply(heading, 1, heading, self.scaling.width, stride)
         return slope

@@ -1,5 +1,5 @@
 from ..._types import Floats
-from ..base.box import Box, Decades
+from ..base.box import AsinhTransform, Box
 from ..base.stream import Stream
 from ..engine.gate import Gate
 from .local import Local
@@ -15,5 +15,5 @@ class Sqp(Local):
         gate: Gate,
         tolerances: Floats,
         *,
-        view: Decades | None = None,
+        view: AsinhTransform | None = None,
     ) -> None: ...

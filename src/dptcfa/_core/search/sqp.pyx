@@ -30,7 +30,7 @@ cdef enum:
     MAX_SLOW_STEPS = 4
 
 
-# In widths of the window.
+# In widths of the scaling box.
 cdef double FORWARD_SPACING = 3e-8
 cdef double CENTRAL_SPACING = 3e-6
 cdef double GAUGING_SPACING = 1e-5
@@ -51,7 +51,7 @@ cdef inline bint is_outside(Score score) noexcept nogil:
 cdef class Sqp(Local):
     cdef Subproblem model
     cdef Py_ssize_t phase, n_steps, n_tries, n_slow, n_failures
-    cdef double* here       # the residuals at x, then its value
+    cdef double* here       # the constraint values at x, then its value
     cdef double* weights    # of the violations in the merit
     cdef double* step       # in widths
     cdef double* pull       # the Lagrangian's gradient before the step
@@ -78,13 +78,13 @@ cdef class Sqp(Local):
         self.model = Subproblem(self.box, tolerances)
         self.model.inverse_width = self.model.implicit.inverse_width = self.inverse_width
         self.gauge = NoiseGauge(self.box)
-        self.n_residuals = self.model.n_residuals
-        self.trial_residuals = self.new_reals(size * self.n_residuals)
-        self.here = self.new_reals(self.n_residuals + 1)
-        self.weights = self.new_reals(self.n_residuals)
+        self.n_constraints = self.model.n_constraints
+        self.trial_constraints = self.new_reals(size * self.n_constraints)
+        self.here = self.new_reals(self.n_constraints + 1)
+        self.weights = self.new_reals(self.n_constraints)
         self.step = self.new_reals(self.stride)
         self.pull = self.new_reals(self.stride)
-        self.work = self.new_reals(max(self.stride, self.n_residuals))
+        self.work = self.new_reals(max(self.stride, self.n_constraints))
 
     cdef int describe(self, State state) except -1:
         Local.describe(self, state)
@@ -94,8 +94,8 @@ cdef class Sqp(Local):
         state.count("n_tries", &self.n_tries)
         state.count("n_slow", &self.n_slow)
         state.count("n_failures", &self.n_failures)
-        state.reals("here", self.here, self.n_residuals + 1)
-        state.reals("weights", self.weights, self.n_residuals)
+        state.reals("here", self.here, self.n_constraints + 1)
+        state.reals("weights", self.weights, self.n_constraints)
         state.reals("step", self.step, self.box.dim)
         state.reals("pull", self.pull, self.box.dim)
         state.reals("t", &self.t)
@@ -124,7 +124,7 @@ cdef class Sqp(Local):
         self.margin = 16 * self.resolution()
         self.model.implicit.reset()
         self.lacks_slopes = False
-        memset(self.weights, 0, self.n_residuals * sizeof(double))
+        memset(self.weights, 0, self.n_constraints * sizeof(double))
 
     cdef void finish(self, bint has_settled) noexcept nogil:
         has_settled &= not self.lacks_slopes
@@ -142,7 +142,7 @@ cdef class Sqp(Local):
         cdef double accuracy = self.noise(NEARBY) + curvature * NEARBY * NEARBY
         if self.model.implicit.are_met(self.x, self.here):
             self.gate.settled_value = min(
-                self.gate.settled_value, self.here[self.n_residuals] - accuracy
+                self.gate.settled_value, self.here[self.n_constraints] - accuracy
             )
 
     cdef Py_ssize_t propose(self, Py_ssize_t wanted) noexcept nogil:
@@ -155,7 +155,7 @@ cdef class Sqp(Local):
         if self.phase == STARTING:
             self.kernels.copy(self.trials, self.x, self.stride)
         else:
-            self.kernels.multiply(self.trials, 1, self.step, self.window.width, self.stride)
+            self.kernels.multiply(self.trials, 1, self.step, self.scaling.width, self.stride)
             self.kernels.advance(self.trials, self.x, self.t, self.trials, &self.box.bounds)
         return 1
 
@@ -171,20 +171,20 @@ cdef class Sqp(Local):
             return max(self.margin, self.depth, 3 * self.probe_spacing())
         return self.margin
 
-    cdef bint solve(self, const double* residuals, double pull) noexcept nogil:
+    cdef bint solve(self, const double* constraints, double pull) noexcept nogil:
         """Set the step, and the share of the violations that it should remove."""
         self.share = 0
         if not self.model.prepare():
             return False
         cdef double depth = self.depth if not self.has_value() else 0, spacing = self.spacing
-        self.share = self.model.solve(self.step, self.x, residuals, self.clearance(), pull)
+        self.share = self.model.solve(self.step, self.x, constraints, self.clearance(), pull)
         if self.share == 1 or not self.is_confined:
             return self.share > 0
         while self.share < 1 and self.narrow():
-            self.share = self.model.solve(self.step, self.x, residuals, self.clearance(), pull)
+            self.share = self.model.solve(self.step, self.x, constraints, self.clearance(), pull)
         if self.share < 1:  # so it was not for lack of room
             self.depth, self.spacing = depth, spacing
-            self.share = self.model.solve(self.step, self.x, residuals, self.clearance(), pull)
+            self.share = self.model.solve(self.step, self.x, constraints, self.clearance(), pull)
         return self.share > 0
 
     cdef bint narrow(self) noexcept nogil:
@@ -203,7 +203,7 @@ cdef class Sqp(Local):
         cdef double spacing = self.probe_spacing(), offset
         for j in range(self.box.dim):
             for side in range(self.n_sides(j)):
-                offset = spacing * self.window.width[j]
+                offset = spacing * self.scaling.width[j]
                 if side or (not self.n_failures and self.x[j] + offset > self.box.bounds.high[j]):
                     offset = -offset
                 self.kernels.copy(self.trial(count), self.x, self.stride)
@@ -217,12 +217,12 @@ cdef class Sqp(Local):
         return 0 if self.box.kinds[j] & INTEGER else 1 + (self.n_failures > 0)
 
     cdef inline double output(self, Py_ssize_t row, Py_ssize_t k) noexcept nogil:
-        """Residual k of a trial, or of x for row -1. The value comes after the last residual."""
+        """Constraint k of a trial, or of x for row -1. The objective comes after the last."""
         if row < 0:
             return self.here[k]
-        if k == self.n_residuals:
+        if k == self.n_constraints:
             return self.trial_scores[row].value
-        return self.trial_residuals[row * self.n_residuals + k]
+        return self.trial_constraints[row * self.n_constraints + k]
 
     cdef void take_probes(self) noexcept nogil:
         cdef Py_ssize_t j, k, one, other, row = 0
@@ -234,20 +234,20 @@ cdef class Sqp(Local):
             span = self.trial(one)[j] if one >= 0 else self.x[j]
             span -= self.trial(other)[j] if other >= 0 else self.x[j]
             span *= self.inverse_width[j]
-            for k in range(self.n_residuals + 1):
+            for k in range(self.n_constraints + 1):
                 slope = (self.output(one, k) - self.output(other, k)) / span
                 self.model.gradient(k)[j] = slope if fabs(slope) < INFINITY else 0
 
     cdef double penalty(self, Py_ssize_t row) noexcept nogil:
-        cdef double total = 0, residual, tolerance
+        cdef double total = 0, constraint, tolerance
         cdef Py_ssize_t k
-        for k in range(self.n_residuals):
-            residual, tolerance = self.output(row, k), self.model.tolerances[k]
+        for k in range(self.n_constraints):
+            constraint, tolerance = self.output(row, k), self.model.tolerances[k]
             if self.model.implicit.includes(k):
                 tolerance = self.model.implicit.rounding(k, self.x)
-            residual = fabs(residual) - 0.1 * tolerance if tolerance > 0 else residual
-            if residual > 0:
-                total += self.weights[k] * residual
+            constraint = fabs(constraint) - 0.1 * tolerance if tolerance > 0 else constraint
+            if constraint > 0:
+                total += self.weights[k] * constraint
         return total
 
     cdef bint take(self) noexcept nogil:
@@ -292,31 +292,31 @@ cdef class Sqp(Local):
             # Dependent constraints have multipliers without limit, which spoil what was learnt.
             self.model.reset()
             self.has_secant = False
-            memset(self.weights, 0, self.n_residuals * sizeof(double))
+            memset(self.weights, 0, self.n_constraints * sizeof(double))
 
     cdef void note_if_best(self) noexcept nogil:
         """Tell the gate whether the best point is on an implicit equality, if x is that point."""
-        cdef Score score = Score(self.violation, self.here[self.n_residuals])
+        cdef Score score = Score(self.violation, self.here[self.n_constraints])
         cdef Py_ssize_t k
         if not (score.violation == 0 and self.has_value() and self.gap(score) <= 0):
             return
         self.gate.is_on_equality = self.model.implicit.couples_variables()
-        for k in range(self.n_residuals):
+        for k in range(self.n_constraints):
             # It may have inherited an excess that was mere rounding where the terms were larger.
             if self.here[k] > self.model.tolerances[k] and not self.model.implicit.includes(k):
                 self.gate.is_on_equality = True
 
-    cdef bint is_feasible_to_rounding(self, const double* residuals) noexcept nogil:
+    cdef bint is_feasible_to_rounding(self, const double* constraints) noexcept nogil:
         cdef bint is_step = self.phase == STEPPING or self.phase == CORRECTING
-        return is_step and self.model.implicit.are_met(self.trials, residuals)
+        return is_step and self.model.implicit.are_met(self.trials, constraints)
 
     cdef inline bint has_value(self) noexcept nogil:
-        return self.here[self.n_residuals] < INFINITY
+        return self.here[self.n_constraints] < INFINITY
 
     cdef Py_ssize_t count_ties(self) noexcept nogil:
         cdef Py_ssize_t row, count = 0
         for row in range(self.n_trials):
-            count += self.trial_scores[row].value == self.here[self.n_residuals]
+            count += self.trial_scores[row].value == self.here[self.n_constraints]
         return count
 
     cdef void open_gauging(self) noexcept nogil:
@@ -340,8 +340,8 @@ cdef class Sqp(Local):
 
     cdef void stand_on_trial(self) noexcept nogil:
         self.kernels.copy(self.x, self.trials, self.stride)
-        memcpy(self.here, self.trial_residuals, self.n_residuals * sizeof(double))
-        self.here[self.n_residuals] = self.trial_scores[0].value
+        memcpy(self.here, self.trial_constraints, self.n_constraints * sizeof(double))
+        self.here[self.n_constraints] = self.trial_scores[0].value
         self.violation = self.trial_scores[0].violation
         if self.phase != STARTING:
             self.note_if_best()
@@ -373,7 +373,7 @@ cdef class Sqp(Local):
         return self.phase == PROBING or self.is_finished
 
     cdef bint plan_step(self) noexcept nogil:
-        cdef Py_ssize_t k, m = self.n_residuals
+        cdef Py_ssize_t k, m = self.n_constraints
         cdef double needed
         if self.has_secant:
             self.model.lagrangian_gradient(self.work)
@@ -396,9 +396,9 @@ cdef class Sqp(Local):
 
     cdef double noise(self, double margin) noexcept nogil:
         """What inexact values and a margin can add to the merit."""
-        cdef double* gradient = self.model.gradient(self.n_residuals)
+        cdef double* gradient = self.model.gradient(self.n_constraints)
         cdef double slope = sqrt(self.kernels.dot(gradient, gradient, self.stride))
-        cdef double value = self.here[self.n_residuals]
+        cdef double value = self.here[self.n_constraints]
         return 8 * (DBL_EPSILON * fabs(value) + margin * slope) + self.gauge.noise
 
     @property
@@ -407,7 +407,7 @@ cdef class Sqp(Local):
         return self.gauge.noise
 
     cdef bint take_step(self) noexcept nogil:
-        cdef double merit = self.here[self.n_residuals] + self.penalty(-1), rise = INFINITY
+        cdef double merit = self.here[self.n_constraints] + self.penalty(-1), rise = INFINITY
         cdef double expected = self.t * self.pull_share * min(self.slope, 0)
         if self.trial_scores[0].value < INFINITY:
             rise = self.trial_scores[0].value + self.penalty(0) - merit
@@ -462,8 +462,8 @@ cdef class Sqp(Local):
     cdef bint correct(self, double extra) noexcept nogil:
         """Allow for the constraints' curvature, which can make a good step look bad (Maratos)."""
         cdef Py_ssize_t k
-        for k in range(self.n_residuals):
-            self.work[k] = self.trial_residuals[k]
+        for k in range(self.n_constraints):
+            self.work[k] = self.trial_constraints[k]
             if self.model.tolerances[k] == 0 and not self.model.implicit.includes(k):
                 self.work[k] += extra * max(self.work[k], 0)
             self.work[k] -= self.kernels.dot(self.model.gradient(k), self.step, self.stride)
@@ -486,7 +486,7 @@ cdef class Sqp(Local):
             self.margin *= 16
         if self.is_closing:
             self.finish(is_feasible)
-        elif self.has_left_window():
+        elif self.has_outgrown_scaling():
             self.reset()
         elif self.n_slow >= MAX_SLOW_STEPS or (has_stalled and is_feasible and self.n_slow > 1):
             self.conclude(is_feasible)
@@ -496,7 +496,7 @@ cdef class Sqp(Local):
     cdef void conclude(self, bint has_settled) noexcept nogil:
         """Finish, unless the best point so far has a scale or an edge yet to be tried."""
         cdef bint leads = self.gap(self.best) <= 0
-        if leads and self.has_outgrown_window():
+        if leads and self.needs_rescaling():
             self.reset()
         elif self.is_confined and self.depth > 0 and not self.is_hopeless():
             self.depth = 0.01 * self.depth if self.depth > 1e-4 else 0

@@ -33,8 +33,8 @@ cdef class Projection(Component):
     cdef void drop(self, Py_ssize_t position) noexcept nogil
 
 
-# What is known of a residual or a variable. The first two say which of its half-spaces is held
-# as an equality: for a residual always the upper one.
+# What is known of a constraint or a variable. The first two say which of its half-spaces is
+# held as an equality: for a constraint always the upper one.
 cdef enum:
     AT_UPPER, AT_LOWER
     UNKNOWN
@@ -44,14 +44,14 @@ cdef enum:
 
 @cython.final
 cdef class ImplicitEqualities(Component):
-    # Gradients and distances are in widths of the searcher's window.
+    # Gradients and distances are in widths of the searcher's scaling box.
     cdef Box box
     cdef const dp_kernels* kernels
-    cdef Py_ssize_t n_residuals
+    cdef Py_ssize_t n_constraints
     cdef const double* inverse_width  # the searcher's
     cdef const double* gradients      # the subproblem's
     cdef const double* tolerances     # likewise
-    cdef Py_ssize_t* roles            # for each residual, then each variable
+    cdef Py_ssize_t* roles            # for each constraint value, then each variable
 
     cdef Projection projection
     cdef double* slopes               # the length of each gradient
@@ -60,23 +60,24 @@ cdef class ImplicitEqualities(Component):
     cdef void reset(self) noexcept nogil
     # Brings the roles up to date, given the gradients' relative error. Returns whether it has
     # found new implicit equalities.
-    cdef bint update(self, const double* x, const double* residuals, double error) noexcept nogil
+    cdef bint update(self, const double* x, const double* constraints, double error) noexcept nogil
     cdef void set_normals(self) noexcept nogil
-    cdef void drop_if_refuted(self, const double* x, const double* residuals) noexcept nogil
-    cdef void set_limits(self, const double* x, const double* residuals) noexcept nogil
+    cdef void drop_if_refuted(self, const double* x, const double* constraints) noexcept nogil
+    cdef void set_limits(self, const double* x, const double* constraints) noexcept nogil
     cdef bint read_conflict(self, const double* x, double distance) noexcept nogil
-    # How far from 0 a residual at x may be by rounding alone.
+    # How far from 0 a constraint value at x may be by rounding alone.
     cdef double rounding(self, Py_ssize_t k, const double* x) noexcept nogil
-    # The one variable that a residual depends on, or -1.
+    # The one variable that a constraint depends on, or -1.
     cdef Py_ssize_t sole_variable(self, Py_ssize_t k) noexcept nogil
     # Whether some implicit equality depends on several variables.
     cdef bint couples_variables(self) noexcept nogil
     # Corrects a step, so that a variable which is held alone lands exactly on its value.
-    cdef void land(self, double* step, const double* x, const double* residuals) noexcept nogil
-    # Whether the residuals are within rounding of 0 if implicit equalities, and else feasible.
-    cdef bint are_met(self, const double* x, const double* residuals) noexcept nogil
+    cdef void land(self, double* step, const double* x, const double* constraints) noexcept nogil
+    # Whether the constraint values are within rounding of 0 if implicit equalities, and else
+    # feasible.
+    cdef bint are_met(self, const double* x, const double* constraints) noexcept nogil
     # Whether the implicit equalities have a common point, but for the last bits of their terms.
-    cdef bint are_consistent(self, const double* x, const double* residuals) noexcept nogil
+    cdef bint are_consistent(self, const double* x, const double* constraints) noexcept nogil
 
     cdef inline bint includes(self, Py_ssize_t k) noexcept nogil:
         return self.roles[k] != UNKNOWN and self.roles[k] != SLACK
@@ -93,13 +94,13 @@ cdef class ImplicitEqualities(Component):
 
 @cython.final
 cdef class Subproblem(Component):
-    # Steps and gradients are in widths of the searcher's window.
+    # Steps and gradients are in widths of the searcher's scaling box.
     cdef Box box
     cdef const double* inverse_width  # the searcher's
     cdef const dp_kernels* kernels
-    cdef Py_ssize_t n_residuals
+    cdef Py_ssize_t n_constraints
     cdef double* tolerances    # above 0 for an equality
-    cdef double* gradients     # a row for each residual, then the objective's
+    cdef double* gradients     # a row for each constraint value, then the objective's
     cdef double* hessian       # B, of the Lagrangian
     cdef double* multipliers   # of the last solution
     cdef bint is_new           # B is only a guess of scale
@@ -119,11 +120,11 @@ cdef class Subproblem(Component):
     # the violations that it removes, to first order; 0 if there is no such step. A `pull` below
     # 1 weakens the objective's gradient, which shortens the step along the constraints alone.
     cdef double solve(
-        self, double* step, const double* x, const double* residuals, double margin,
+        self, double* step, const double* x, const double* constraints, double margin,
         double pull
     ) noexcept nogil
     cdef void set_limits(
-        self, const double* x, const double* residuals, double margin
+        self, const double* x, const double* constraints, double margin
     ) noexcept nogil
     cdef double unit_normal(self, Py_ssize_t plane) noexcept nogil
 

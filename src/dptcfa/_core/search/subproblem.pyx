@@ -1,7 +1,7 @@
 """The quadratic model that gives sequential quadratic programming its steps.
 
 It minimizes g p + p B p / 2 under the linearised constraints and the bounds. In z = U p that is
-a projection. Each residual and each variable has two half-spaces, one for either side.
+a projection. Each constraint value and each variable has two half-spaces, one for either side.
 """
 
 cimport cython
@@ -115,7 +115,7 @@ cdef class Projection(Component):
             self.drop(leaving)
 
 
-cdef double ROUNDING = 1e-13       # of the sum of a residual's terms, |dr/dx| |x|
+cdef double ROUNDING = 1e-13       # of the sum of a constraint value's terms, |dr/dx| |x|
 cdef double MOST_ROUNDING = 1e-6   # an equality's tolerance; a jump's false slope must not pass it
 cdef double LEAST_ROOM = 0.1       # as a share of the rounding; any more is an interior
 cdef double LAST_BITS = 1e-15      # of the terms; inequalities any farther apart are infeasible
@@ -131,40 +131,40 @@ cdef class ImplicitEqualities(Component):
     others are held as equalities, which gives the subproblem independent constraints again.
     """
 
-    def __cinit__(self, Box box not None, Py_ssize_t n_residuals):
+    def __cinit__(self, Box box not None, Py_ssize_t n_constraints):
         cdef Py_ssize_t j
         self.box = box
         self.kernels = box.kernels
-        self.n_residuals = n_residuals
-        self.roles = self.new_indices(n_residuals + box.dim)
-        self.projection = Projection(box, 2 * (n_residuals + box.dim))
-        self.slopes = self.new_reals(n_residuals)
+        self.n_constraints = n_constraints
+        self.roles = self.new_indices(n_constraints + box.dim)
+        self.projection = Projection(box, 2 * (n_constraints + box.dim))
+        self.slopes = self.new_reals(n_constraints)
         self.work = self.new_reals(box.stride)
         for j in range(box.dim):
-            self.projection.normals[2 * (n_residuals + j) * box.stride + j] = 1
-            self.projection.normals[(2 * (n_residuals + j) + 1) * box.stride + j] = -1
+            self.projection.normals[2 * (n_constraints + j) * box.stride + j] = 1
+            self.projection.normals[(2 * (n_constraints + j) + 1) * box.stride + j] = -1
         self.reset()
 
     cdef int describe(self, State state) except -1:
-        return state.indices("roles", self.roles, self.n_residuals + self.box.dim, SLACK + 1)
+        return state.indices("roles", self.roles, self.n_constraints + self.box.dim, SLACK + 1)
 
     cdef void reset(self) noexcept nogil:
         cdef Py_ssize_t k
-        for k in range(self.n_residuals + self.box.dim):
+        for k in range(self.n_constraints + self.box.dim):
             self.roles[k] = UNKNOWN
 
-    cdef bint update(self, const double* x, const double* residuals, double error) noexcept nogil:
+    cdef bint update(self, const double* x, const double* constraints, double error) noexcept nogil:
         cdef Py_ssize_t k
         cdef double distance = 0
         cdef bint has_news = False
         self.set_normals()
-        self.drop_if_refuted(x, residuals)
-        for k in range(self.n_residuals):
+        self.drop_if_refuted(x, constraints)
+        for k in range(self.n_constraints):
             if self.slopes[k] > 0:
-                distance = max(distance, residuals[k] / self.slopes[k])
+                distance = max(distance, constraints[k] / self.slopes[k])
         self.projection.least_angle = error
         while True:
-            self.set_limits(x, residuals)
+            self.set_limits(x, constraints)
             memset(self.work, 0, self.box.stride * sizeof(double))
             if self.projection.solve(self.work) or not self.read_conflict(x, min(distance, 1)):
                 return has_news
@@ -175,7 +175,7 @@ cdef class ImplicitEqualities(Component):
         cdef const double* gradient
         cdef double* normal
         cdef double scale
-        for k in range(self.n_residuals):
+        for k in range(self.n_constraints):
             gradient = self.gradients + k * stride
             normal = self.projection.normals + 2 * k * stride
             self.slopes[k] = sqrt(self.kernels.dot(gradient, gradient, stride))
@@ -193,21 +193,21 @@ cdef class ImplicitEqualities(Component):
             terms += fabs(gradient[j]) * size
         return ROUNDING * terms
 
-    cdef void drop_if_refuted(self, const double* x, const double* residuals) noexcept nogil:
+    cdef void drop_if_refuted(self, const double* x, const double* constraints) noexcept nogil:
         """A redundant inequality must near its edge as the others do. If not, begin anew."""
-        cdef Py_ssize_t j, k, m = self.n_residuals
+        cdef Py_ssize_t j, k, m = self.n_constraints
         cdef double distance = 0
         cdef bint is_refuted = False
         for k in range(m):
             if (self.roles[k] == AT_UPPER or self.tolerances[k] > 0) and self.slopes[k] > 0:
-                distance += max(fabs(residuals[k]) - self.tolerances[k], 0) / self.slopes[k]
+                distance += max(fabs(constraints[k]) - self.tolerances[k], 0) / self.slopes[k]
         for j in range(self.box.dim):
             if self.roles[m + j] == AT_UPPER:
                 distance += (self.box.bounds.high[j] - x[j]) * self.inverse_width[j]
             elif self.roles[m + j] == AT_LOWER:
                 distance += (x[j] - self.box.bounds.low[j]) * self.inverse_width[j]
         for k in range(m):
-            if self.roles[k] == REDUNDANT and fabs(residuals[k]) > (
+            if self.roles[k] == REDUNDANT and fabs(constraints[k]) > (
                 2 * LEAST_ROOM * self.rounding(k, x) + 10 * distance * self.slopes[k]
             ):
                 self.roles[k], is_refuted = SLACK, True
@@ -215,21 +215,21 @@ cdef class ImplicitEqualities(Component):
             if self.roles[k] != SLACK:
                 self.roles[k] = UNKNOWN
 
-    cdef void set_limits(self, const double* x, const double* residuals) noexcept nogil:
+    cdef void set_limits(self, const double* x, const double* constraints) noexcept nogil:
         cdef Py_ssize_t j, k
         cdef double* limits = self.projection.limits
-        for k in range(self.n_residuals):
+        for k in range(self.n_constraints):
             limits[2 * k] = limits[2 * k + 1] = INFINITY
             if not self.slopes[k] > 0 or self.roles[k] == SLACK:
                 continue
-            limits[2 * k] = (self.tolerances[k] - residuals[k]) / self.slopes[k]
+            limits[2 * k] = (self.tolerances[k] - constraints[k]) / self.slopes[k]
             if self.tolerances[k] > 0:
-                limits[2 * k + 1] = (self.tolerances[k] + residuals[k]) / self.slopes[k]
+                limits[2 * k + 1] = (self.tolerances[k] + constraints[k]) / self.slopes[k]
             elif self.roles[k] == UNKNOWN:
                 limits[2 * k] -= LEAST_ROOM * self.rounding(k, x) / self.slopes[k]
             self.hold(limits, k)
         for j in range(self.box.dim):
-            k = self.n_residuals + j
+            k = self.n_constraints + j
             limits[2 * k] = (self.box.bounds.high[j] - x[j]) * self.inverse_width[j]
             limits[2 * k + 1] = (x[j] - self.box.bounds.low[j]) * self.inverse_width[j]
             self.hold(limits, k)
@@ -246,7 +246,7 @@ cdef class ImplicitEqualities(Component):
             plane, weight = self.projection.active[i], -self.projection.shares[i]
             k = plane // 2
             gap -= weight * (self.projection.limits[plane] + error * distance)
-            if k < self.n_residuals and weight > error:
+            if k < self.n_constraints and weight > error:
                 gap -= weight * 2 * LEAST_ROOM * self.rounding(k, x) / self.slopes[k]
                 if self.tolerances[k] == 0 and weight > heaviest:
                     redundant, heaviest = k, weight
@@ -255,7 +255,7 @@ cdef class ImplicitEqualities(Component):
         for i in range(n):
             plane = self.projection.active[i]
             k = plane // 2
-            is_equality = k < self.n_residuals and self.tolerances[k] > 0
+            is_equality = k < self.n_constraints and self.tolerances[k] > 0
             if -self.projection.shares[i] > error and self.roles[k] == UNKNOWN and not is_equality:
                 self.roles[k] = plane % 2
         self.roles[redundant] = REDUNDANT
@@ -272,17 +272,17 @@ cdef class ImplicitEqualities(Component):
 
     cdef bint couples_variables(self) noexcept nogil:
         cdef Py_ssize_t k
-        for k in range(self.n_residuals):
+        for k in range(self.n_constraints):
             if self.roles[k] == AT_UPPER and self.sole_variable(k) < 0:
                 return True
         return False
 
-    cdef void land(self, double* step, const double* x, const double* residuals) noexcept nogil:
-        cdef Py_ssize_t j, k, m = self.n_residuals
+    cdef void land(self, double* step, const double* x, const double* constraints) noexcept nogil:
+        cdef Py_ssize_t j, k, m = self.n_constraints
         for k in range(m):
             j = self.sole_variable(k) if self.roles[k] == AT_UPPER else -1
             if j >= 0:
-                step[j] = -residuals[k] / self.gradients[k * self.box.stride + j]
+                step[j] = -constraints[k] / self.gradients[k * self.box.stride + j]
         for j in range(self.box.dim):
             # A hair more, so that the clip puts x exactly on the bound.
             if self.roles[m + j] == AT_UPPER:
@@ -290,35 +290,35 @@ cdef class ImplicitEqualities(Component):
             elif self.roles[m + j] == AT_LOWER:
                 step[j] = (self.box.bounds.low[j] - x[j]) * self.inverse_width[j] * (1 + 1e-9)
 
-    cdef bint are_met(self, const double* x, const double* residuals) noexcept nogil:
+    cdef bint are_met(self, const double* x, const double* constraints) noexcept nogil:
         cdef Py_ssize_t k
-        for k in range(self.n_residuals):
+        for k in range(self.n_constraints):
             if self.includes(k):
-                if not fabs(residuals[k]) <= min(self.rounding(k, x), MOST_ROUNDING):
+                if not fabs(constraints[k]) <= min(self.rounding(k, x), MOST_ROUNDING):
                     return False
             elif self.tolerances[k] > 0:
-                if not fabs(residuals[k]) <= self.tolerances[k]:
+                if not fabs(constraints[k]) <= self.tolerances[k]:
                     return False
-            elif not residuals[k] <= 0:
+            elif not constraints[k] <= 0:
                 return False
-        return self.are_consistent(x, residuals)
+        return self.are_consistent(x, constraints)
 
-    cdef bint are_consistent(self, const double* x, const double* residuals) noexcept nogil:
+    cdef bint are_consistent(self, const double* x, const double* constraints) noexcept nogil:
         """A step may miss them by more than they may miss each other."""
         cdef Py_ssize_t j, k
         cdef double slack
         cdef double* limits = self.projection.limits
-        self.set_limits(x, residuals)
-        for k in range(self.n_residuals):
+        self.set_limits(x, constraints)
+        for k in range(self.n_constraints):
             if self.tolerances[k] == 0:
                 limits[2 * k] = limits[2 * k + 1] = INFINITY
             if self.includes(k) and self.slopes[k] > 0:
-                slack = self.projection.least_angle * fabs(residuals[k])
+                slack = self.projection.least_angle * fabs(constraints[k])
                 for j in range(self.box.dim):
                     slack += LAST_BITS * fabs(
                         self.gradients[k * self.box.stride + j] * self.inverse_width[j] * x[j]
                     )
-                limits[2 * k] = (slack - residuals[k]) / self.slopes[k]
+                limits[2 * k] = (slack - constraints[k]) / self.slopes[k]
         memset(self.work, 0, self.box.stride * sizeof(double))
         return self.projection.solve(self.work)
 
@@ -332,30 +332,30 @@ cdef class Subproblem(Component):
     def __cinit__(self, Box box not None, tolerances):
         self.box = box
         self.kernels = box.kernels
-        self.n_residuals = len(tolerances)
-        self.tolerances = self.new_reals(self.n_residuals)
-        array_to_row(tolerances, self.tolerances, self.n_residuals)
-        self.gradients = self.new_reals((self.n_residuals + 1) * box.stride)
+        self.n_constraints = len(tolerances)
+        self.tolerances = self.new_reals(self.n_constraints)
+        array_to_row(tolerances, self.tolerances, self.n_constraints)
+        self.gradients = self.new_reals((self.n_constraints + 1) * box.stride)
         self.hessian = self.new_reals(box.dim * box.stride)
-        self.multipliers = self.new_reals(self.n_residuals)
-        self.implicit = ImplicitEqualities(box, self.n_residuals)
+        self.multipliers = self.new_reals(self.n_constraints)
+        self.implicit = ImplicitEqualities(box, self.n_constraints)
         self.implicit.gradients, self.implicit.tolerances = self.gradients, self.tolerances
-        self.projection = Projection(box, 2 * (self.n_residuals + box.dim))
+        self.projection = Projection(box, 2 * (self.n_constraints + box.dim))
         self.factor = self.new_reals(box.dim * box.stride)
         self.inverse = self.new_reals(box.dim * box.stride)
-        self.norms = self.new_reals(self.n_residuals + box.dim)
+        self.norms = self.new_reals(self.n_constraints + box.dim)
         self.work = self.new_reals(box.stride)
 
     cdef int describe(self, State state) except -1:
-        state.reals("tolerances", self.tolerances, self.n_residuals)
-        state.reals("gradients", self.gradients, (self.n_residuals + 1) * self.box.stride)
+        state.reals("tolerances", self.tolerances, self.n_constraints)
+        state.reals("gradients", self.gradients, (self.n_constraints + 1) * self.box.stride)
         state.reals("hessian", self.hessian, self.box.dim * self.box.stride)
-        state.reals("multipliers", self.multipliers, self.n_residuals)
+        state.reals("multipliers", self.multipliers, self.n_constraints)
         state.part("implicit", self.implicit)
         return state.flag("is_new", &self.is_new)
 
     cdef void reset(self) noexcept nogil:
-        cdef double* objective = self.gradient(self.n_residuals)
+        cdef double* objective = self.gradient(self.n_constraints)
         cdef double slope = sqrt(self.kernels.dot(objective, objective, self.box.stride))
         cdef Py_ssize_t j
         memset(self.hessian, 0, self.box.dim * self.box.stride * sizeof(double))
@@ -364,9 +364,9 @@ cdef class Subproblem(Component):
         self.is_new = True
 
     cdef void lagrangian_gradient(self, double* out) noexcept nogil:
-        self.kernels.copy(out, self.gradient(self.n_residuals), self.box.stride)
+        self.kernels.copy(out, self.gradient(self.n_constraints), self.box.stride)
         self.kernels.product(
-            out, 1, by_rows(self.multipliers, 0), self.gradients, 1, self.n_residuals,
+            out, 1, by_rows(self.multipliers, 0), self.gradients, 1, self.n_constraints,
             self.box.stride,
         )
 
@@ -407,12 +407,12 @@ cdef class Subproblem(Component):
             )
             row[j] = -1
             self.scale(row, -1 / self.factor[j * stride + j])
-        for k in range(self.n_residuals + dim):
+        for k in range(self.n_constraints + dim):
             normal = self.projection.normals + 2 * k * stride
-            if k < self.n_residuals:
+            if k < self.n_constraints:
                 self.transform(normal, self.gradient(k))
             else:
-                self.kernels.copy(normal, self.inverse + (k - self.n_residuals) * stride, stride)
+                self.kernels.copy(normal, self.inverse + (k - self.n_constraints) * stride, stride)
             self.norms[k] = self.unit_normal(2 * k)
         return True
 
@@ -426,38 +426,38 @@ cdef class Subproblem(Component):
         return norm
 
     cdef void set_limits(
-        self, const double* x, const double* residuals, double margin
+        self, const double* x, const double* constraints, double margin
     ) noexcept nogil:
         cdef Py_ssize_t j, k
         cdef double* limits = self.projection.limits
         cdef double slope, unit
-        for k in range(self.n_residuals):
+        for k in range(self.n_constraints):
             limits[2 * k] = limits[2 * k + 1] = INFINITY
             if self.norms[k] > 0 and self.tolerances[k] > 0:
-                limits[2 * k] = (BAND * self.tolerances[k] - residuals[k]) / self.norms[k]
-                limits[2 * k + 1] = (BAND * self.tolerances[k] + residuals[k]) / self.norms[k]
+                limits[2 * k] = (BAND * self.tolerances[k] - constraints[k]) / self.norms[k]
+                limits[2 * k + 1] = (BAND * self.tolerances[k] + constraints[k]) / self.norms[k]
             elif self.norms[k] > 0 and self.implicit.includes(k):
-                limits[2 * k] = -residuals[k] / self.norms[k]
+                limits[2 * k] = -constraints[k] / self.norms[k]
                 self.implicit.hold(limits, k)
             elif self.norms[k] > 0:
                 slope = sqrt(self.kernels.dot(self.gradient(k), self.gradient(k), self.box.stride))
-                limits[2 * k] = -(residuals[k] + margin * slope) / self.norms[k]
+                limits[2 * k] = -(constraints[k] + margin * slope) / self.norms[k]
         for j in range(self.box.dim):
-            k = self.n_residuals + j
+            k = self.n_constraints + j
             unit = self.inverse_width[j] / self.norms[k]
             limits[2 * k] = (self.box.bounds.high[j] - x[j]) * unit
             limits[2 * k + 1] = (x[j] - self.box.bounds.low[j]) * unit
             self.implicit.hold(limits, k)
 
     cdef double solve(
-        self, double* step, const double* x, const double* residuals, double margin,
+        self, double* step, const double* x, const double* constraints, double margin,
         double pull
     ) noexcept nogil:
-        cdef Py_ssize_t j, k, m = self.n_residuals, dim = self.box.dim, stride = self.box.stride
+        cdef Py_ssize_t j, k, m = self.n_constraints, dim = self.box.dim, stride = self.box.stride
         cdef double* limits = self.projection.limits
         cdef double* z = self.work
         cdef double share = 1, pressure
-        self.set_limits(x, residuals, margin)
+        self.set_limits(x, constraints, margin)
         while True:
             self.transform(z, self.gradient(m))
             self.scale(z, -pull)
@@ -472,7 +472,7 @@ cdef class Subproblem(Component):
         for j in range(dim):
             step[j] = self.kernels.dot(self.inverse + j * stride, z, stride)
         if share == 1:
-            self.implicit.land(step, x, residuals)
+            self.implicit.land(step, x, constraints)
         for k in range(m):
             pressure = self.projection.multipliers[2 * k] - self.projection.multipliers[2 * k + 1]
             pressure = pressure / pull if pull > 0 else 0

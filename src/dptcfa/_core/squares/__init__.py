@@ -1,1 +1,1 @@
-"""The search that knows a fit's residuals, which are called misfits apart from a constraint's."""
+"""Least squares: the search on a fit's residuals, and its covariance estimate."""

@@ -1,3 +1,5 @@
+from libc.math cimport sqrt
+
 from ..objectives.residuals cimport Loss
 from ..search.local cimport Local
 from .factorization cimport Interrupt
@@ -21,7 +23,7 @@ cdef class Marquardt(Local):
 
     # Where it stands. Constraints do not steer it, so `value` may belong to an infeasible point.
     cdef readonly double value
-    cdef double* misfits
+    cdef double* residuals
     cdef double* columns               # of the Jacobian, in the linearity's order
     cdef bint is_starting              # no step has been planned from x
     cdef bint lacks_linear_columns
@@ -30,7 +32,7 @@ cdef class Marquardt(Local):
     # The point that may become x, and what the tangent said of the step to it.
     cdef double* goal
     cdef double goal_value
-    cdef double* goal_misfits
+    cdef double* goal_residuals
     cdef double* next_point            # of the phases that have a single trial
     cdef double promise, length, solved_value
 
@@ -38,7 +40,7 @@ cdef class Marquardt(Local):
     cdef public bint is_relative       # a size follows the variable's magnitude, and not its range
     cdef double* least_sizes
     cdef double* slopes                # the columns' lengths, by variable; 0 until known
-    cdef double signal                 # a length of misfits that a large move would change
+    cdef double signal                 # a length of residuals that a large move would change
     cdef double radius
     cdef Py_ssize_t n_steps, n_slow
     cdef Py_ssize_t spacing            # which of the probes' spacings is in use
@@ -47,7 +49,7 @@ cdef class Marquardt(Local):
     cdef readonly double floor         # the value that rounding alone leaves
     cdef bint has_seen_jump            # in any descent so far
 
-    # The descent from a guess measures steps by their effect on the misfits instead.
+    # The descent from a guess measures steps by their effect on the residuals instead.
     cdef bint is_classic
     cdef double* steepest              # the largest of `slopes` so far
 
@@ -59,14 +61,14 @@ cdef class Marquardt(Local):
         self, const double* x, Py_ssize_t first, Py_ssize_t end, bint are_long
     ) noexcept nogil
     cdef bint read_probes(
-        self, double* columns, const double* x, const double* misfits, Py_ssize_t first
+        self, double* columns, const double* x, const double* residuals, Py_ssize_t first
     ) noexcept nogil
 
     cdef void ask_for_columns(self, Py_ssize_t phase) noexcept nogil
     cdef double size_of(self, Py_ssize_t j) noexcept nogil
     cdef double probe_offset(self, Py_ssize_t j) noexcept nogil
     cdef double solve(
-        self, const double* columns, Py_ssize_t n, const double* x, const double* misfits,
+        self, const double* columns, Py_ssize_t n, const double* x, const double* residuals,
         double radius
     ) noexcept nogil
     cdef bint advance(self) noexcept nogil
@@ -85,7 +87,10 @@ cdef class Marquardt(Local):
     cdef double behind(self) noexcept nogil
 
     cdef inline double* column(self, Py_ssize_t i) noexcept nogil:
-        return self.columns + i * self.misfit_stride
+        return self.columns + i * self.residual_stride
+
+    cdef inline double norm(self, const double* row) noexcept nogil:
+        return sqrt(self.kernels.dot(row, row, self.residual_stride))
 
     cdef inline Py_ssize_t first_probed(self) noexcept nogil:
         return 0 if self.lacks_linear_columns else self.linearity.n_linear

@@ -29,7 +29,7 @@ cdef enum:
 # In sizes. Inexact values need the wider spacings.
 cdef double[N_SPACINGS] SPACINGS = [1e-7, -1e-5, 1e-3]
 cdef double FIRST_RADIUS = 0.3, LARGEST_RADIUS = 2, LEAST_STEP = 1e-14
-cdef double FIRST_CLASSIC_RADIUS = 1e6  # in lengths of the first misfits
+cdef double FIRST_CLASSIC_RADIUS = 1e6  # in lengths of the first residuals
 
 cdef double TOWARDS_BOUND = 0.9  # the share of the way that one step may go
 cdef double SLOW = 0.03          # a gain, as a share of the gap to the best point
@@ -40,17 +40,17 @@ cdef double TINY_STEP = 1e-7     # of a variable
 
 cdef class Marquardt(Local):
     def __cinit__(self, _box, _parent, _track, Py_ssize_t size, _gate, Loss loss not None):
-        if size < self.box.dim or loss.n_misfits < 1:
-            raise ValueError("a batch must have room for a probe of each variable, with misfits")
+        if size < self.box.dim or loss.n_residuals < 1:
+            raise ValueError("a batch must have room for a probe of each variable, with residuals")
         self.loss = loss
         self.linearity = Linearity(self.box)
         self.interrupt = Interrupt()
         self.tangent = Tangent(self.box, loss, self.interrupt)
-        self.n_misfits, self.misfit_stride = loss.n_misfits, padded(loss.n_misfits)
-        self.trial_misfits = self.new_reals(size * self.misfit_stride)
-        self.columns = self.new_reals((self.box.dim + 2) * self.misfit_stride)
-        self.misfits = self.column(self.box.dim)
-        self.goal_misfits = self.column(self.box.dim + 1)
+        self.n_residuals, self.residual_stride = loss.n_residuals, padded(loss.n_residuals)
+        self.trial_residuals = self.new_reals(size * self.residual_stride)
+        self.columns = self.new_reals((self.box.dim + 2) * self.residual_stride)
+        self.residuals = self.column(self.box.dim)
+        self.goal_residuals = self.column(self.box.dim + 1)
         self.goal = self.new_reals(5 * self.stride)
         self.next_point = self.goal + self.stride
         self.least_sizes = self.next_point + self.stride
@@ -64,7 +64,7 @@ cdef class Marquardt(Local):
         state.flag("awaits_jacobian", &self.awaits_jacobian)
         state.flag("has_jacobian", &self.has_jacobian)
         state.reals("value", &self.value)
-        state.reals("columns", self.columns, (self.box.dim + 2) * self.misfit_stride)
+        state.reals("columns", self.columns, (self.box.dim + 2) * self.residual_stride)
         state.flag("is_starting", &self.is_starting)
         state.flag("lacks_linear_columns", &self.lacks_linear_columns)
         state.flag("doubts_linearity", &self.doubts_linearity)
@@ -107,20 +107,20 @@ cdef class Marquardt(Local):
         cdef Py_ssize_t j
         cdef double unit
         for j in range(self.box.dim):
-            unit = min(self.box.home.width[j], 1)
+            unit = min(self.box.sampling.width[j], 1)
             self.least_sizes[j] = 1e-3 * fabs(self.x[j]) if self.x[j] != 0 else unit
             self.slopes[j] = self.steepest[j] = 0
         self.is_starting, self.radius, self.value_when_stuck = False, FIRST_RADIUS, INFINITY
         if self.is_classic:
             self.radius = FIRST_CLASSIC_RADIUS
         self.n_steps = self.n_slow = self.n_spacings_tried = 0
-        self.signal = sqrt(self.kernels.dot(self.misfits, self.misfits, self.misfit_stride))
+        self.signal = self.norm(self.residuals)
         if self.value < INFINITY:
             self.ask_for_columns(PROBING)
             return
-        # Its last trial shows which misfits have no value.
+        # Its last trial shows which residuals have no value.
         self.kernels.copy(self.x, self.trials, self.stride)
-        self.kernels.copy(self.misfits, self.trial_misfits, self.misfit_stride)
+        self.kernels.copy(self.residuals, self.trial_residuals, self.residual_stride)
         self.finish(False)
 
     cdef void ask_for_columns(self, Py_ssize_t phase) noexcept nogil:
@@ -139,13 +139,13 @@ cdef class Marquardt(Local):
     def take_jacobian(self, rows):
         """Take the derivatives at `point`, a row for each variable."""
         cdef Py_ssize_t i
-        cdef double* columns = self.trial_misfits if self.phase == PROJECTING else self.columns
+        cdef double* columns = self.trial_residuals if self.phase == PROJECTING else self.columns
         cdef double* column
         for i in range(self.box.dim):
-            column = columns + i * self.misfit_stride
-            array_to_row(rows[self.linearity.order[i]], column, self.n_misfits)
-            if not self.kernels.dot(column, column, self.misfit_stride) < INFINITY:
-                memset(column, 0, self.misfit_stride * sizeof(double))
+            column = columns + i * self.residual_stride
+            array_to_row(rows[self.linearity.order[i]], column, self.n_residuals)
+            if not self.kernels.dot(column, column, self.residual_stride) < INFINITY:
+                memset(column, 0, self.residual_stride * sizeof(double))
         self.awaits_jacobian = self.is_finished = False
         self.tangent.forget()
         self.interrupt.begin()
@@ -162,7 +162,7 @@ cdef class Marquardt(Local):
             self.reset()
 
     cdef double size_of(self, Py_ssize_t j) noexcept nogil:
-        cdef double size = self.box.home.width[j]
+        cdef double size = self.box.sampling.width[j]
         cdef double own = max(4 * fabs(self.x[j]), self.least_sizes[j])
         if self.box.open_ends[j] and (self.is_relative or own > size) and not self.box.kinds[j]:
             size = own
@@ -198,10 +198,10 @@ cdef class Marquardt(Local):
         return end - first
 
     cdef bint read_probes(
-        self, double* columns, const double* x, const double* misfits, Py_ssize_t first
+        self, double* columns, const double* x, const double* residuals, Py_ssize_t first
     ) noexcept nogil:
         """Turn the trials into columns from `first` on, and return whether all had a value."""
-        cdef Py_ssize_t row, j, stride = self.misfit_stride
+        cdef Py_ssize_t row, j, stride = self.residual_stride
         cdef double offset
         cdef double* column
         cdef bint are_whole = True
@@ -209,12 +209,12 @@ cdef class Marquardt(Local):
             j, column = self.linearity.order[first + row], columns + (first + row) * stride
             offset = self.trial(row)[j] - x[j]
             if self.trial_scores[row].value < INFINITY and fabs(offset) > 1e-150:
-                self.kernels.combine(column, 1, self.misfits_of(row), -1, misfits, stride)
-                self.kernels.combine(column, 1 / offset, column, 0, misfits, stride)
+                self.kernels.combine(column, 1, self.residuals_of(row), -1, residuals, stride)
+                self.kernels.combine(column, 1 / offset, column, 0, residuals, stride)
             else:
                 memset(column, 0, stride * sizeof(double))
                 are_whole = False
-                self.linearity.shorten_reach(j, sqrt(self.kernels.dot(misfits, misfits, stride)))
+                self.linearity.shorten_reach(j, self.norm(residuals))
         self.tangent.forget()
         return are_whole
 
@@ -239,11 +239,11 @@ cdef class Marquardt(Local):
     cdef bint advance(self) noexcept nogil:
         cdef bint are_whole
         if self.phase == PROBING:
-            self.read_probes(self.columns, self.x, self.misfits, self.first_probed())
+            self.read_probes(self.columns, self.x, self.residuals, self.first_probed())
             self.measure_columns()
             return self.is_finished
         if self.phase == PROJECTING:
-            are_whole = self.read_probes(self.trial_misfits, self.goal, self.goal_misfits, 0)
+            are_whole = self.read_probes(self.trial_residuals, self.goal, self.goal_residuals, 0)
             if not are_whole and self.goal_value <= self.gate.best_score.value:
                 self.doubts_linearity |= not self.is_starting
             return self.solve_linear() or self.is_finished
@@ -256,29 +256,30 @@ cdef class Marquardt(Local):
         return not (self.phase == TRYING and self.correct()) and self.project() or self.is_finished
 
     cdef bint is_jump(self) noexcept nogil:
-        """Whether a tiny step has changed many misfits by far more than the tangent foresaw.
+        """Whether a tiny step has changed many residuals by far more than the tangent foresaw.
 
         A solver's error does that. A step in the model itself passes one datum at a time.
         """
         cdef Py_ssize_t i, j, count = 0, n = self.linearity.n_continuous
         cdef double* move = self.spare_point
-        cdef double* foreseen = self.goal_misfits
+        cdef double* foreseen = self.goal_residuals
         if self.is_starting or not self.value < self.trial_scores[0].value < INFINITY:
             return False
         for i in range(n):
             j = self.linearity.order[i]
             move[i] = self.trials[j] - self.x[j]
             if i >= self.linearity.n_linear and fabs(move[i]) > TINY_STEP * max(
-                fabs(self.x[j]), 1e-3 * min(self.box.home.width[j], 1)
+                fabs(self.x[j]), 1e-3 * min(self.box.sampling.width[j], 1)
             ):
                 return False
-        memset(foreseen, 0, self.misfit_stride * sizeof(double))
+        memset(foreseen, 0, self.residual_stride * sizeof(double))
         self.tangent.use(self.columns, n)
         self.tangent.advance(foreseen, 1, move)
-        cdef double least = sqrt((1e6 * self.floor + 1e-16 * self.value) / self.n_misfits)
-        for i in range(self.n_misfits):
-            count += fabs(self.trial_misfits[i] - self.misfits[i]) > 30 * fabs(foreseen[i]) + least
-        return count >= max(self.n_misfits // 8, 3)
+        cdef double change, least = sqrt((1e6 * self.floor + 1e-16 * self.value) / self.n_residuals)
+        for i in range(self.n_residuals):
+            change = fabs(self.trial_residuals[i] - self.residuals[i])
+            count += change > 30 * fabs(foreseen[i]) + least
+        return count >= max(self.n_residuals // 8, 3)
 
     cdef bint take_goal(self) noexcept nogil:
         """Let the single trial be the goal, if it is the better."""
@@ -288,11 +289,11 @@ cdef class Marquardt(Local):
             return False
         self.goal_value = self.trial_scores[0].value
         self.kernels.copy(self.goal, self.trials, self.stride)
-        self.kernels.copy(self.goal_misfits, self.trial_misfits, self.misfit_stride)
+        self.kernels.copy(self.goal_residuals, self.trial_residuals, self.residual_stride)
         return True
 
     cdef double solve(
-        self, const double* columns, Py_ssize_t n, const double* x, const double* misfits,
+        self, const double* columns, Py_ssize_t n, const double* x, const double* residuals,
         double radius
     ) noexcept nogil:
         """Leave in `next_point` the best that the first n columns can do, and return its value."""
@@ -309,7 +310,7 @@ cdef class Marquardt(Local):
             self.tangent.region.low[i] = share * (self.box.bounds.low[j] - x[j])
             self.tangent.region.high[i] = share * (self.box.bounds.high[j] - x[j])
         self.tangent.use(columns, n)
-        cdef double predicted = self.tangent.minimize(misfits, radius)
+        cdef double predicted = self.tangent.minimize(residuals, radius)
         self.kernels.copy(self.next_point, x, self.stride)
         for i in range(n):
             j = self.linearity.order[i]
@@ -317,7 +318,7 @@ cdef class Marquardt(Local):
         return predicted
 
     cdef bint correct(self) noexcept nogil:
-        """Plan the step again, with the misfits at x moved by what the tangent failed to foresee.
+        """Plan the step again, with the residuals at x moved by what the tangent failed to foresee.
 
         This is the geodesic acceleration of Transtrum and Sethna (2012), from the trial itself.
         """
@@ -330,8 +331,10 @@ cdef class Marquardt(Local):
         for i in range(n):
             move[i] = self.goal[self.linearity.order[i]] - self.x[self.linearity.order[i]]
         self.tangent.use(self.columns, n)
-        self.tangent.advance(self.trial_misfits, -1, move)
-        cdef double predicted = self.solve(self.columns, n, self.x, self.trial_misfits, self.radius)
+        self.tangent.advance(self.trial_residuals, -1, move)
+        cdef double predicted = self.solve(
+            self.columns, n, self.x, self.trial_residuals, self.radius
+        )
         for i in range(n):
             j = self.linearity.order[i]
             move[i] = self.next_point[j] - self.goal[j]
@@ -350,11 +353,11 @@ cdef class Marquardt(Local):
 
     cdef bint solve_linear(self) noexcept nogil:
         cdef Py_ssize_t n = self.linearity.n_linear
-        cdef double solved = self.solve(self.trial_misfits, n, self.goal, self.goal_misfits, 1)
+        cdef double solved = self.solve(self.trial_residuals, n, self.goal, self.goal_residuals, 1)
         self.tangent.forget()
         if not min(solved, self.goal_value) < self.value:
             return self.judge_goal()
-        self.kernels.copy(self.columns, self.trial_misfits, n * self.misfit_stride)
+        self.kernels.copy(self.columns, self.trial_residuals, n * self.residual_stride)
         self.lacks_linear_columns = False
         if not self.goal_value - solved > 0.1 * min(self.value - solved, solved):
             return self.judge_goal()
@@ -394,7 +397,7 @@ cdef class Marquardt(Local):
         if gain > 0:
             self.value = self.goal_value
             self.kernels.copy(self.x, self.goal, self.stride)
-            self.kernels.copy(self.misfits, self.goal_misfits, self.misfit_stride)
+            self.kernels.copy(self.residuals, self.goal_residuals, self.residual_stride)
         if self.is_starting:
             self.arrive()
             return False
@@ -418,7 +421,7 @@ cdef class Marquardt(Local):
         cdef bint is_too_wide = False
         for i in range(self.linearity.n_continuous):
             j = self.linearity.order[i]
-            effect = sqrt(self.kernels.dot(self.column(i), self.column(i), self.misfit_stride))
+            effect = self.norm(self.column(i))
             offset = fabs(self.probe_offset(j))
             self.slopes[j] = effect if effect < INFINITY else 0
             # Such a probe, as of a date, may have passed all that the variable does.
@@ -442,7 +445,7 @@ cdef class Marquardt(Local):
     cdef void plan_step(self) noexcept nogil:
         cdef Py_ssize_t i, j, n = self.linearity.n_continuous
         cdef bint moves = False
-        self.promise = self.value - self.solve(self.columns, n, self.x, self.misfits, self.radius)
+        self.promise = self.value - self.solve(self.columns, n, self.x, self.residuals, self.radius)
         self.length = self.tangent.region.length(self.tangent.region.step)
         for i in range(n):
             j = self.linearity.order[i]
@@ -459,7 +462,7 @@ cdef class Marquardt(Local):
     cdef void come_to_rest(self) noexcept nogil:
         """Finish, unless the probes may be to blame and another spacing is left to try."""
         cdef Py_ssize_t i, n = self.linearity.n_continuous
-        cdef double hope = self.value - self.solve(self.columns, n, self.x, self.misfits, 0.01)
+        cdef double hope = self.value - self.solve(self.columns, n, self.x, self.residuals, 0.01)
         cdef bint is_stuck = hope > 1e-8 * self.value + self.floor, is_blind = False
         for i in range(n):
             is_blind |= self.slopes[self.linearity.order[i]] == 0

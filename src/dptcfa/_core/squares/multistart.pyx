@@ -5,7 +5,7 @@ only a few of the best point's variables anew, and judges each draw by one evalu
 matching pursuit (Mallat and Zhang, 1993), by what it would add to the best point's terms.
 
 Before a descent that has set a record ends, it tries variables with no effect at other magnitudes,
-and measures the noise if the misfits have ever jumped.
+and measures the noise if the residuals have ever jumped.
 """
 
 cimport cython
@@ -42,7 +42,7 @@ cdef class Draws(Component):
     cdef double* origin         # gives the variables that are not drawn
     cdef Py_ssize_t* is_drawn
     cdef bint has_origin        # it is a good point, whose magnitudes are worth copying
-    cdef bint by_decades
+    cdef bint by_magnitude
 
     def __cinit__(self, Box box not None, Stream stream not None, Linearity linearity not None):
         self.box, self.stream, self.linearity = box, stream, linearity
@@ -53,7 +53,7 @@ cdef class Draws(Component):
         state.reals("origin", self.origin, self.box.dim)
         state.indices("is_drawn", self.is_drawn, self.box.dim, 2)
         state.flag("has_origin", &self.has_origin)
-        return state.flag("by_decades", &self.by_decades)
+        return state.flag("by_magnitude", &self.by_magnitude)
 
     cdef void choose_all(self) noexcept nogil:
         cdef Py_ssize_t j
@@ -77,12 +77,12 @@ cdef class Draws(Component):
                 self.is_drawn[j] = first <= place < first + count
                 place += 1
 
-    cdef double by_magnitude(
+    cdef double draw_magnitude(
         self, Py_ssize_t j, double top, double depth, bint is_up
     ) noexcept nogil:
         cdef double low = self.box.bounds.low[j], high = self.box.bounds.high[j], unit = 1
         if self.box.open_ends[j]:
-            unit = 0.1 * max(-self.box.home.low[j], self.box.home.high[j])
+            unit = 0.1 * max(-self.box.sampling.low[j], self.box.sampling.high[j])
         is_up = high > 0 and (low >= 0 or is_up or self.stream.unit() < 0.5)
         cdef double nearest = max(low, -high, 0), farthest = high if is_up else -low
         cdef double least = max(0.5 * depth * min(farthest, 1e3 * unit), nearest, 1e-300)
@@ -105,18 +105,18 @@ cdef class Draws(Component):
         cdef bint copies = self.has_origin and self.stream.unit() < LIKE_ORIGIN
         for j in range(self.box.dim):
             low, high = self.box.bounds.low[j], self.box.bounds.high[j]
-            x = self.box.home.low[j] + self.stream.unit() * self.box.home.width[j]
+            x = self.box.sampling.low[j] + self.stream.unit() * self.box.sampling.width[j]
             if not self.is_drawn[j]:
                 x = self.origin[j]
             elif self.box.kinds[j] & INTEGER and copies:
                 other = self.box.grain(j, self.origin[j]) * (1 + self.stream.below(3))
                 x = self.origin[j] + (other if self.stream.unit() < 0.5 else -other)
-            elif self.by_decades and not self.box.kinds[j] & LOGARITHMIC:
+            elif self.by_magnitude and not self.box.kinds[j] & LOGARITHMIC:
                 other = self.like_origin(j) if copies else low
                 if low < other < high:
                     x = other
                 elif max(fabs(low), fabs(high)) > LEAST_RANGE * max(low, -high, 0):
-                    x = self.by_magnitude(j, top, depth, is_up)
+                    x = self.draw_magnitude(j, top, depth, is_up)
             self.box.set(out, j, x)
 
 
@@ -129,7 +129,7 @@ cdef enum:
 
 
 @cython.final
-cdef class Prospector(Marquardt):
+cdef class MultistartMarquardt(Marquardt):
     cdef Draws draws
     cdef public bint seeks_linearity
     cdef Py_ssize_t n_starts
@@ -147,7 +147,7 @@ cdef class Prospector(Marquardt):
     def __cinit__(self, *_args):
         self.draws = Draws(self.box, self.stream, self.linearity)
         self.seeks_linearity = True
-        self.outward = OutwardSearch(self.box, self.misfit_stride)
+        self.outward = OutwardSearch(self.box, self.residual_stride)
         self.outward.reaches = self.linearity.reaches
         self.noise = ResidualNoise(self.box, self.loss)
         self.value_when_extended = self.value_to_beat = INFINITY
@@ -206,7 +206,7 @@ cdef class Prospector(Marquardt):
             return False
         if self.behind() > 1e-9 * self.value:
             return False
-        cdef double size = sqrt(self.kernels.dot(self.misfits, self.misfits, self.misfit_stride))
+        cdef double size = self.norm(self.residuals)
         self.value_when_extended = self.value
         self.outward.begin()
         for i in range(self.linearity.n_continuous):
@@ -218,7 +218,7 @@ cdef class Prospector(Marquardt):
 
     cdef void read_outward_search(self) noexcept nogil:
         if not self.outward.take(
-            self.spare_point, self.x, self.misfits, self.trial_misfits, self.trial_scores
+            self.spare_point, self.x, self.residuals, self.trial_residuals, self.trial_scores
         ):
             return
         if self.outward.has_point:
@@ -239,21 +239,21 @@ cdef class Prospector(Marquardt):
                 self.noise.tiny_steps[j] = 0
         return self.noise.begin()
 
-    cdef void prepare_draws(self, bint by_decades) noexcept:
+    cdef void prepare_draws(self, bint by_magnitude) noexcept:
         self.copy_best(self.x)
         self.kernels.copy(self.draws.origin, self.x, self.stride)
         self.best = darkest()
         self.reset()
-        self.draws.by_decades, self.is_drawn = by_decades, True
+        self.draws.by_magnitude, self.is_drawn = by_magnitude, True
 
     def start_from_guess(self):
         """Start at the best point, which is the user's."""
         self.start_from_best()
         self.is_classic, self.is_test_due = True, False
 
-    def start_afresh(self, Py_ssize_t n_draws, bint by_decades, double share_drawn=1):
+    def start_afresh(self, Py_ssize_t n_draws, bint by_magnitude, double share_drawn=1):
         """Start at the best of some draws, which keep the best point's other variables."""
-        self.prepare_draws(by_decades)
+        self.prepare_draws(by_magnitude)
         self.draws.has_origin = share_drawn < 1
         self.draws.choose_some(share_drawn)
         if self.linearity.n_linear:
@@ -263,8 +263,8 @@ cdef class Prospector(Marquardt):
             self.n_to_screen = n_draws
             self.begin_screening()
 
-    def start_with_hop(self, Py_ssize_t n_draws, bint by_decades, Py_ssize_t n_adjacent):
-        self.prepare_draws(by_decades)
+    def start_with_hop(self, Py_ssize_t n_draws, bint by_magnitude, Py_ssize_t n_adjacent):
+        self.prepare_draws(by_magnitude)
         self.draws.has_origin = is_usable(self.gate.best_score)
         self.draws.choose_adjacent(n_adjacent)
         self.n_to_screen = n_draws
@@ -327,7 +327,7 @@ cdef class Prospector(Marquardt):
         if self.phase < N_PHASES:
             return Marquardt.advance(self)
         if self.phase == SPANNING:
-            self.read_probes(self.columns, self.x, self.misfits, self.tested)
+            self.read_probes(self.columns, self.x, self.residuals, self.tested)
             self.phase = TESTING
         elif self.phase == TESTING:
             self.read_test()
@@ -335,8 +335,8 @@ cdef class Prospector(Marquardt):
             self.read_outward_search()
         elif self.phase == GAUGING:
             self.is_finished = not self.noise.take(
-                self.x, self.misfits, self.trial_misfits, self.trial_scores[0].value < INFINITY,
-                self.goal_misfits,
+                self.x, self.residuals, self.trial_residuals, self.trial_scores[0].value < INFINITY,
+                self.goal_residuals,
             )
         else:
             self.screen()
@@ -359,7 +359,7 @@ cdef class Prospector(Marquardt):
         for row in range(self.n_trials):
             merit = -self.trial_scores[row].value
             if has_terms and merit > -INFINITY:
-                merit = self.tangent.gain_from(self.misfits, self.misfits_of(row))
+                merit = self.tangent.gain_from(self.residuals, self.residuals_of(row))
                 merit = fabs(merit) if self.may_turn_over() else merit
             if merit > self.merit or self.merit == -INFINITY:
                 self.merit = merit if merit > -INFINITY else -INFINITY
@@ -370,16 +370,16 @@ cdef class Prospector(Marquardt):
             self.try_without_linear(self.goal)
 
     cdef void read_test(self) noexcept nogil:
-        cdef Py_ssize_t i, j, stride = self.misfit_stride, n_linear = self.linearity.n_linear
-        cdef double* change = self.trial_misfits
+        cdef Py_ssize_t i, j, stride = self.residual_stride, n_linear = self.linearity.n_linear
+        cdef double* change = self.trial_residuals
         if self.trial_scores[0].value < INFINITY:
             for i in range(self.tested + 1):
                 j = self.linearity.order[i]
                 self.spare_point[i] = self.trials[j] - self.x[j]
-            self.kernels.combine(change, 1, change, -1, self.misfits, stride)
+            self.kernels.combine(change, 1, change, -1, self.residuals, stride)
             self.linearity.judge(
                 self.tested, change, self.spare_point, self.columns, stride,
-                sqrt(self.kernels.dot(self.misfits, self.misfits, stride)),
+                self.norm(self.residuals),
             )
         else:
             self.linearity.kinds[self.linearity.order[self.tested]] = CURVED
@@ -395,27 +395,27 @@ cdef class Prospector(Marquardt):
             self.try_without_linear(self.spare_point)
 
     @property
-    def residuals(self):
-        """The misfits at x."""
-        return row_to_array(self.misfits, self.n_misfits)
+    def last_residuals(self):
+        """The residuals at x."""
+        return row_to_array(self.residuals, self.n_residuals)
 
     @property
     def roughness(self):
-        """Durbin and Watson's statistic of the misfits at x: near 2 if they look like noise."""
+        """Durbin and Watson's statistic of the residuals at x: near 2 if they look like noise."""
         cdef Py_ssize_t i
         cdef double change, total = 0
-        for i in range(1, self.n_misfits):
-            change = self.misfits[i] - self.misfits[i - 1]
+        for i in range(1, self.n_residuals):
+            change = self.residuals[i] - self.residuals[i - 1]
             total += change * change
-        return total / self.kernels.dot(self.misfits, self.misfits, self.misfit_stride)
+        return total / self.kernels.dot(self.residuals, self.residuals, self.residual_stride)
 
     @property
     def has_run_off(self):
-        """Whether a variable lies beyond its home, where doubling it would hardly matter."""
+        """Whether a variable lies outside the sampling box, where doubling it hardly matters."""
         cdef Py_ssize_t j
-        cdef double least = 1e-3 * sqrt(self.value / self.n_misfits)
+        cdef double least = 1e-3 * sqrt(self.value / self.n_residuals)
         for j in range(self.box.dim):
-            if self.box.beyond_home(j, self.x[j]) > 0:
+            if self.box.beyond_sampling(j, self.x[j]) > 0:
                 if self.slopes[j] * (1 if self.box.kinds[j] else fabs(self.x[j])) <= least:
                     return True
         return False
@@ -428,6 +428,6 @@ cdef class Prospector(Marquardt):
         for i in range(self.linearity.n_continuous):
             j = self.linearity.order[i]
             gap = min(self.x[j] - self.box.bounds.low[j], self.box.bounds.high[j] - self.x[j])
-            if gap <= 1e-9 * max(fabs(self.x[j]), min(self.box.home.width[j], 1)):
+            if gap <= 1e-9 * max(fabs(self.x[j]), min(self.box.sampling.width[j], 1)):
                 return True
         return False

@@ -42,7 +42,7 @@ cdef class Region(Component):
 cdef class Tangent(Component):
     cdef const dp_kernels* kernels
     cdef Loss loss
-    cdef Py_ssize_t stride       # of the misfits
+    cdef Py_ssize_t stride       # of the residuals
     cdef Qr qr
     cdef Region region           # the caller sets its limits and scales, and reads its step
     cdef const double* columns   # of the Jacobian, one after another; the caller's
@@ -54,13 +54,13 @@ cdef class Tangent(Component):
     cdef void use(self, const double* columns, Py_ssize_t n_columns) noexcept nogil
     # To be called whenever the columns' numbers change.
     cdef void forget(self) noexcept nogil
-    # Finds the step from these misfits, and returns the value that it predicts.
-    cdef double minimize(self, const double* misfits, double radius) noexcept nogil
+    # Finds the step from these residuals, and returns the value that it predicts.
+    cdef double minimize(self, const double* residuals, double radius) noexcept nogil
     # Adds a multiple of the Jacobian times a step.
-    cdef void advance(self, double* misfits, double multiple, const double* step) noexcept nogil
-    # The root of what the value would lose if `other - misfits` were one more column.
+    cdef void advance(self, double* residuals, double multiple, const double* step) noexcept nogil
+    # The root of what the value would lose if `other - residuals` were one more column.
     # It is negative if that column would need a negative multiple.
-    cdef double gain_from(self, const double* misfits, const double* other) noexcept nogil
+    cdef double gain_from(self, const double* residuals, const double* other) noexcept nogil
 
-    cdef void factor(self, const double* misfits) noexcept nogil
+    cdef void factor(self, const double* residuals) noexcept nogil
     cdef void weigh(self, double* out, const double* row) noexcept nogil

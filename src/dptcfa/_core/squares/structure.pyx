@@ -11,12 +11,12 @@ from ..base.kernels cimport clamp, dp_exp, dp_log, padded
 
 cdef double OWN_SHARE = 0.37, OTHERS_SHARE = 0.11  # of the long probes, in a test
 cdef double EXACT = 1e-4, WRONG = 1e-2             # errors, as shares of the predicted change
-cdef double LEAST_EFFECT = 1e-9                    # as a share of the misfits
+cdef double LEAST_EFFECT = 1e-9                    # as a share of the residuals
 
 
 @cython.final
 cdef class Linearity(Component):
-    """Finds the variables on which the misfits depend linearly, such as a model's amplitudes.
+    """Finds the variables on which the residuals depend linearly, such as a model's amplitudes.
 
     Those can be solved for outright at any values of the others, as in the variable projection of
     Golub and Pereyra (1973). They must be linear together: of the two factors of a product, only
@@ -66,7 +66,7 @@ cdef class Linearity(Component):
         return False
 
     cdef double far_from(self, Py_ssize_t j, double x) noexcept nogil:
-        cdef double reach = 0.5 * self.box.home.width[j]
+        cdef double reach = 0.5 * self.box.sampling.width[j]
         if self.box.open_ends[j]:
             reach = min(max(reach, fabs(x), self.reaches[j]), 0.5 * self.box.bounds.width[j])
         if x + reach <= self.box.bounds.high[j]:
@@ -90,7 +90,7 @@ cdef class Linearity(Component):
         self, Py_ssize_t i, double* change, const double* move, const double* columns,
         Py_ssize_t stride, double base
     ) noexcept nogil:
-        """`move` is by position in `order`, and `base` is the length of the misfits at x."""
+        """`move` is by position in `order`, and `base` is the length of the residuals at x."""
         cdef Py_ssize_t k, j = self.order[i]
         cdef const double* column = columns + i * stride
         cdef double own = fabs(move[i]) * sqrt(self.box.kernels.dot(column, column, stride))
@@ -258,7 +258,7 @@ cdef class ResidualNoise(Component):
         self, const double* x, const double* residuals, double* row, bint has_value, double* total
     ) noexcept nogil:
         cdef Py_ssize_t j = self.probe // N_PROBES, k = self.probe % N_PROBES
-        cdef Py_ssize_t n = self.loss.n_misfits, stride = padded(n)
+        cdef Py_ssize_t n = self.loss.n_residuals, stride = padded(n)
         cdef double noise, value = self.loss.total(residuals, n), tiny = self.tiny_steps[j]
         cdef double room = min(x[j] - self.box.bounds.low[j], self.box.bounds.high[j] - x[j])
         cdef double most = min(MOST_STEP * tiny, 0.5 * room), each = sqrt(value / n)

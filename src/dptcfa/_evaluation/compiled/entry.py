@@ -73,7 +73,7 @@ def _store_value(context: Any, builder: Any, kind: Any, returned: Any, value: An
     builder.store(context.cast(builder, returned, kind, types.float64), value)
 
 
-def _pass_misfits(context: Any, builder: Any, kind: Any, returned: Any, sink: Any) -> None:
+def _pass_residuals(context: Any, builder: Any, kind: Any, returned: Any, sink: Any) -> None:
     """Emit a call of the function that the sink begins with, and then let the array go."""
     array = context.make_array(kind)(context, builder, returned)
     operands = sink, array.data, array.nitems
@@ -83,7 +83,7 @@ def _pass_misfits(context: Any, builder: Any, kind: Any, returned: Any, sink: An
 
 
 def _compile_entry(call: Any, deliver: Any) -> Any:
-    """Wrap the compiled `call(fun, held)` for RaisingPointer, or for CompiledMisfits."""
+    """Wrap the compiled `call(fun, held)` for RaisingPointer, or for CompiledResiduals."""
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         dim, x, data, value = arguments
@@ -123,9 +123,9 @@ def _may_use_workqueue(call: Any) -> bool:
 class _Entries:
     """One function's entry points, by the types of its arguments."""
 
-    def __init__(self, fun: Any, gives_misfits: bool) -> None:
+    def __init__(self, fun: Any, gives_residuals: bool) -> None:
         self.fun = fun
-        self.gives_misfits = gives_misfits
+        self.gives_residuals = gives_residuals
         # As a constant, `fun` could be inlined here, and would lose its own compiler options.
         self.caller = numba.njit(lambda fun, held: fun(*held))
         self.by_type: dict[int, Any] = {}
@@ -164,14 +164,14 @@ class _Entries:
     def _compile(self, held_type: Any) -> Any:
         call = self._compile_call(self.caller, held_type)
         kind = call and call.signature.return_type
-        if not self.gives_misfits:
+        if not self.gives_residuals:
             return _compile_entry(call, _store_value) if isinstance(kind, _REAL) else None
         if not isinstance(getattr(kind, "dtype", kind), _REAL):
             return None
         if not (isinstance(kind, types.Array) and (kind.dtype, kind.layout) == (_DOUBLE, "C")):
             converter = numba.njit(lambda fun, held: np.asarray(fun(*held), np.float64).flatten())
             call = self._compile_call(converter, held_type)
-        return call and _compile_entry(call, _pass_misfits)
+        return call and _compile_entry(call, _pass_residuals)
 
 
 _entries_of = functools.lru_cache(maxsize=128)(_Entries)
@@ -195,7 +195,9 @@ def _would_wrap(fun: Any, args: tuple[Any, ...]) -> bool:
     )
 
 
-def find_entry(fun: Any, args: tuple[Any, ...], gives_misfits: bool) -> tuple[int, int, Any] | None:
+def find_entry(
+    fun: Any, args: tuple[Any, ...], gives_residuals: bool
+) -> tuple[int, int, Any] | None:
     """Return the entry point's address, its data's, and what keeps them alive."""
     if fun.targetoptions.get("forceobj"):
         return None
@@ -206,9 +208,9 @@ def find_entry(fun: Any, args: tuple[Any, ...], gives_misfits: bool) -> tuple[in
         holder = _Holder((_PLACEHOLDER, *args))
     except Exception:  # as in _compile
         return None
-    entries = _entries_of(fun, gives_misfits)
+    entries = _entries_of(fun, gives_residuals)
     if entries.is_stale():
         _entries_of.cache_clear()
-        entries = _entries_of(fun, gives_misfits)
+        entries = _entries_of(fun, gives_residuals)
     entry = entries.find(holder._type)
     return None if entry is None else (entry.address, holder._meminfo.data, (entry, holder, args))

@@ -11,7 +11,7 @@ from typing import Any
 import numba
 
 from ..._core.objectives.objective import Objective, PythonObjective, RaisingPointer
-from ..._core.objectives.residuals import CompiledMisfits, Loss, PythonMisfits
+from ..._core.objectives.residuals import CompiledResiduals, Loss, PythonResiduals
 from ..._warn import warn
 from .workqueue import WORKQUEUE_LOCK, has_workqueue
 
@@ -25,10 +25,10 @@ def _import_find_entry() -> Callable[[Any, tuple[Any, ...], bool], _Native | Non
     return find_entry
 
 
-def native_entry(fun: Any, args: tuple[Any, ...], gives_misfits: bool) -> _Native | None:
+def native_entry(fun: Any, args: tuple[Any, ...], gives_residuals: bool) -> _Native | None:
     """Return what `find_entry` does, or warn and return None if it fails with this numba."""
     try:
-        return _import_find_entry()(fun, args, gives_misfits)
+        return _import_find_entry()(fun, args, gives_residuals)
     except Exception as error:
         warn(
             f"{fun.__name__} is called through Python, which is slower, because the direct call "
@@ -55,7 +55,7 @@ def njit_objective(fun: Any, args: tuple[Any, ...]) -> Objective:
     return PythonObjective(functools.partial(_call_in_python, fun), args)
 
 
-def njit_misfits(fun: Any, args: tuple[Any, ...], loss: Loss, is_framed: bool) -> Objective:
+def njit_residuals(fun: Any, args: tuple[Any, ...], loss: Loss, is_framed: bool) -> Objective:
     if native := native_entry(fun, args, True):
-        return CompiledMisfits(loss, is_framed, *native)
-    return PythonMisfits(loss, is_framed, functools.partial(_call_in_python, fun), args)
+        return CompiledResiduals(loss, is_framed, *native)
+    return PythonResiduals(loss, is_framed, functools.partial(_call_in_python, fun), args)

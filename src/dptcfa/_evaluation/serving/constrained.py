@@ -2,7 +2,7 @@
 
 Their results travel as an outcome's values, so no kind of worker needs to know of them:
 
-    value, whether it was withheld, each constraint's number of values..., residuals...
+    value, whether it was withheld, each constraint's number of values..., constraint values...
 """
 
 import math
@@ -38,21 +38,25 @@ class ConstrainedJob(Job):
             return np.empty(0), Failure(raised)
 
     def _evaluate(self, points: Floats, first_seed: int) -> Outcome:
-        constraints, residuals, is_withheld, value = self.constraints, None, False, math.nan
+        constraints, constraint_values, is_withheld, value = self.constraints, None, False, math.nan
         if constraints.keeps_feasible:
-            residuals, _, (is_withheld,) = constraints.screen(points)
+            constraint_values, _, (is_withheld,) = constraints.screen(points)
         if not is_withheld:
             values, failure = super().__call__(points, first_seed)  # it works on a copy
             if not len(values):
                 return values, failure
             value = values[0]
-        if residuals is None:
-            residuals = constraints.residuals(points)
-        return np.concatenate([[value, is_withheld, *constraints.sizes()], residuals[0]]), None
+        if constraint_values is None:
+            constraint_values = constraints.evaluate(points)
+        return np.concatenate(
+            [[value, is_withheld, *constraints.sizes()], constraint_values[0]]
+        ), None
 
 
 def read_record(record: Floats, constraints: Constraints) -> tuple[float, Floats, bool]:
-    """Return the value, the residuals and whether it was withheld. Lay out `constraints` too."""
+    """Return the value, the constraint values and whether it was withheld. Lay out `constraints`
+    too.
+    """
     end = 2 + len(constraints.sizes())
     constraints.confirm(record[2:end].astype(int).tolist())
     return float(record[0]), record[end:].copy(), bool(record[1])

@@ -38,7 +38,7 @@ class Notes:
         self.is_campaigning = False
         self.campaign_end = 0  # in evaluations: as planned, and afterwards as it came
         self.n_groups_begun = 0  # in that campaign
-        self.n_residuals = 0
+        self.n_constraints = 0
 
     def is_record(self, best: tuple[float, float]) -> bool:
         violation, value = self.record

@@ -20,7 +20,7 @@ from .campaigns import GROUPING, Campaigns
 from .notes import BEST, LOOSE, TIGHT
 from .part import Context, Part
 from .parts.decades import grade_looseness, have_exploded
-from .parts.descent import count_residuals
+from .parts.descent import count_constraints
 from .parts.model import Model
 from .parts.sweep import is_repeating
 from .shares import Shares
@@ -163,7 +163,7 @@ class Portfolio(Schedule):
     def _read_additivity(self, test: AdditivityTest) -> None:
         self.notes.is_additive = self.dim == 1 or test.is_additive
         self.notes.has_loose_sign = have_exploded(test)
-        self.notes.n_residuals = count_residuals(self.context)
+        self.notes.n_constraints = count_constraints(self.context)
         self.notes.looseness = grade_looseness(self.context)
 
     def _may_be_trapped(self) -> bool:

@@ -12,13 +12,13 @@ from ..._core.engine.searcher import Swarm
 from ..._problem.constraints import Constraints
 from ..._types import Floats
 from .part import Context
-from .parts.descent import count_residuals
+from .parts.descent import count_constraints
 
 
 def is_on_implicit_equality(context: Context, point: Floats) -> bool:
     """Probe the constraints at a feasible point, for one that couples several variables."""
     constraints = context.constraints
-    if not (constraints and count_residuals(context) and sum(constraints.tolerances == 0) > 1):
+    if not (constraints and count_constraints(context) and sum(constraints.tolerances == 0) > 1):
         return False
     gate = Gate(context.gate.space, 0, False)
     gate.max_evals, gate.allows_rounding = 1 + context.dim - context.box.n_integers, True

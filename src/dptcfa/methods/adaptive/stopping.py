@@ -13,13 +13,13 @@ LEAST_STARTS = 3
 # The least evaluations for each variable: if nearly all starts agree, if most do, and otherwise.
 _UNANIMOUS, _MAJORITY, DIVIDED = 250, 1500, 4000
 _ROUNDING = 1e-13
-_SAME_POINT = 1e-3  # in widths of a searcher's window
+_SAME_POINT = 1e-3  # in widths of a searcher's scaling box
 
 
 class StopRule:
     def __init__(self) -> None:
         # What was last seen around the best point. Tolerances follow these, and not the box.
-        self.rise = 0.0  # over a window's width, in the variable that matters least
+        self.rise = 0.0  # over a scaling box's width, in the variable that matters least
         self.noise = 0.0
         self.is_on_plateau = False
         self.is_surveyed = False  # since the last real improvement

@@ -2,7 +2,7 @@
 
 import math
 
-from ..._core.search.coordinate import Survey
+from ..._core.search.coordinate import CoordinateProbe
 from ..._problem.limits import Limits, Status
 from ..schedule import START_TRACK, Finding
 from .part import Context
@@ -13,7 +13,7 @@ from .stopping import DIVIDED
 SURVEY = "survey"  # a searcher that belongs to no part
 SURVEY_INTERVAL = 100  # evaluations for each variable
 WIDE = 100  # a bound from which a flat variable is a sign of looseness
-BEYOND_ALL_DRAWS = 1e9  # in widths of a home
+BEYOND_ALL_DRAWS = 1e9  # in widths of a sampling box
 MOST_TRIALS_IF_HEMMED_IN = 10 * DIVIDED  # for each variable
 
 
@@ -29,12 +29,12 @@ class Verdict:
         self.context = context
         self.gate, self.notes, self.rule = context.gate, context.notes, context.stop_rule
 
-    def build_survey(self) -> Survey:
+    def build_survey(self) -> CoordinateProbe:
         context = self.context
         size = context.n_probes(2 * context.dim)
-        return Survey(context.box, context.stream, START_TRACK, size, self.gate)
+        return CoordinateProbe(context.box, context.stream, START_TRACK, size, self.gate)
 
-    def start_survey(self, survey: Survey) -> None:
+    def start_survey(self, survey: CoordinateProbe) -> None:
         survey.zooms = self.context.is_suspect()
         survey.start_from_best()
         survey.noise = self.rule.noise
@@ -119,7 +119,7 @@ class Verdict:
         if survey and survey.running < self.context.dim and distance > 0:
             return Finding.RUNNING_OFF, survey.running
         is_news = rule.is_news(best, 1e-9) and self.notes.is_record(best)
-        otherwise = Finding.HEMMED_IN if self._is_hemmed_in() else Finding.NONE
+        otherwise = Finding.WITHHELD if self._is_hemmed_in() else Finding.NONE
         if survey and rule.is_surveyed and not is_news:
             return (Finding.PLATEAU, survey.flat) if rule.is_on_plateau else (otherwise, 0)
         if distance > BEYOND_ALL_DRAWS:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .... import _checks
-from ...._core.asynchronous.adapter import Flow
+from ...._core.asynchronous.adapter import Adapter
 from ...._core.engine.searcher import Searcher
 from ...._types import Arrays
 from ..notes import BEST
@@ -13,8 +13,8 @@ from ..notes import BEST
 
 @dataclass(slots=True)
 class Lane:
-    number: int  # its tickets carry this, and no other lane of the run ever has it
-    flow: Flow
+    number: int  # its metadata carry this, and no other lane of the run ever has it
+    flow: Adapter
     part: int  # its row in the table, or the number of rows for a duty such as the survey
     is_opening: bool = False  # it is its part's first search
     start: int = BEST  # the kind of a descent's start
@@ -41,7 +41,7 @@ class Lanes:
     def serving(self, searcher: Searcher | None) -> Lane | None:
         return next((one for one in self.by_number.values() if one.flow.searcher is searcher), None)
 
-    def open(self, flow: Flow, part: int) -> Lane:
+    def open(self, flow: Adapter, part: int) -> Lane:
         self.n_opened += 1
         lane = self.by_number[self.n_opened] = Lane(self.n_opened, flow, part)
         return lane
@@ -59,9 +59,9 @@ class Lanes:
         return {"n_opened": self.n_opened, "rows": rows}, arrays
 
     def restore(
-        self, plain: dict[str, Any], arrays: Arrays, flow_for: Callable[[str], tuple[Flow, int]]
+        self, plain: dict[str, Any], arrays: Arrays, flow_for: Callable[[str], tuple[Adapter, int]]
     ) -> None:
-        """`flow_for` returns a new flow for the named searcher, and that searcher's part."""
+        """`flow_for` returns a new adapter for the named searcher, and that searcher's part."""
         self.n_opened = _checks.count("n_opened", plain["n_opened"])
         for name, number, *numbers in plain["rows"]:
             flow, part = flow_for(name)

@@ -6,8 +6,8 @@ come may be the lowest, and meanwhile the other workers go on searching.
 
 from typing import Any
 
-from ...._core.asynchronous.adapter import Flow
-from ...._core.asynchronous.generational import NoisyFlow
+from ...._core.asynchronous.adapter import Adapter
+from ...._core.asynchronous.generational import NoisyAdapter
 from ...._problem.limits import Limits, Status
 from ...._types import Floats
 from ...schedule import Drawn
@@ -24,9 +24,9 @@ class NoisyCrew(NoisyPortfolio, Crew):
         # The lane of the search whose turn it is, and the count of trials at which that ends.
         self.turn = self.state["turn"] = {"lane": 0, "end": 0}
 
-    def flow_for(self, name: str) -> tuple[Flow, int]:
+    def flow_for(self, name: str) -> tuple[Adapter, int]:
         if name in (LEADER, SCOUT):
-            return NoisyFlow(self.searchers[name], 4), self.nobody
+            return NoisyAdapter(self.searchers[name], 4), self.nobody
         return super().flow_for(name)
 
     def _is_measuring(self) -> bool:

@@ -1,11 +1,16 @@
-"""How each part works beside the others: its flow, its share, and how many searches it runs."""
+"""How each part works beside the others: its adapter, its share, and how many searches it runs."""
 
 import math
 from typing import Any
 
-from ...._core.asynchronous.adapter import Batches, Flow
-from ...._core.asynchronous.generational import CmaFlow, ModelFlow, RingFlow, ScaleFreeFlow
-from ...._core.asynchronous.local import DescentFlow, ScanFlow
+from ...._core.asynchronous.adapter import Adapter, BatchAdapter
+from ...._core.asynchronous.generational import (
+    CmaAdapter,
+    ModelAdapter,
+    RingAdapter,
+    ScaleFreeAdapter,
+)
+from ...._core.asynchronous.local import DescentAdapter, ScanAdapter
 from ...._core.model.guided import GuidedCma
 from ...._core.search.cma import Cma
 from ...._core.search.descent import Descent
@@ -49,8 +54,8 @@ class Role:
         """As `Part.start`. The first of a part's searches has the part's own name."""
         return self.part.start(searcher)
 
-    def flow(self, searcher: Any) -> Flow:
-        return DescentFlow(searcher) if isinstance(searcher, Descent) else Batches(searcher)
+    def flow(self, searcher: Any) -> Adapter:
+        return DescentAdapter(searcher) if isinstance(searcher, Descent) else BatchAdapter(searcher)
 
     def most_lanes(self, n_workers: float) -> float:
         return 1.5 * n_workers / (self.context.dim + 2)
@@ -65,7 +70,7 @@ class Role:
 
 def _is_trapped(flow: Any, dim: int) -> bool:
     """A descent that has hardly moved, or has slowed down near its start, is on a ripple."""
-    if not isinstance(flow, DescentFlow):
+    if not isinstance(flow, DescentAdapter):
         return False
     reach = NEAR_START if flow.pace < SLOW_PACE else portfolio.TRAPPED
     return bool(flow.searcher.travel < reach * dim**0.5)
@@ -138,31 +143,31 @@ class Model(Streaming):
         self.context.start_from_merge(searcher, cma.N_MERGED)
         return True
 
-    def flow(self, searcher: Cma) -> Flow:
-        kind = ModelFlow if isinstance(searcher, GuidedCma) else CmaFlow
+    def flow(self, searcher: Cma) -> Adapter:
+        kind = ModelAdapter if isinstance(searcher, GuidedCma) else CmaAdapter
         return kind(searcher, cma.usual_size(self.context.dim))
 
 
 class Covariance(Streaming):
     early_share, late_share, share_if_wide = 0.02, 0.3, 0.15
 
-    def flow(self, searcher: Cma) -> Flow:
-        return CmaFlow(searcher, searcher.size)
+    def flow(self, searcher: Cma) -> Adapter:
+        return CmaAdapter(searcher, searcher.size)
 
 
 class ScaleFree(Streaming):
     early_share, late_share, share_if_wide = 0.01, 0.45, 0.05
 
-    def flow(self, searcher: Any) -> Flow:
-        return ScaleFreeFlow(searcher)
+    def flow(self, searcher: Any) -> Adapter:
+        return ScaleFreeAdapter(searcher)
 
 
 class Ring(Streaming):
     def shares(self, lanes: list[Lane]) -> tuple[float, float]:
         return (20, 20) if lanes else (0, 0)
 
-    def flow(self, searcher: Any) -> Flow:
-        return RingFlow(searcher)
+    def flow(self, searcher: Any) -> Adapter:
+        return RingAdapter(searcher)
 
     def most_lanes(self, n_workers: float) -> float:
         return 0  # a campaign starts it
@@ -183,8 +188,8 @@ class Scan(Streaming):
             return 200, 200
         return 0.01, 0.01
 
-    def flow(self, searcher: Any) -> Flow:
-        return ScanFlow(searcher)
+    def flow(self, searcher: Any) -> Adapter:
+        return ScanAdapter(searcher)
 
     def most_lanes(self, n_workers: float) -> float:
         return 1
@@ -198,8 +203,8 @@ class Sweep(Streaming):
         weight = float(self.part.weight(self.context))
         return weight, weight
 
-    def flow(self, searcher: Any) -> Flow:
-        return Flow(searcher)
+    def flow(self, searcher: Any) -> Adapter:
+        return Adapter(searcher)
 
     def most_out(self, searcher: Any) -> float:
         return math.inf

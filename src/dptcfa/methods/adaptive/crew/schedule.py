@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .... import _checks
-from ...._core.asynchronous.adapter import Batches, Flow
+from ...._core.asynchronous.adapter import Adapter, BatchAdapter
 from ...._core.base.stream import Stream
 from ...._core.engine.gate import Gate
 from ...._core.engine.searcher import Searcher, Swarm
@@ -20,7 +20,7 @@ from ...._types import Arrays, Floats
 from ...schedule import START_TRACK, Dispatcher, Drawn, Slice
 from ..campaigns import GROUPING
 from ..notes import BEST
-from ..parts.descent import Descent, count_residuals
+from ..parts.descent import Descent, count_constraints
 from ..parts.sweep import is_repeating
 from ..portfolio import ADDITIVITY_TEST, REPEAT, Portfolio
 from ..stopping import Score
@@ -59,10 +59,10 @@ class Crew(Portfolio, Dispatcher):
         n_starts[part] = latest
         return searcher
 
-    def flow_for(self, name: str) -> tuple[Flow, int]:
+    def flow_for(self, name: str) -> tuple[Adapter, int]:
         part, searcher = self._number_of(name), self.searchers[name]
         if part == self.nobody:
-            return Batches(searcher, name in (ADDITIVITY_TEST, SURVEY)), part
+            return BatchAdapter(searcher, name in (ADDITIVITY_TEST, SURVEY)), part
         return self.roles[part].flow(searcher), part
 
     def save(self) -> tuple[dict[str, Any], Arrays]:
@@ -116,8 +116,8 @@ class Crew(Portfolio, Dispatcher):
 
     def draw_from(self, lane: Lane, is_by_share: bool = False) -> Drawn | None:
         flow, part = lane.flow, lane.part
-        ticket = flow.draw(is_by_share)
-        if ticket is None:
+        metadata = flow.draw(is_by_share)
+        if metadata is None:
             lane.is_waiting = True
             if flow.is_finished:
                 self._retire(lane)
@@ -126,7 +126,7 @@ class Crew(Portfolio, Dispatcher):
         lane.n_drawn += 1
         if part != self.nobody and (is_by_share or not self.roles[part].is_free(lane)):
             self.turns.charge(part)
-        return Drawn(lane.number, ticket, flow.searcher.track, flow.needs_residuals)
+        return Drawn(lane.number, metadata, flow.searcher.track, flow.needs_constraints)
 
     def draw_for(self, part: int) -> Drawn | None:
         role, lanes = self.roles[part], self.lanes.of_part(part)
@@ -145,7 +145,7 @@ class Crew(Portfolio, Dispatcher):
             return self.draw_from(self._launch(part), True)
         return None
 
-    def _may_go_first(self, lane: Lane, flow: Batches) -> bool:
+    def _may_go_first(self, lane: Lane, flow: BatchAdapter) -> bool:
         if lane.part == self.nobody or not flow.is_between_batches:
             return True
         is_free = self.roles[lane.part].is_free(lane)
@@ -154,7 +154,7 @@ class Crew(Portfolio, Dispatcher):
     def draw(self, limits: Limits) -> Drawn | None:
         turns = self.turns
         for lane in self.lanes:
-            if lane.is_waiting or not isinstance(flow := lane.flow, Batches):
+            if lane.is_waiting or not isinstance(flow := lane.flow, BatchAdapter):
                 continue
             if self._may_go_first(lane, flow) and (drawn := self.draw_from(lane)):
                 return drawn
@@ -174,16 +174,21 @@ class Crew(Portfolio, Dispatcher):
         return None if lane is None else lane.flow.searcher
 
     def give(
-        self, number: int, ticket: Floats, score: Score, residuals: Floats | None, is_lost: bool
+        self,
+        number: int,
+        metadata: Floats,
+        score: Score,
+        constraint_values: Floats | None,
+        is_lost: bool,
     ) -> bool:
         lane = self.lanes.by_number.get(number)
         self._look_for_record(lane)
         if lane is None:
             return False
-        if not isinstance(lane.flow, Batches):
+        if not isinstance(lane.flow, BatchAdapter):
             lane.flow.width = lane.n_out
         lane.n_out, lane.is_waiting = max(lane.n_out - 1, 0), False
-        has_iterated = lane.flow.give(ticket, *score, residuals, is_lost)
+        has_iterated = lane.flow.give(metadata, *score, constraint_values, is_lost)
         self.reviews["is_due"] |= has_iterated
         if lane.flow.is_finished:
             self._retire(lane)
@@ -267,7 +272,7 @@ class Crew(Portfolio, Dispatcher):
             if gate.n_tried < FIRST_VALUES or not self.context.knows_constraints():
                 return side_by_side
             notes.is_opening, notes.surveyed_at = False, gate.n_tried
-            notes.n_residuals = count_residuals(self.context)
+            notes.n_constraints = count_constraints(self.context)
         if notes.is_inexact and not (notes.is_repeated or gate.is_noisy):
             notes.is_repeated = True
             self._open_duty(REPEAT).start_at(gate.point, 1)

@@ -1,6 +1,6 @@
 """Levenberg-Marquardt as a part, and where it starts."""
 
-from ...._core.squares.multistart import Prospector
+from ...._core.squares.multistart import MultistartMarquardt
 from ..notes import BEST, HOP, LOOSE, MERGE, RANDOM
 from ..part import Context, Part
 
@@ -29,10 +29,10 @@ class LevenbergMarquardt(Part):
     def weight(context: Context) -> float:
         return 0  # its schedule gives it its turns
 
-    def build(self) -> Prospector:
+    def build(self) -> MultistartMarquardt:
         context, fitting = self.context, self.context.gate.fitting
         common = context.box, context.stream, self.track, context.batched(context.dim), context.gate
-        searcher = Prospector(*common, fitting.loss)
+        searcher = MultistartMarquardt(*common, fitting.loss)
         searcher.has_jacobian = fitting.jac is not None
         # Long probes would be withheld.
         is_screened = context.constraints is not None and context.constraints.keeps_feasible
@@ -54,7 +54,7 @@ class LevenbergMarquardt(Part):
         has_fireflies = "scale_free" in context.searchers and not is_surely_loose(context)
         return MERGE if has_fireflies and stream.uniform() < MERGE_CHANCE else RANDOM
 
-    def start_from_best(self, searcher: Prospector) -> None:
+    def start_from_best(self, searcher: MultistartMarquardt) -> None:
         self.context.notes.start[self.number] = BEST
         searcher.is_relative = self.context.reach > 0
         if self.context.notes.n_starts[self.number] == 1:
@@ -62,20 +62,20 @@ class LevenbergMarquardt(Part):
         else:
             searcher.start_from_best()
 
-    def start(self, searcher: Prospector) -> bool:
+    def start(self, searcher: MultistartMarquardt) -> bool:
         context, stream = self.context, self.context.stream
         n_starts = context.notes.n_starts[self.number]
         start = context.notes.start[self.number] = self._choose_start(n_starts)
-        by_decades = start != MERGE and self._draws_by_decades(n_starts == 1)
-        searcher.is_relative = by_decades or (start == HOP and context.gate.is_loose)
+        by_magnitude = start != MERGE and self._draws_by_decades(n_starts == 1)
+        searcher.is_relative = by_magnitude or (start == HOP and context.gate.is_loose)
         if start == MERGE:
             context.start_from_merge(searcher, 1)
         elif start == RANDOM:
-            searcher.start_afresh(context.dim if n_starts == 1 else N_DRAWS, by_decades)
+            searcher.start_afresh(context.dim if n_starts == 1 else N_DRAWS, by_magnitude)
         elif stream.uniform() < ADJACENT_CHANCE:
             n_draws = min(LEAST_PURSUED + 2 * n_starts, MOST_PURSUED, 10 * context.dim)
             n_adjacent = 1 + int(LONGEST_HOP * stream.uniform())
-            searcher.start_with_hop(n_draws, by_decades, n_adjacent)
+            searcher.start_with_hop(n_draws, by_magnitude, n_adjacent)
         else:
-            searcher.start_afresh(N_DRAWS, by_decades, SHARE_DRAWN)
+            searcher.start_afresh(N_DRAWS, by_magnitude, SHARE_DRAWN)
         return False  # the schedule keeps its own tally of these

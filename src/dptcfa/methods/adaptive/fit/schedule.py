@@ -14,14 +14,14 @@ from ...._checks import LARGEST_COUNT
 from ...._core.base.stream import Stream
 from ...._core.engine.gate import Gate
 from ...._core.engine.searcher import Searcher, Swarm
-from ...._core.squares.multistart import Prospector
+from ...._core.squares.multistart import MultistartMarquardt
 from ...._problem.constraints import Constraints
 from ...._problem.limits import Limits, Status
 from ...._types import Floats
 from ...schedule import START_TRACK, Finding, Slice
 from ..notes import BEST, HOP, RANDOM
 from ..part import Context
-from ..parts.descent import count_residuals
+from ..parts.descent import count_constraints
 from ..portfolio import Portfolio
 from ..table import PARTS, Row, Table, tabulate
 from ..verdict import Verdict, is_hemmed_in
@@ -68,7 +68,9 @@ class FitVerdict(Verdict):
             return Status.CONVERGED if may_stop else None
         if may_stop:
             step = super().next_step(limits)
-            return Status.CONVERGED if step == "decades" else step  # it draws by decades itself
+            return (
+                Status.CONVERGED if step == "decades" else step
+            )  # it draws by orders of magnitude itself
         return None if self.rule.is_surveyed or not self._is_due(False) else "survey"
 
     def finding(self) -> tuple[Finding, int]:
@@ -82,7 +84,7 @@ class FitVerdict(Verdict):
         if is_leading and is_explained:
             return Finding.NONE, variable
         is_first_descent = self.notes.is_opening and not is_leading
-        if is_first_descent and finding in (Finding.NONE, Finding.HEMMED_IN):
+        if is_first_descent and finding in (Finding.NONE, Finding.WITHHELD):
             return Finding.DESCENDING, variable
         return finding, variable
 
@@ -150,8 +152,8 @@ class FitPortfolio(Portfolio):
             self._note_marquardt(self.searchers[MARQUARDT])
 
     def next_slice(self, limits: Limits) -> Slice | Status:
-        # One point tells how many misfits there are, unless it runs out of time.
-        is_uncounted = not (self.fitting.loss.n_misfits or self.gate.n_skipped)
+        # One point tells how many residuals there are, unless it runs out of time.
+        is_uncounted = not (self.fitting.loss.n_residuals or self.gate.n_skipped)
         if self.gate.n_tried == 0 or is_uncounted:
             return self._slice(self.renew(FIRST_POINT), 1, 0)
         searcher = self.searchers.get(MARQUARDT)
@@ -163,14 +165,14 @@ class FitPortfolio(Portfolio):
         if self.searchers.pop(FIRST_POINT, None) or not any(
             self.notes.n_starts[: self.descent + 1]
         ):
-            self.notes.n_residuals = count_residuals(self.context)
+            self.notes.n_constraints = count_constraints(self.context)
         return super().next_slice(limits)
 
     def _open(self, evals: int) -> tuple[str | None, int]:
         """Let the first descent finish: a survey's probes would move it off the user's guess."""
         searcher = self.searchers.get(MARQUARDT)
         is_over = searcher is not None and searcher.is_finished
-        self.notes.is_opening = bool(self.fitting.loss.n_misfits) and not is_over
+        self.notes.is_opening = bool(self.fitting.loss.n_residuals) and not is_over
         return MARQUARDT if self.notes.is_opening else None, evals
 
     def _next_part(self, limits: Limits) -> str:
@@ -178,7 +180,7 @@ class FitPortfolio(Portfolio):
         is_leading = is_led(self.context, tally)
         if self._descent_has_news():
             return "descent"
-        if self.fitting.loss.n_misfits:
+        if self.fitting.loss.n_residuals:
             share = SHARE_IF_NOT if self.context.constraints is None else SHARE_IF_CONSTRAINED
             share = SHARE_IF_LEADING if is_leading else share
             is_alone = n_tried < ALONE * self.dim
@@ -229,7 +231,7 @@ class FitPortfolio(Portfolio):
         if has_record and not is_polished and part != self.nobody:
             tally.awaits_polish |= violation == 0 and not tally.is_level_with(value)
 
-    def _note_marquardt(self, searcher: Prospector) -> None:
+    def _note_marquardt(self, searcher: MultistartMarquardt) -> None:
         notes, tally = self.notes, self.tally
         if searcher.awaits_jacobian:
             return
@@ -244,7 +246,7 @@ class FitPortfolio(Portfolio):
         else:
             tally.n_fresh += start == RANDOM
 
-    def _hand_over(self, searcher: Prospector) -> None:
+    def _hand_over(self, searcher: MultistartMarquardt) -> None:
         """Have the descent, which knows the constraints, go on from a low but infeasible end."""
         handed, value = self.tally.handed, searcher.value
         if value == math.inf or any(math.isclose(value, one, rel_tol=1e-3) for one in handed):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...._core.squares.multistart import Prospector
+from ...._core.squares.multistart import MultistartMarquardt
 from ...._types import Floats
 
 TIE = 1e-10  # as a share of the value
@@ -63,7 +63,9 @@ class Tally:
         pairs = zip(point.tolist(), self.origin, strict=True)
         return sum(math.log1p(abs(x - origin)) + 0.01 * (x < 0 <= origin) for x, origin in pairs)
 
-    def note_end(self, searcher: Prospector, is_fresh: bool, is_given: bool, n_tried: int) -> None:
+    def note_end(
+        self, searcher: MultistartMarquardt, is_fresh: bool, is_given: bool, n_tried: int
+    ) -> None:
         """Count a search that has ended at a feasible point; a given one began at x0."""
         noise = searcher.noise.jumps
         value = searcher.value + NOISE_PENALTY * noise
@@ -89,9 +91,9 @@ class Tally:
                 self.favourite, self.remoteness = searcher.point.tolist(), remoteness
                 self.jitter = searcher.noise.jitter  # it is left to the parts with no derivatives
 
-    def note_no_value(self, searcher: Prospector) -> None:
+    def note_no_value(self, searcher: MultistartMarquardt) -> None:
         """A bad datum spoils the same residuals everywhere, and a model's domain various ones."""
-        is_undefined = ~np.isfinite(searcher.residuals)
+        is_undefined = ~np.isfinite(searcher.last_residuals)
         count = int(is_undefined.sum())
         if not 0 < count < len(is_undefined):
             return

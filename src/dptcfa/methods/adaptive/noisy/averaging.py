@@ -6,7 +6,7 @@ The leader's estimate is the answer. A scout becomes the leader by winning a rac
 from ...._core.model.noisy import NoisyCma
 from ...._types import Floats
 from ...schedule import Finding, Slice
-from ..parts.descent import count_residuals
+from ..parts.descent import count_constraints
 from ..verdict import BEYOND_ALL_DRAWS
 from .measurements import LEAST_REPEATS, Measurements, slice_of
 from .searches import build_search, estimate, may_be_loose, start_search
@@ -35,7 +35,7 @@ class Averaging:
     def begin(self) -> None:
         """Drop the usual parts. The first scout starts at their answer, and must beat it."""
         self.noise.is_averaging = True
-        self.context.notes.n_residuals = count_residuals(self.context)
+        self.context.notes.n_constraints = count_constraints(self.context)
         self.searchers.clear()
         self._send_scout(self._incumbent(), FIRST_SIGMA)
 

@@ -22,8 +22,8 @@ def violation_at(context: Context, point: Floats) -> tuple[float, bool]:
     constraints = context.constraints
     if constraints is None:
         return 0.0, True
-    (residuals,) = constraints.residuals(context.gate.space.decode_rows(point[np.newaxis]))
-    sizes = np.where(constraints.tolerances > 0, abs(residuals), residuals)
+    (constraint_values,) = constraints.evaluate(context.gate.space.decode_rows(point[np.newaxis]))
+    sizes = np.where(constraints.tolerances > 0, abs(constraint_values), constraint_values)
     is_feasible = bool((sizes <= constraints.tolerances).all())
     if is_feasible:  # under noise no descent follows an implicit equality, so the run must fail
         context.gate.is_on_equality = is_on_implicit_equality(context, point)

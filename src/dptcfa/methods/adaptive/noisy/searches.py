@@ -1,6 +1,6 @@
 """Builds and starts one search that averages, and reads its estimate."""
 
-from ...._core.base.box import Decades
+from ...._core.base.box import AsinhTransform
 from ...._core.model.guided import Quadratic
 from ...._core.model.noisy import NoisyCma
 from ...._types import Floats
@@ -21,11 +21,11 @@ def may_be_loose(context: Context) -> bool:
 
 
 def build_search(context: Context, track: int, number: int) -> NoisyCma:
-    """Under bounds that may be loose, every other wide search works by decades."""
+    """Under bounds that may be loose, every other wide search works by orders of magnitude."""
     is_wide = may_be_loose(context) or (context.keeps_sign and context.reach > 0)
     view = None
     if number > 0 and number % 2 == 0 and is_wide and context.constraints is None:
-        view = Decades(context.box, DEPTHS[(number // 2 - 1) % len(DEPTHS)])
+        view = AsinhTransform(context.box, DEPTHS[(number // 2 - 1) % len(DEPTHS)])
     box, dim = context.box if view is None else view.box, context.dim
     model = None if dim > MOST_FOR_MATRIX else Quadratic(box, dim <= MOST_FOR_CROSS_TERMS)
     capacity = LEAST_ARCHIVED
@@ -48,7 +48,7 @@ def estimate(context: Context, search: NoisyCma, n_refused: int = 0) -> Floats:
     """Return the search's best guess that is feasible, passing over the first so many."""
     points = search.estimates()
     if context.constraints is not None:
-        if search.model is not None and context.notes.n_residuals:
+        if search.model is not None and context.notes.n_constraints:
             points[0:0] = [settle(context, context.constraints, search.model, points[0])]
         points = [point for point in points if violation_at(context, point)[1]] or points
     return points[min(n_refused, len(points) - 1)]

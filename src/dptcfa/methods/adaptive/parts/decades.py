@@ -6,7 +6,7 @@ points are only starts: no other searcher is drawn to the origin.
 
 import math
 
-from ...._core.base.box import Decades
+from ...._core.base.box import AsinhTransform
 from ...._core.engine.searcher import Swarm
 from ...._core.search.local import Local
 from ...merge import spin
@@ -18,13 +18,13 @@ from .descent import Descent
 WEIGHTS = (0.0, 0.1, 1.0, 16.0)
 STARTS_BEFORE_STOPPING = (0, 2, 10, 20)
 
-DEPTHS = (1e-8, 1e-11, 1e-6)  # of the knee, from one start to the next
+DEPTHS = (1e-8, 1e-11, 1e-6)  # of the linear threshold, from one start to the next
 CUMULATIVE_CHANCES = (0.5, 0.9, 1.0)  # of RANDOM, HOP and NEAR
 _EXPLOSION = 1e20
 
 
 def have_exploded(sample: Swarm) -> bool:
-    """Whether random points' values span as many decades as only an exponential gives."""
+    """Whether random points' values span as many magnitudes as only an exponential gives."""
     sizes = [abs(value) for _, value in sample.members()[1].tolist() if 0 < abs(value) < math.inf]
     return bool(sizes) and max(sizes) > _EXPLOSION * min(sizes)
 
@@ -48,9 +48,9 @@ class DescentByDecades(Descent):
     def weight(context: Context) -> float:
         return WEIGHTS[context.notes.looseness]
 
-    def build(self, view: Decades | None = None) -> Local:
+    def build(self, view: AsinhTransform | None = None) -> Local:
         depth = DEPTHS[self.context.n_restarts("decades") % len(DEPTHS)]
-        return super().build(Decades(self.context.box, depth))
+        return super().build(AsinhTransform(self.context.box, depth))
 
     def choose_start(self) -> int:
         if self.context.notes.n_starts[self.number] <= 2:

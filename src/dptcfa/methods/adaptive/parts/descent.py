@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...._core.base.box import Decades
+from ...._core.base.box import AsinhTransform
 from ...._core.search.local import Local
 from ...._core.search.quasi_newton import Bfgs, Lbfgs
 from ...merge import spin
@@ -17,14 +17,14 @@ LONGEST_HOP = 4  # adjacent variables, since models tend to list each term's par
 ROUTINE, N_REPEATS = 20, 7
 
 _MOST_FOR_BFGS = 256
-_MOST_RESIDUALS = 1000
+_MOST_CONSTRAINTS = 1000
 _LEAST_LENGTHS, _MOST_LENGTHS = 6, 32  # of a step, to try at once
 
 
-def count_residuals(context: Context) -> int:
+def count_constraints(context: Context) -> int:
     """Return how many constraint values the descent can follow: all, or none."""
     count = 0 if context.constraints is None else len(context.constraints.tolerances)
-    return count if count <= _MOST_RESIDUALS and context.dim <= MOST_FOR_MATRIX else 0
+    return count if count <= _MOST_CONSTRAINTS and context.dim <= MOST_FOR_MATRIX else 0
 
 
 class Descent(Part):
@@ -34,17 +34,17 @@ class Descent(Part):
     def weight(context: Context) -> float:
         return (context.box.n_integers < context.dim) * (0.2 if context.has_outliers else 1)
 
-    def build(self, view: Decades | None = None) -> Local:
+    def build(self, view: AsinhTransform | None = None) -> Local:
         context = self.context
         box = context.box if view is None else view.box
         stream, gate, dim = context.stream, context.gate, context.dim
-        n_residuals, min_batch = context.notes.n_residuals, context.min_batch
-        if context.constraints is not None and 0 < n_residuals <= _MOST_RESIDUALS:
+        n_constraints, min_batch = context.notes.n_constraints, context.min_batch
+        if context.constraints is not None and 0 < n_constraints <= _MOST_CONSTRAINTS:
             from ...._core.search.sqp import Sqp
 
             tolerances = context.constraints.tolerances
-            if len(tolerances) != n_residuals:
-                tolerances = np.zeros(n_residuals)  # a restored searcher brings its own
+            if len(tolerances) != n_constraints:
+                tolerances = np.zeros(n_constraints)  # a restored searcher brings its own
             return Sqp(
                 box, stream, self.track, context.batched(2 * dim), gate, tolerances, view=view
             )

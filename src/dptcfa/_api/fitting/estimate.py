@@ -74,12 +74,12 @@ def _explain_no_value(residuals: Floats, mask: Any) -> str:
     )
 
 
-class Examination:
+class CovarianceEstimate:
     def __init__(self, run: Run, fitting: Fitting, probes: Probes, uses_sandwich: bool) -> None:
         self.run, self.fitting, self.probes = run, fitting, probes
         self.found = run.result()
         self.x, self.fun = self.found.x, self.found.fun
-        self.misfits = np.full(fitting.loss.n_misfits, math.nan)
+        self.residuals = np.full(fitting.loss.n_residuals, math.nan)
         self.doubt = Doubt.NONE
         self.why_no_value = ""
         self.differences: Differences | None = None
@@ -103,13 +103,13 @@ class Examination:
         found = self.probes.at(x, has_value)
         if found is None:
             return Doubt.NO_TIME if self.probes.is_late() else Doubt.NO_BUDGET
-        value, self.misfits = found
+        value, self.residuals = found
         if has_value and not value < math.inf:
             return Doubt.NO_REPEAT
         if favourite is not None:
             self.x, self.fun = x, value if has_value else self.fun
         if not has_value and not value < math.inf:
-            self.why_no_value = _explain_no_value(self.misfits, self.fitting.loss.mask)
+            self.why_no_value = _explain_no_value(self.residuals, self.fitting.loss.mask)
         return Doubt.NONE
 
     def _is_zero_at_zero(self) -> bool:
@@ -124,13 +124,13 @@ class Examination:
             return Doubt.NO_BUDGET
         value_noise = run.schedule.value_noise()
         self.differences = differences = Differences(
-            box, self.x, free, *self._bounds, self.misfits, value_noise > 0
+            box, self.x, free, *self._bounds, self.residuals, value_noise > 0
         )
         if not probes.differentiate(differences):
             return Doubt.NO_TIME
         if differences.lacks_probes:
             return Doubt.NO_BUDGET
-        is_tiny = differences.signal < _LEAST_SIGNAL and self.misfits.any()
+        is_tiny = differences.signal < _LEAST_SIGNAL and self.residuals.any()
         if is_tiny and not self._is_zero_at_zero():
             return Doubt.UNDERFLOW
         if self.fitting.jac is not None and free:
@@ -169,7 +169,7 @@ class Examination:
             return Doubt.ROUGH
         return Doubt.TRAPPED if reasons & _SIGNS_OF_A_TRAP else Doubt.NONE
 
-    def carry_out(self) -> None:
+    def compute(self) -> None:
         gate = self.run.gate
         if gate.nfev == 0:
             return
@@ -200,7 +200,7 @@ class Examination:
         errors = np.where(self._is_fixed, 0, math.nan)
         covariance = np.full((len(unfixed), len(unfixed)), math.nan)
         if uncertainty is None:
-            reasons, dof = [Reason.NONE] * len(free), len(self.misfits) - len(unfixed)
+            reasons, dof = [Reason.NONE] * len(free), len(self.residuals) - len(unfixed)
         else:
             reasons, dof, places = uncertainty.reasons, uncertainty.dof, unfixed.searchsorted(free)
             with np.errstate(all="ignore"):
@@ -212,7 +212,7 @@ class Examination:
         fields["success"], fields["message"] = self._verdict()
         return FitResult(
             **fields,
-            residuals=self.misfits,
+            residuals=self.residuals,
             covariance=covariance,
             stderr=errors,
             dof=dof,

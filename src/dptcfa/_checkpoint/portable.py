@@ -1,4 +1,4 @@
-"""The lasting part of a checkpoint: what a run is and has found, in the user's terms.
+"""The portable state of a checkpoint: what a run is and has found, in the user's terms.
 
 Nothing here depends on how a method works inside. Floats in the header are strings, because JSON
 has no NaN or infinity.
@@ -85,7 +85,7 @@ def _read_method(method: dict[str, Any]) -> Settings:
 
 def _waiting_points(run: Run) -> Floats:
     if isinstance(run, AsynchronousRun):
-        return np.reshape([errand.x for errand in run.errands()], (-1, run.problem.dim))
+        return np.reshape([entry.x for entry in run.entries()], (-1, run.problem.dim))
     if run.x0 is not None:
         is_untouched = run.gate.nfev == run.origin and run.loop.rounds_left
         return run.x0 if is_untouched and not run.loop.is_pending else run.loop.unevaluated()
@@ -96,7 +96,7 @@ def outline_fit(run: Run) -> StoredFit | None:
     if run.fitting is None:
         return None
     loss = run.fitting.loss
-    return StoredFit(loss.name, loss.scale, loss.n_misfits, run.fitting.jac is not None)
+    return StoredFit(loss.name, loss.scale, loss.n_residuals, run.fitting.jac is not None)
 
 
 def describe(run: Run) -> tuple[dict[str, Any], Arrays]:
