@@ -6,6 +6,7 @@ from dptcfa._core.base.stream import Stream
 from dptcfa._core.engine.gate import Gate
 from dptcfa._core.engine.loop import Loop
 from dptcfa._core.engine.searcher import Swarm
+from dptcfa._core.objectives.records import Records
 from dptcfa._problem.constraints import read_constraints
 from dptcfa._problem.variables import Problem
 
@@ -43,16 +44,19 @@ class Rig:
         local.start_among(self.fill(self.make(Swarm, 1), [x]), [0])
         return local
 
+    def records_at(self, points):
+        values = np.array([self.fun(x) for x in points], float)
+        return Records(values, (), self.constraints and self.constraints.evaluate(points))
+
     def step(self, searcher):
         """Evaluate the searcher's next batch, and return its points; none if it has finished."""
         loop = self.loop
         loop.begin((searcher,), FOREVER, FOREVER, False, True, 1)
         while loop.rounds_left and not loop.is_pending:
             loop.prepare()
-        proposals = loop.pending()
-        points = proposals.points
+        points = loop.pending().points
         if len(points):
-            records = proposals.answer(0, [self.fun(x) for x in points], self.constraints)
+            records = self.records_at(points)
             loop.accept(records, () if self.constraints is None else self.constraints.tolerances)
         return points
 

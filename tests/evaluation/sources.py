@@ -4,6 +4,7 @@ import threading
 
 import numpy as np
 
+from dptcfa._core.objectives.records import Task
 from dptcfa._evaluation.choice import make_server
 from dptcfa._problem.constraints import read_constraints
 
@@ -15,7 +16,7 @@ class Listed:
         self.points = np.array(points, float).reshape(len(points), -1)
         self.on_receive = on_receive
         self.n_given = self.most_out = 0
-        self.values, self.residuals, self.withheld = {}, {}, []
+        self.values, self.constraint_values, self.withheld = {}, {}, []
         self.calls = ""
         self.is_stopped = False
         self.server = self.constraints = None
@@ -28,15 +29,16 @@ class Listed:
         identity, self.n_given = self.n_given, self.n_given + 1
         self.most_out = max(self.most_out, self.n_given - len(self.values))
         self.calls += ">"
-        return identity, self.points[identity], 100 + identity
+        return identity, Task(self.points[[identity]], 100 + identity, with_constraints=True)
 
-    def receive(self, identity, value, residuals, is_withheld):
+    def receive(self, identity, records):
+        (value,), rows = records.values, records.constraint_values
         assert threading.get_ident() == self._thread
         assert identity not in self.values
-        assert residuals is None or residuals.shape == self.constraints.tolerances.shape
+        assert rows is None or rows[0].shape == self.constraints.tolerances.shape
         self.values[identity] = value
-        self.residuals[identity] = None if residuals is None else residuals.tolist()
-        self.withheld += [identity] * is_withheld
+        self.constraint_values[identity] = None if rows is None else rows[0].tolist()
+        self.withheld += [identity] * records.is_withheld
         self.calls += "<"
         self.on_receive(self)
 

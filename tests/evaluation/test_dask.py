@@ -125,7 +125,9 @@ def test_asynchronous_points_wait_for_no_other_and_bring_their_constraints(clien
     source = Listed(range(6), lambda source: 5 in source.values and (tmp_path / "go").touch())
     source.served(fun, client, constraints={"type": "eq", "fun": lambda x: os.getpid()})
     assert list(source.values.items()) == [(i, i) for i in (1, 2, 3, 4, 5, 0)]
-    assert {pid for (pid,) in source.residuals.values()} == set(client.run(os.getpid).values())
+    assert {pid for (pid,) in source.constraint_values.values()} == set(
+        client.run(os.getpid).values()
+    )
     assert source.most_out == 2
 
 

@@ -18,7 +18,7 @@ from ways import as_c_function, start_python
 import dptcfa
 from dptcfa._evaluation import parallel
 from dptcfa._evaluation.objective import as_objective
-from dptcfa._evaluation.serving import teams
+from dptcfa._evaluation.parallel import executors
 
 needs_processes = pytest.mark.skipif(
     not (parallel._has_gil() and parallel._has_loky()), reason="workers would be threads"
@@ -60,7 +60,7 @@ def test_no_worker_waits_for_another(two, tmp_path):
     source.served(lambda x, k: (x[0] == 0 and wait()) or k * x[0], two, args=3)
     assert list(source.values.items()) == [(i, 3 * i) for i in (*range(1, 9), 0)]
     assert source.calls == ">>" + "<>" * 7 + "<<"
-    assert set(source.residuals.values()) == {None}
+    assert set(source.constraint_values.values()) == {None}
 
 
 def test_a_run_that_is_cut_short_awaits_what_is_under_way(two, tmp_path):
@@ -143,7 +143,7 @@ def test_a_map_is_refused():
 
 def test_an_executor_of_unknown_size_gets_a_point_for_each_core(monkeypatch):
     monkeypatch.setattr(parallel, "usable_cores", lambda: 3)
-    monkeypatch.setattr(teams, "_SECONDS_BEFORE_WARNING", 0)
+    monkeypatch.setattr(executors, "_SECONDS_BEFORE_WARNING", 0)
     with ThreadPoolExecutor(1) as pool, pytest.warns(RuntimeWarning, match="max_workers") as caught:
         source = Listed(range(9)).served(np.sum, SimpleNamespace(submit=pool.submit))
     assert (source.most_out, len(source.values), len(caught)) == (3, 9, 1)
@@ -197,9 +197,9 @@ def test_constraints_share_the_objectives_cache_and_see_the_point_unchanged(two)
 
     source = Listed(range(6)).served(fun, two, constraints={"type": "eq", "fun": limit})
     for i in range(6):
-        assert source.residuals[i][:2] == [source.values[i], i]
+        assert source.constraint_values[i][:2] == [source.values[i], i]
     is_here = two != 2 or not parallel._has_gil()
-    assert (source.residuals[0][2] == os.getpid()) == is_here
+    assert (source.constraint_values[0][2] == os.getpid()) == is_here
     assert source.constraints.tolerances.tolist() == [1e-6] * 3
 
 
@@ -212,7 +212,7 @@ def test_every_form_of_constraint_reaches_a_standard_process_pool():
     ]
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         source = Listed([3]).served(np.sum, pool, constraints=constraints)
-        assert (source.values, source.residuals) == ({0: 3}, {0: [5, 8, -4, -13]})
+        assert (source.values, source.constraint_values) == ({0: 3}, {0: [5, 8, -4, -13]})
         with pytest.raises(np.linalg.LinAlgError) as raised:
             Listed([3]).served(np.sum, pool, constraints={"type": "eq", "fun": np.linalg.inv})
         assert "in inv" in str(raised.value.__cause__)
@@ -222,7 +222,11 @@ def test_the_objective_never_sees_a_point_that_is_withheld():
     seen = []
     kept = SimpleNamespace(fun=lambda x: seen.append("c") or x, lb=0, ub=np.inf, keep_feasible=True)
     source = Listed([-2, 3]).served(lambda x: seen.append("f") or x[0], 1, constraints=kept)
-    assert (seen, source.withheld, source.residuals) == (["c", "c", "f"], [0], {0: [2], 1: [-3]})
+    assert (seen, source.withheld, source.constraint_values) == (
+        ["c", "c", "f"],
+        [0],
+        {0: [2], 1: [-3]},
+    )
     np.testing.assert_equal(source.values, {0: np.nan, 1: 3})
 
 
@@ -240,4 +244,4 @@ def test_python_constraints_take_a_compiled_objective_to_processes_if_it_can_go(
     where = {"type": "eq", "fun": lambda x: os.getpid()}
     for fun, is_here in (dptcfa.functions.get("sphere", 2), False), (as_c_function(np.sum), True):
         source = Listed([[1, 0]]).served(fun, 2, constraints=where)
-        assert (source.values[0], source.residuals[0] == [os.getpid()]) == (1, is_here)
+        assert (source.values[0], source.constraint_values[0] == [os.getpid()]) == (1, is_here)

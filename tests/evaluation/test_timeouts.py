@@ -93,7 +93,11 @@ def test_a_constraint_that_hangs_is_killed_and_counted_before_it_is_received():
     limit = {"type": "eq", "fun": lambda x: time.sleep(3600) if x[0] == 2 else x}
     source.served(dptcfa.functions.get("sphere", 1), 1, constraints=limit, eval_timeout=LIMIT)
     np.testing.assert_equal(source.values, {0: 1, 1: np.nan, 2: 9})
-    assert (source.residuals, source.withheld, counts) == ({0: [1], 1: None, 2: [3]}, [], [0, 1, 1])
+    assert (source.constraint_values, source.withheld, counts) == (
+        {0: [1], 1: None, 2: [3]},
+        [],
+        [0, 1, 1],
+    )
 
 
 def test_a_caller_that_is_busy_changes_no_verdict():

@@ -13,6 +13,7 @@ import pytest
 from ways import BOX, Recorded, as_c_function, bits, bowl, by_columns, start_python
 
 import dptcfa
+from dptcfa._core.objectives.records import Task
 from dptcfa._evaluation import parallel
 from dptcfa._evaluation.parallel import spread
 from dptcfa._evaluation.parallel.job import Job
@@ -166,8 +167,8 @@ def test_minus_one_means_every_usable_core(monkeypatch):
 
 def test_a_halted_job_ends_after_the_current_evaluation():
     job = Job(lambda x: (x[0] == 0.5 and job.halt()) or x[0], (), False, 3)
-    values, failure = job(LINE, 0)
-    assert (values.tolist(), failure) == (LINE[:21, 0].tolist(), None)
+    records, failure = job(Task(LINE))
+    assert (records.values.tolist(), failure) == (LINE[:21, 0].tolist(), None)
 
 
 def test_after_stop_every_evaluation_that_was_made_is_counted():

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _checks
+from .._core.objectives.records import Records, Task
 from .._core.objectives.values import as_values
 from .._engine.asynchronous import AsynchronousRun
 from .._engine.pending import Pending
@@ -15,7 +16,7 @@ from .._problem.variables import MAX_START_NUMBERS
 from .._types import Floats
 
 if TYPE_CHECKING:
-    from .._evaluation.serving.server import Server
+    from .._evaluation.parallel.server import Server
 
 MOST_ASKED = 100_000  # points in one call
 
@@ -46,7 +47,7 @@ def _read_points(run: AsynchronousRun, values: Any, points: Any) -> Floats:
 def tell(run: AsynchronousRun, values: Any, points: Any) -> None:
     """Everything that can be refused is, before anything is kept."""
     rows = _read_points(run, values, points)
-    told = as_values(values, len(rows), "values").tolist()
+    told = as_values(values, len(rows), "values")
     gate = run.gate
     if gate.nfev + len(rows) > gate.max_evals:
         raise ValueError(
@@ -54,10 +55,11 @@ def tell(run: AsynchronousRun, values: Any, points: Any) -> None:
             "which counts points of your own too"
         )
     entries = run.pending.match(rows, run.problem.low, run.problem.high, gate.summary()[0])
-    constraint_values = [
-        _constraint_values(run, entry, x) for entry, x in zip(entries, rows, strict=True)
+    records = [
+        Records(told[i : i + 1], (), _constraint_values(run, entry, rows[i]))
+        for i, entry in enumerate(entries)
     ]
-    for evaluation in zip(entries, rows, told, constraint_values, strict=True):
+    for evaluation in zip(entries, rows, records, strict=True):
         run.take(*evaluation)
         run.plan()
 
@@ -65,7 +67,7 @@ def tell(run: AsynchronousRun, values: Any, points: Any) -> None:
 def _constraint_values(run: AsynchronousRun, entry: Pending | None, x: Floats) -> Floats | None:
     if entry is not None and entry.constraint_values is not None and np.array_equal(entry.x, x):
         return entry.constraint_values
-    return None if run.constraints is None else run.constraints.evaluate(x[np.newaxis])[0]
+    return None if run.constraints is None else run.constraints.evaluate(x[np.newaxis])
 
 
 class Feed:
@@ -85,17 +87,18 @@ class Feed:
             run.n_vain_asks += run.gate.n_tried == n_tried
         self.observe()
 
-    def next_task(self) -> tuple[int, Floats, int] | None:
+    def next_task(self) -> tuple[int, Task] | None:
         run = self.run
         for entry in run.give_out(1, screens=False) if run.plan() else ():
-            return entry.identity, entry.x.copy(), (run.gate.key + entry.identity) % 2**64
+            needs_records = entry.trials and entry.trials[0].needs_value
+            width = run.fitting.loss.n_residuals if run.fitting and needs_records else 0
+            point, seed = np.array(entry.x, ndmin=2), (run.gate.key + entry.identity) % 2**64
+            return entry.identity, Task(point, seed, min(width, 1), width, with_constraints=True)
         return None
 
-    def receive(
-        self, identity: int, value: float, constraint_values: Floats | None, is_withheld: bool
-    ) -> None:
+    def receive(self, identity: int, records: Records) -> None:
         entry = self.run.pending.out[identity]
-        self.run.take(entry, entry.x, value, constraint_values, is_withheld)
+        self.run.take(entry, entry.x, records)
         self.run.plan()
         self.observe()
 

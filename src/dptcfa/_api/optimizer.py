@@ -6,7 +6,7 @@ from types import EllipsisType
 from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 from .. import _checks
-from .._core.engine.records import Records
+from .._core.objectives.records import Records
 from .._core.objectives.values import as_values
 from .._engine.asynchronous import AsynchronousRun
 from .._engine.result import Result
@@ -29,7 +29,7 @@ from ..methods.schedule import Settings
 from . import free
 
 if TYPE_CHECKING:
-    from .._evaluation.serving.server import Server
+    from .._evaluation.parallel.server import Server
     from .._problem.fitting import Fitting
 
 _NEEDS_ASYNCHRONOUS = (
@@ -214,7 +214,7 @@ class Optimizer:
                 return run.loop.pending().points[: run.n_asked]
             run.recover()
             if run.status is Status.RUNNING:
-                points = run.next_proposals().points
+                points = run.next_batch().points
                 if len(points):
                     run.asked = run.gate.nfev, len(points)
                     self._observe()
@@ -250,8 +250,11 @@ class Optimizer:
                 raise ValueError(f"tell(values, points=...) {_NEEDS_ASYNCHRONOUS}")
             if not count:
                 raise RuntimeError("tell() needs a batch from ask() first")
-            told = as_values(values, count, "values")
-            run.accept(run.loop.pending().answer(0, told, run.constraints))
+            records = Records(as_values(values, count, "values"))
+            if run.constraints is None:
+                run.accept(records)
+            else:
+                self._batch(run.accept).take(records)
             run.start_clock()
             self._observe()
             self._settle()
@@ -261,14 +264,15 @@ class Optimizer:
         if self._run.loop.n_pending:
             self._observe()
 
+    def _batch(self, receive: Callable[[Records], None]) -> Batch:
+        run, loop = self._run, self._run.loop
+        screened = loop.screened_values()
+        return Batch(loop.pending(), receive, run.is_cut_short, run.constraints, screened)
+
     def _evaluate_batch(self, evaluator: Evaluator) -> None:
-        run = self._run
-        run.loop.prepare()
-        if run.loop.is_pending:
-            proposals, key = run.loop.pending(), run.gate.key
-            evaluator.evaluate(
-                Batch(proposals, key, run.constraints, self._receive, run.is_cut_short)
-            )
+        self._run.loop.prepare()
+        if self._run.loop.is_pending:
+            evaluator.evaluate(self._batch(self._receive))
 
     def _evaluate_in_turn(self, evaluator: Evaluator) -> None:
         run, observe = self._run, self._observe
@@ -300,18 +304,22 @@ class Optimizer:
         """Evaluate `fun` until the run ends. After an exception, another call goes on."""
         if unknown:
             raise _checks.unknown_option("run", unknown, ["args", *keywords(Optimizer.run)])
-        run = self._run
         with self._turn():
-            call = fun, args, vectorized, workers, run.problem.dim
-            if run.is_asynchronous:
-                self._drive(make_server(*call, run.constraints, eval_timeout))
-            else:
-                self._drive(make_evaluator(*call, eval_timeout))
-        return run.result()
+            self._drive(fun, args, vectorized, workers, eval_timeout)
+        return self._run.result()
 
-    def _drive(self, evaluator: "Evaluator | Server") -> None:
-        """Evaluate until the run ends, and then close the evaluator."""
+    def _after_search(self, evaluator: "Evaluator | Server") -> None:
+        """Called while the workers are still there."""
+
+    def _drive(self, fun: Any, args: Any, vectorized: Any, workers: Any, timeout: Any) -> None:
+        """Evaluate until the run ends, and then release the workers."""
         run, has_failed = self._run, True
+        call = fun, args, vectorized, workers, run.problem.dim
+        evaluator: Evaluator | Server
+        if run.is_asynchronous:
+            evaluator = make_server(*call, run.constraints, timeout)
+        else:
+            evaluator = make_evaluator(*call, timeout)
         try:
             run.count_timeouts_of(evaluator)
             run.recover()
@@ -322,6 +330,7 @@ class Optimizer:
                 self._evaluate_in_turn(evaluator)
             elif isinstance(run, AsynchronousRun):
                 free.Feed(run, self._observe).serve(evaluator)
+            self._after_search(evaluator)
             has_failed = False
         finally:
             try:

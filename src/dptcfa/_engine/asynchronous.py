@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._core.asynchronous.adapter import Recorder
+from .._core.objectives.records import Records
 from .._problem.limits import Limits, Status
 from .._types import Floats
 from ..methods.schedule import START_TRACK, Dispatcher, Drawn
@@ -107,13 +108,9 @@ class AsynchronousRun(Run):
         return ending
 
     def _pass_on(
-        self,
-        trial: Drawn,
-        score: tuple[float, float],
-        constraint_values: Floats | None,
-        is_lost: bool,
+        self, trial: Drawn, score: tuple[float, float], records: Records | None, is_lost: bool
     ) -> None:
-        if self.schedule.give(trial.lane, trial.metadata, score, constraint_values, is_lost):
+        if self.schedule.give(trial.lane, trial.metadata, score, records, is_lost):
             self.recorder.count_iteration()
 
     def _draw(self, drawn: dict[bytes, Pending]) -> Pending | None:
@@ -147,8 +144,7 @@ class AsynchronousRun(Run):
     def _is_withheld(self, entry: Pending) -> bool:
         if entry.constraint_values is not None or self.constraints is None:
             return False
-        (constraint_values,), _, (is_withheld,) = self.constraints.screen(entry.x[np.newaxis])
-        entry.constraint_values = constraint_values
+        entry.constraint_values, _, (is_withheld,) = self.constraints.screen(entry.x[np.newaxis])
         return bool(is_withheld)
 
     def _must_stop_screening(self) -> bool:
@@ -172,7 +168,8 @@ class AsynchronousRun(Run):
                 break
             entry = queue[n_ready]
             if screens and self.is_screened and self._is_withheld(entry):
-                self._admit(entry, entry.x, math.nan, entry.constraint_values, is_withheld=True)
+                records = Records(np.full(1, np.nan), (), entry.constraint_values, is_withheld=True)
+                self._admit(entry, entry.x, records)
                 del queue[n_ready]
             else:
                 drawn[key_of(entry.x)] = entry
@@ -206,14 +203,7 @@ class AsynchronousRun(Run):
             self._pass_on(trial, _DARKEST, None, True)
         self._end_thought()
 
-    def _admit(
-        self,
-        entry: Pending | None,
-        x: Floats,
-        value: float,
-        constraint_values: Floats | None,
-        is_withheld: bool = False,
-    ) -> None:
+    def _admit(self, entry: Pending | None, x: Floats, records: Records) -> None:
         self._begin_thought()
         trials = entry.trials if entry else []
         if entry and trials and key_of(x) == key_of(entry.x):
@@ -223,30 +213,21 @@ class AsynchronousRun(Run):
         track = trials[0].track if trials else START_TRACK
         tolerances = _NO_TOLERANCES if self.constraints is None else self.constraints.tolerances
         drawer = self.schedule.searcher_of(trials[0]) if trials else None
-        score = self.recorder.admit(
-            x, point, track, value, constraint_values, tolerances, is_withheld, drawer
-        )
+        score = self.recorder.admit(x, point, track, records, tolerances, drawer)
         if entry is None or entry.identity >= 0:
             self.pending.take_back(entry)
-            self.n_spent -= is_withheld
+            self.n_spent -= records.is_withheld
             self.gate.n_out = len(self.pending.awaited)
         for trial in trials:
-            self._pass_on(trial, score, constraint_values, False)
+            self._pass_on(trial, score, records, False)
         if not trials:
             self.schedule.adopt(point, score)
         trials.clear()
         self._end_thought()
 
-    def take(
-        self,
-        entry: Pending | None,
-        x: Floats,
-        value: float,
-        constraint_values: Floats | None,
-        is_withheld: bool = False,
-    ) -> None:
+    def take(self, entry: Pending | None, x: Floats, records: Records) -> None:
         """Take one evaluation, which was at `x` though its entry may have had more digits."""
-        self._admit(entry, x, value, constraint_values, is_withheld)
+        self._admit(entry, x, records)
         while (overdue := self.pending.next_overdue()) is not None:
             self._write_off(overdue)
         self.n_vain_asks = 0

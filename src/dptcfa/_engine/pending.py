@@ -21,7 +21,7 @@ _ENOUGH_MISSES, _MOST_MISSES = 2, 4
 class Pending:
     x: Floats
     trials: list[Drawn] = field(default_factory=list)  # that wait for its score
-    constraint_values: Floats | None = None  # if it has been screened
+    constraint_values: Floats | None = None  # one row, if it has been screened
     identity: int = -1  # once it is out: the number of points given out before it
     given_at: int = 0
 

@@ -1,7 +1,7 @@
 """The engine: one run's whole state, and the rules that end it.
 
 It knows nothing of who evaluates. `plan` keeps a slice under way; then either the compiled loop
-calls the objective itself, in `work`, or proposals go out and their records come back.
+calls the objective itself, in `work`, or tasks go out and their records come back.
 """
 
 import math
@@ -13,11 +13,11 @@ from .._checks import LARGEST_COUNT
 from .._core.base.stream import Stream, seed_key
 from .._core.engine.gate import Gate
 from .._core.engine.loop import Loop
-from .._core.engine.records import Proposals, Records
 from .._core.engine.searcher import Starts, Swarm
 from .._core.engine.stores import Memory
 from .._core.objectives.conditions import Conditions
 from .._core.objectives.objective import Objective
+from .._core.objectives.records import Records, Task
 from .._problem.constraints import Constraints
 from .._problem.limits import Limits, Status
 from .._problem.variables import Problem
@@ -338,7 +338,7 @@ class Run:
                 return
             is_uneventful = self.loop.run_on(objective, False)
 
-    def next_proposals(self) -> Proposals:
+    def next_batch(self) -> Task:
         """Return the pending batch of a run that has not ended, whatever the time."""
         while not self.loop.is_pending and (self.loop.rounds_left or self._begin_slice() is None):
             self.loop.prepare()

@@ -1,53 +1,48 @@
-"""Proposals on their way to becoming records."""
+"""A batch of points, between the run and an evaluator."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
-from .._core.engine.records import Proposals, Records
+from .._core.objectives.records import Records, Task
 from .._problem.constraints import Constraints
 from .._types import Floats
 
 
 class Batch:
-    """All that an evaluator sees. Its points take their values in order, in any number of pieces.
+    """Its points take their records in order, in any number of pieces, which go on to `receive`.
 
-    Records go to `receive` as they come. Once `is_cut_short()`, no more evaluations should begin.
+    Once `is_cut_short()`, no more evaluations should begin.
     """
 
     __slots__ = (
         "_constraints",
-        "_key",
         "_n_done",
-        "_proposals",
+        "_points",
         "_receive",
+        "_screened",
         "is_cut_short",
-        "points",
+        "task",
     )
 
     def __init__(
         self,
-        proposals: Proposals,
-        key: int,
-        constraints: Constraints | None,
+        task: Task,
         receive: Callable[[Records], None],
         is_cut_short: Callable[[], bool],
+        constraints: Constraints | None = None,
+        screened: Floats | None = None,
     ) -> None:
-        self._proposals = proposals
-        self._key = key
-        self._constraints = constraints
-        self._receive = receive
+        """`screened` holds the constraints' values at the points, if those are known already."""
+        self.task, self._receive, self.is_cut_short = task, receive, is_cut_short
+        self._constraints, self._screened = constraints, screened
         self._n_done = 0
-        self.is_cut_short = is_cut_short
         # The objective may write to its points, and the constraints have yet to see them.
-        self.points = proposals.points if constraints is None else proposals.points.copy()
+        self._points = task.points if constraints is None else task.points.copy()
 
-    def noise_seed(self, row: int) -> int:
-        """Return the number from which a noisy test function draws that row's noise."""
-        return (self._key + self._proposals.first_id + row) % 2**64
-
-    @property
-    def n_with_residuals(self) -> int:
-        return self._proposals.n_with_residuals
-
-    def take(self, values: Floats, residuals: Sequence[Floats] = ()) -> None:
-        row, self._n_done = self._n_done, self._n_done + len(values)
-        self._receive(self._proposals.answer(row, values, self._constraints, residuals))
+    def take(self, records: Records) -> None:
+        start = self._n_done
+        end = self._n_done = start + len(records.values)
+        if self._screened is not None:
+            records.constraint_values = self._screened[start:end]
+        elif self._constraints is not None:
+            records.constraint_values = self._constraints.evaluate(self._points[start:end])
+        self._receive(records)

@@ -10,7 +10,7 @@ from .objective import as_objective, is_test_function
 from .residuals import users_own
 
 if TYPE_CHECKING:
-    from .serving.server import Server
+    from .parallel.server import Server
 
 
 def _read_call(fun: Any, args: Any, vectorized: Any) -> tuple[tuple[Any, ...], bool]:
@@ -56,7 +56,7 @@ def make_server(
     eval_timeout: Any,
 ) -> "Server":
     """For an asynchronous run, in which no worker waits for another."""
-    from .serving import server_for
+    from .parallel import server_for
 
     args, vectorized = _read_call(fun, args, vectorized)
     return server_for(fun, args, vectorized, workers, dim, constraints, _read_timeout(eval_timeout))

@@ -3,8 +3,8 @@
 from typing import Any
 
 from .._core.objectives.objective import Objective
+from .._core.objectives.records import Records, Task
 from .._core.objectives.values import as_values
-from .._types import Floats
 from .batch import Batch
 from .residuals import Residuals
 
@@ -30,8 +30,11 @@ class Serial(Evaluator):
         self.objective = objective
 
     def evaluate(self, batch: Batch) -> None:
-        for i in range(len(batch.points)):
-            batch.take(self.objective.evaluate_rows(batch.points[i : i + 1], batch.noise_seed(i)))
+        for i in range(len(batch.task.points)):
+            records, error = self.objective.try_task(batch.task.rows(i, i + 1), b"\0")
+            if error is not None:
+                raise error
+            batch.take(records)
             if batch.is_cut_short():
                 break
 
@@ -43,11 +46,11 @@ class Vectorized(Evaluator):
         self.fun = fun
         self.args = args
 
-    def values(self, points: Floats) -> Floats:
+    def records(self, task: Task) -> Records:
         if isinstance(self.fun, Residuals):
-            return self.fun.call_vectorized(points, self.args)
-        returned = self.fun(points.T, *self.args)
-        return as_values(returned, len(points), "what a vectorized objective returns")
+            return self.fun.call_vectorized(task, self.args)
+        returned = self.fun(task.points.T, *self.args)
+        return Records(as_values(returned, len(task.points), "what a vectorized objective returns"))
 
     def evaluate(self, batch: Batch) -> None:
-        batch.take(self.values(batch.points))
+        batch.take(self.records(batch.task))

@@ -6,7 +6,8 @@ import numpy as np
 
 from .._core.objectives.masks import mask_of
 from .._core.objectives.objective import Objective
-from .._core.objectives.residuals import Loss, PythonResiduals, frame_of, joined
+from .._core.objectives.records import Records, Task
+from .._core.objectives.residuals import Loss, PythonResiduals, read_residuals
 from .._core.objectives.values import as_residuals, has_mask, quiet_arithmetic
 from .._types import Floats
 from .compiled import is_njit, is_pointer
@@ -17,14 +18,13 @@ _MOST_AT_ONCE = 4_000_000  # residuals from one vectorized call
 class Residuals(NamedTuple):
     fun: Any
     loss: Loss
-    is_framed: bool  # as residuals.pyx describes; if not, only the loss comes back
 
     def as_objective(self, args: tuple[Any, ...]) -> Objective:
         if is_njit(self.fun):
             from .compiled.njit import njit_residuals
 
-            return njit_residuals(self.fun, args, self.loss, self.is_framed)
-        return PythonResiduals(self.loss, self.is_framed, self.fun, args)
+            return njit_residuals(self.fun, args, self.loss)
+        return PythonResiduals(self.loss, self.fun, args)
 
     def _rows_of_residuals(self, points: Floats, args: tuple[Any, ...]) -> Floats:
         with quiet_arithmetic():
@@ -41,15 +41,17 @@ class Residuals(NamedTuple):
             self.loss.confirm(table.size // count)
         return table.reshape(-1, count).T
 
-    def call_vectorized(self, rows: Floats, args: tuple[Any, ...]) -> Floats:
-        points = rows[:, :-1] if self.is_framed else rows
-        n_wanted = rows[:, -1].astype(int) if self.is_framed else np.zeros(len(rows), int)
-        frames: list[Floats] = []
-        while (first := len(frames)) < len(rows):
+    def call_vectorized(self, task: Task, args: tuple[Any, ...]) -> Records:
+        points, values = task.points, list[float]()
+        residuals, unwanted = np.empty((task.n_with_residuals, task.n_residuals)), np.empty(0)
+        if task.n_residuals:
+            self.loss.confirm(task.n_residuals)
+        while (first := len(values)) < len(points):
             count = max(_MOST_AT_ONCE // (self.loss.n_residuals or _MOST_AT_ONCE), 1)
-            for residuals in self._rows_of_residuals(points[first : first + count].copy(), args):
-                frames.append(frame_of(self.loss, residuals, n_wanted[len(frames)]))
-        return joined(frames) if self.is_framed else np.array([frame[0] for frame in frames])
+            for row in self._rows_of_residuals(points[first : first + count].copy(), args):
+                out = residuals[len(values)] if len(values) < len(residuals) else unwanted
+                values.append(read_residuals(self.loss, row, out))
+        return Records(np.array(values), residuals, n_residuals=self.loss.n_residuals)
 
 
 def check_residuals(fun: Any) -> None:

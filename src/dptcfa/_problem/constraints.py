@@ -5,7 +5,7 @@ positive. SciPy itself is not imported: its classes are known by their attribute
 """
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -147,7 +147,7 @@ class Constraints:
         """Return each constraint's lb and ub, and its number of values if that is known yet."""
         return [(part.low, part.high, part.size) for part in self.parts]
 
-    def expect(self, sizes: list[int]) -> None:
+    def expect(self, sizes: Sequence[int]) -> None:
         """Take the numbers of values from a saved run, in place of the first evaluation."""
         for part, size in zip(self.parts, sizes, strict=True):
             part.size = size
@@ -157,7 +157,7 @@ class Constraints:
         """Return each constraint's number of values, or 0 if that is not known yet."""
         return [part.size or 0 for part in self.parts]
 
-    def confirm(self, sizes: list[int]) -> None:
+    def confirm(self, sizes: Sequence[int]) -> None:
         """Take the numbers of values that a worker found, which must be the same each time."""
         for part, size in zip(self.parts, sizes, strict=True):
             part.confirm(size)

@@ -124,11 +124,11 @@ class Generations(Optimizer):
         try:
             self._evaluate_batch(evaluator)
         except Exception:
-            pending = loop.pending()
-            if screen.is_strict or pending.constraint_values is None:
+            values = loop.screened_values()
+            if screen.is_strict or values is None:
                 raise
-            n_suspects = 1 if isinstance(evaluator, Serial) else len(pending.points)
-            if not screen.are_outside(pending.constraint_values[:n_suspects]).any():
+            n_suspects = 1 if isinstance(evaluator, Serial) else loop.n_pending
+            if not screen.are_outside(values[:n_suspects]).any():
                 raise
             screen.is_strict = True
             raise _RaisedOutside from None

@@ -9,6 +9,7 @@ from .. import _checks
 from .._core.base.stream import Stream
 from .._core.engine.gate import Gate
 from .._core.engine.searcher import Searcher, Swarm
+from .._core.objectives.records import Records
 from .._problem.constraints import Constraints
 from .._problem.limits import Limits, Status
 from .._types import Arrays, Floats
@@ -142,7 +143,7 @@ class Dispatcher(Schedule):
         number: int,
         metadata: Floats,
         score: tuple[float, float],
-        constraint_values: Floats | None,
+        records: Records | None,
         is_lost: bool,
     ) -> bool:
         """Take a trial's score, and return whether that has ended an iteration."""

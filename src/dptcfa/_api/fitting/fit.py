@@ -3,15 +3,13 @@
 import math
 import time
 from collections.abc import Callable, Iterable
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from ... import _checks
 from ..._core.objectives.masks import NewMask
 from ..._core.objectives.values import quiet_arithmetic
 from ..._engine.result import Result
-from ..._evaluation.choice import make_evaluator, make_server
 from ..._evaluation.evaluator import Evaluator
-from ..._evaluation.framing import Framing
 from ..._evaluation.residuals import Residuals, check_residuals
 from ..._pickles import public
 from ..._problem.fitting import Fitting
@@ -23,6 +21,9 @@ from ..optimizer import Optimizer, keywords
 from .estimate import CovarianceEstimate
 from .probes import Probes
 from .result import FitResult
+
+if TYPE_CHECKING:
+    from ..._evaluation.parallel.server import Server
 
 # The error bars may always take so many seconds, and this share of max_time, since the time that
 # the search leaves them is only an estimate.
@@ -42,7 +43,7 @@ def _read_names(names: Any, problem: Problem) -> tuple[str, ...]:
 
 
 class Fitter(Optimizer):
-    """Runs once, and examines its answer while the workers are still there."""
+    """Runs once, and estimates the covariance while the workers are still there."""
 
     estimate: CovarianceEstimate
     _is_fit = True
@@ -63,7 +64,8 @@ class Fitter(Optimizer):
         self._fitting = Fitting(problem, loss, f_scale, jac, self._args)
         return self._fitting
 
-    def _estimate_covariance(self, evaluator: Evaluator) -> None:
+    def _after_search(self, evaluator: "Evaluator | Server") -> None:
+        evaluator = evaluator if isinstance(evaluator, Evaluator) else evaluator.for_batches()
         run, fitting = self._run, self._fitting
         run.count_timeouts_of(None)
         grace = _GRACE_SECONDS + _GRACE_SHARE * (run.limits.max_time or 0)
@@ -71,32 +73,20 @@ class Fitter(Optimizer):
         self.estimate = CovarianceEstimate(run, fitting, probes, self._uses_sandwich)
         self.estimate.compute()
 
-    def _evaluate_in_turn(self, evaluator: Evaluator) -> None:
-        super()._evaluate_in_turn(evaluator)
-        self._estimate_covariance(evaluator)
-
     def fit(
         self, fun: Any, vectorized: Any = False, workers: Any = 1, eval_timeout: Any = None
     ) -> FitResult:
         max_time = self._run.limits.max_time
         seconds_left = math.inf if max_time is None else max_time - self._run.elapsed
         self._deadline = time.monotonic() + seconds_left
+        residuals = Residuals(fun, self._fitting.loss)
         while True:
             try:
                 with quiet_arithmetic():
-                    self._search_and_estimate(fun, vectorized, workers, eval_timeout)
+                    self._drive(residuals, self._args, vectorized, workers, eval_timeout)
                 return self.estimate.result(self.names)
             except NewMask as news:
                 self._leave_out(news.args[0])
-
-    def _search_and_estimate(self, fun: Any, vectorized: Any, workers: Any, timeout: Any) -> None:
-        run, loss = self._run, self._fitting.loss
-        call, dim = (self._args, vectorized, workers), run.problem.dim
-        if run.is_asynchronous:
-            unframed = Residuals(fun, loss, False)
-            self._drive(make_server(unframed, *call, dim, run.constraints, timeout))
-        framed = Residuals(fun, loss, True)
-        self._drive(Framing(make_evaluator(framed, *call, dim + 1, timeout), loss))
 
     def _leave_out(self, mask: Any) -> None:
         run, loss = self._run, self._fitting.loss

@@ -5,8 +5,7 @@ import time
 
 import numpy as np
 
-from ..._core.engine.records import Proposals, Records
-from ..._core.objectives.residuals import ResidualObjective
+from ..._core.objectives.records import Records, Task
 from ..._core.squares.differences import MOST_PROBES, Differences
 from ..._engine.run import Run
 from ..._evaluation.batch import Batch
@@ -43,18 +42,17 @@ class Probes:
 
     def _evaluate(self, points: Floats) -> list[Evaluation]:
         """Return those of the first points that the limits allow."""
-        points, objective = points[: max(self.n_left, 0)], self._evaluator.objective
+        points, width = points[: max(self.n_left, 0)], self._loss.n_residuals
         found: list[Evaluation] = []
 
         def receive(records: Records) -> None:
-            rows = records.residuals or [np.empty(0)] * len(records.values)
+            # A point that ran out of time brings no residuals.
+            rows = records.residuals if len(records.residuals) else [np.full(width, math.nan)]
             found.extend(zip(records.values.tolist(), rows, strict=True))
 
-        if isinstance(objective, ResidualObjective) and self._loss.n_residuals:
-            found += [objective.at(x) for x in points if not self.is_late()]
-        elif len(points) and not self.is_late():
-            proposals = Proposals(self.nfev, points, None, len(points))
-            self._evaluator.evaluate(Batch(proposals, 0, None, receive, self.is_late))
+        if len(points) and not self.is_late():
+            task = Task(points, 0, len(points), width)
+            self._evaluator.evaluate(Batch(task, receive, self.is_late))
         self.nfev += len(found)
         return found
 

@@ -3,6 +3,7 @@ from ..base.component import Component
 from ..engine.gate import Gate
 from ..engine.searcher import Searcher
 from ..engine.stores import Memory
+from ..objectives.records import Records
 
 def metadata_length(dim: int) -> int: ...
 
@@ -11,7 +12,7 @@ class Adapter(Component):
     width: int
     is_finished: bool
     has_lost: bool
-    needs_constraints: bool
+    needs_records: bool
     def __init__(self, searcher: Searcher) -> None: ...
     def draw(self, has_worker_to_spare: bool) -> Floats | None: ...
     def give(
@@ -19,7 +20,7 @@ class Adapter(Component):
         metadata: Floats,
         violation: float,
         value: float,
-        constraints: Floats | None,
+        records: Records | None,
         is_lost: bool,
     ) -> bool: ...
     def adopt(self, point: Floats, violation: float, value: float) -> None: ...
@@ -38,10 +39,8 @@ class Recorder(Component):
         x: Floats,
         point: Floats,
         track: int,
-        value: float,
-        constraints: Floats | None,
+        records: Records,
         tolerances: Floats,
-        is_withheld: bool,
         searcher: Searcher | None,
     ) -> tuple[float, float]: ...
     def count_skip(self) -> None: ...

@@ -9,14 +9,23 @@ from libc.string cimport memcpy
 
 from ..base.component cimport Component, State, array_to_row, row_to_array
 from ..base.score cimport Score
-from ..engine.gate cimport Gate
-from ..engine.records cimport Excess, Record, measure
+from ..engine.gate cimport Excess, Gate, Record, measure
 from ..engine.searcher cimport N_TRACKS, Searcher
 from ..engine.stores cimport Entry, Memory
 
 
 def metadata_length(Py_ssize_t dim):
     return 3 * dim + N_NOTES
+
+
+cdef int copy_first(rows, double* out, Py_ssize_t count) except -1:
+    """Copy the first row, or fill with NaN if there is none."""
+    cdef Py_ssize_t k
+    if rows is not None and len(rows):
+        return array_to_row(rows[0], out, count)
+    for k in range(count):
+        out[k] = NAN
+    return 0
 
 
 cdef class Adapter(Component):
@@ -28,6 +37,7 @@ cdef class Adapter(Component):
         self.point = self.new_reals(2 * searcher.stride + metadata_length(searcher.stride))
         self.origin = self.point + searcher.stride
         self.constraints = self.new_reals(searcher.n_constraints)
+        self.residuals = self.new_reals(searcher.n_residuals)
 
     cdef int describe(self, State state) except -1:
         state.count("width", &self.width)
@@ -40,8 +50,9 @@ cdef class Adapter(Component):
         return self.has_ended or self.searcher.is_finished
 
     @property
-    def needs_constraints(self):
-        return self.searcher.n_constraints > 0
+    def needs_records(self):
+        """Whether a score alone will not do."""
+        return self.searcher.n_constraints > 0 or self.searcher.n_residuals > 0
 
     cdef bint emit(self) noexcept nogil:
         if self.searcher.n_trials == 0:
@@ -78,9 +89,9 @@ cdef class Adapter(Component):
         memcpy(metadata + 3 * dim, self.notes, N_NOTES * sizeof(double))
         return row_to_array(metadata, 3 * dim + N_NOTES)
 
-    def give(self, metadata, double violation, double value, constraints, bint is_lost):
+    def give(self, metadata, double violation, double value, records, bint is_lost):
         """Take a trial's score, and return whether that has ended an iteration."""
-        cdef Py_ssize_t k, dim = self.searcher.box.dim
+        cdef Py_ssize_t dim = self.searcher.box.dim
         cdef double* row = self.origin + self.searcher.stride
         if self.has_ended or self.searcher.is_finished or (is_lost and not self.needs_all):
             return False
@@ -90,11 +101,11 @@ cdef class Adapter(Component):
         memcpy(self.origin, row + 2 * dim, dim * sizeof(double))
         memcpy(self.notes, row + 3 * dim, N_NOTES * sizeof(double))
         self.searcher.box.clip(self.point, 1)
-        if constraints is not None and self.searcher.n_constraints:
-            array_to_row(constraints, self.constraints, self.searcher.n_constraints)
-        else:
-            for k in range(self.searcher.n_constraints):
-                self.constraints[k] = NAN
+        if self.searcher.n_constraints:
+            rows = records and records.constraint_values
+            copy_first(rows, self.constraints, self.searcher.n_constraints)
+        if self.searcher.n_residuals:
+            copy_first(records and records.residuals, self.residuals, self.searcher.n_residuals)
         return self.absorb(Score(violation, value))
 
     def adopt(self, point, double violation, double value):
@@ -144,6 +155,9 @@ cdef class BatchAdapter(Adapter):
                 self.searcher.trial_constraints + row * width, self.constraints,
                 width * sizeof(double),
             )
+        if self.searcher.n_residuals:
+            width = self.searcher.n_residuals
+            memcpy(self.searcher.residuals_of(row), self.residuals, width * sizeof(double))
         self.n_arrived += 1
         if self.n_arrived < self.searcher.n_trials:
             return False
@@ -189,12 +203,10 @@ cdef class Recorder(Component):
             return None
         return entry.score.violation, entry.score.value
 
-    def admit(
-        self, x, point, Py_ssize_t track, double value, constraints, tolerances, bint is_withheld,
-        Searcher searcher,
-    ):
+    def admit(self, x, point, Py_ssize_t track, records, tolerances, Searcher searcher):
         """Return the evaluation's (violation, value). `searcher` drew the point, or is None."""
-        cdef Record record = Record(0, self.x, self.point, value, NULL, Excess(0, 0, 0))
+        cdef Record record = Record(self.x, self.point, records.values[0], NULL, Excess(0, 0, 0))
+        constraints = None if records.constraint_values is None else records.constraint_values[0]
         cdef Py_ssize_t n = 0 if constraints is None else len(constraints)
         cdef Component owner = Component()
         cdef double* numbers = owner.new_reals(2 * n)
@@ -211,7 +223,7 @@ cdef class Recorder(Component):
                 self.gate.allow_rounding(&record, searcher, n)
         elif len(tolerances):  # the evaluation was cut off before they were known
             record.excess = Excess(INFINITY, INFINITY, INFINITY)
-        if is_withheld:
+        if records.is_withheld:
             score = self.gate.withhold(&record, track)
             self.gate.n_skipped += 1
         else:

@@ -6,9 +6,28 @@ from libc.stdint cimport uint64_t
 from ..base.box cimport Space
 from ..base.component cimport Component
 from ..base.score cimport Score, is_brighter
-from .records cimport Record
 from .searcher cimport N_TRACKS, Searcher
 from .stores cimport History, Memory, NoiseEvidence
+
+
+# One evaluation's distance from meeting the constraints, beyond their tolerances. 0 without any.
+cdef struct Excess:
+    double norm     # Euclidean; what searchers rank by
+    double largest  # what the result is ranked by
+    double maxcv    # the largest violation, with no tolerance taken off
+
+
+# One row of `Records`, on its way through the gate.
+cdef struct Record:
+    const double* x            # as the user's function got it
+    const double* point        # in the searchers' box
+    double value
+    const double* constraints  # their values, or NULL
+    Excess excess
+
+
+# A constraint value with a tolerance is an equality; one without must not be positive.
+cdef Excess measure(const double* values, const double* tolerances, Py_ssize_t n) noexcept nogil
 
 
 # Whether two values of one point are further apart than sums in another order would be.
@@ -24,7 +43,7 @@ cdef struct Answer:
 @cython.final
 cdef class Gate(Component):
     cdef readonly Space space
-    cdef readonly uint64_t key           # plus a proposal's identity, the seed of its noise
+    cdef readonly uint64_t key           # plus nfev, the seed of the next point's noise
     cdef readonly Py_ssize_t nfev, nit
     cdef public Py_ssize_t max_evals
     cdef public Py_ssize_t n_out         # evaluations under way, in an asynchronous run

@@ -1,7 +1,7 @@
 """The gate counts evaluations, ranks NaN and constraint violation, and keeps the best point."""
 
 cimport cython
-from libc.math cimport NAN, fabs
+from libc.math cimport NAN, fabs, sqrt
 from libc.string cimport memcmp, memcpy
 
 from ..base.box cimport Box
@@ -9,6 +9,23 @@ from ..base.component cimport State, array_to_row, row_to_array
 from ..base.kernels cimport clamp
 from ..base.score cimport darkest, describe_scores
 from .searcher cimport Swarm
+
+
+cdef Excess measure(const double* values, const double* tolerances, Py_ssize_t n) noexcept nogil:
+    cdef Excess excess = Excess(0, 0, 0)
+    cdef double violation, beyond
+    cdef Py_ssize_t k
+    for k in range(n):
+        violation = fabs(values[k]) if tolerances[k] > 0 else values[k]
+        if not violation < INFINITY:
+            return Excess(INFINITY, INFINITY, INFINITY)
+        beyond = max(violation - tolerances[k], 0)
+        excess.norm += beyond * beyond
+        excess.largest = max(excess.largest, beyond)
+        excess.maxcv = max(excess.maxcv, violation)
+    # The squares of tiny excesses underflow.
+    excess.norm = max(sqrt(excess.norm), excess.largest)
+    return excess
 
 
 @cython.final

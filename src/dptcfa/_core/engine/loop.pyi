@@ -5,16 +5,14 @@ from ..._types import Floats
 from ..base.component import Component
 from ..objectives.conditions import Conditions
 from ..objectives.objective import Objective
+from ..objectives.records import Records, Task
 from .gate import Gate
-from .records import Proposals, Records
 from .searcher import Searcher
-
-class Trials(Component):
-    team: tuple[Searcher, ...]
 
 _Screen: TypeAlias = Callable[[Floats], tuple[Floats, Floats, Any]]
 
-class Loop(Trials):
+class Loop(Component):
+    team: tuple[Searcher, ...]
     rounds_left: int
     is_pending: bool
     n_pending: int
@@ -39,5 +37,6 @@ class Loop(Trials):
     def interrupt(self, is_interrupted: bool = True) -> None: ...
     def prepare(self) -> None: ...
     def unevaluated(self) -> Floats: ...
-    def pending(self) -> Proposals: ...
+    def pending(self) -> Task: ...
+    def screened_values(self) -> Floats | None: ...
     def accept(self, records: Records, tolerances: Floats = ...) -> None: ...

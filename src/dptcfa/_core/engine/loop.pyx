@@ -18,9 +18,10 @@ from ..base.component cimport Component, State, array_to_row, array_to_rows, row
 from ..base.score cimport Score
 from ..objectives.conditions cimport Conditions
 from ..objectives.objective cimport Objective
-from .gate cimport Gate
-from .records cimport Excess, Proposals, Record, Records, measure
+from .gate cimport Excess, Gate, Record, measure
 from .searcher cimport Searcher
+
+from ..objectives.records import Task
 
 
 cdef enum:
@@ -34,7 +35,7 @@ cdef enum:
 cdef class Trials(Component):
     """The trials of a team of searchers, as one batch of the user's points.
 
-    A trial is skipped, and so is no proposal, if the memory has its score or the screen withholds
+    A trial is skipped if the memory has its score or the screen withholds
     it.
     """
 
@@ -52,8 +53,8 @@ cdef class Trials(Component):
     # Given points, it returns their constraint values, the tolerances, and which to withhold.
     cdef object screen
     cdef bint may_skip                # there is a screen or a memory
-    cdef object screened              # the constraint values of the batch's proposals, or None
-    cdef Py_ssize_t first_screened    # the identity of the first of them
+    cdef object screened              # the constraint values of the points not withheld, or None
+    cdef Py_ssize_t first_screened    # nfev, before the first of them
 
     cdef inline bint is_owed(self) noexcept nogil:
         return (<Searcher> self.members[0]).is_owed
@@ -63,7 +64,6 @@ cdef class Trials(Component):
     ) noexcept nogil:
         # Begin a trial's record. Its coordinates last until the next call.
         cdef PyObject* searcher = self.members[member]
-        record.id = self.gate.nfev  # once it is evaluated, every earlier proposal has been
         record.x = record.point = (<Searcher> searcher).trial(row)
         record.constraints = NULL
         record.excess = Excess(0, 0, 0)
@@ -380,7 +380,7 @@ cdef class Loop(Trials):
         if objective.may_write:
             x = self.scratch
             self.space.box.kernels.copy(x, record.x, self.space.stride)
-        return objective.evaluate(x, self.space.dim, self.gate.key + record.id, &record.value)
+        return objective.evaluate(x, self.space.dim, self.gate.key + self.gate.nfev, &record.value)
 
     cdef inline bint is_direct(self, Objective objective) noexcept nogil:
         """Whether the objective takes the present searcher's trials just as they are."""
@@ -558,13 +558,18 @@ cdef class Loop(Trials):
         return self.gather(self.count_trials() if self.has_batch else 0)
 
     def pending(self):
-        """Return the batch's unevaluated points that the budget allows, as `Proposals`."""
-        cdef Py_ssize_t first = self.gate.nfev
-        constraints = None if self.screened is None else self.screened[first - self.first_screened:]
-        points = self.gather(self.count_pending())
-        return Proposals(first, points, constraints, min(self.count_with_residuals(), len(points)))
+        """Return a `Task` of the batch's unevaluated points that the budget allows."""
+        cdef Py_ssize_t count = self.count_pending()
+        cdef Py_ssize_t n_with = min(self.count_with_residuals(), count)
+        n_residuals = (<Searcher> self.members[0]).n_residuals if n_with else 0
+        return Task(self.gather(count), self.gate.key + self.gate.nfev, n_with, n_residuals)
 
-    def accept(self, Records records not None, tolerances=()):
+    def screened_values(self):
+        """Return the constraint values of those points if the screen has found them, or None."""
+        if self.screened is not None:
+            return self.screened[self.gate.nfev - self.first_screened:]
+
+    def accept(self, records, tolerances=()):
         """Take the `Records` of the first so many pending points."""
         cdef Py_ssize_t i, count = len(records.values), width = len(tolerances)
         cdef Component owner = Component()
@@ -572,8 +577,8 @@ cdef class Loop(Trials):
         cdef double* rows = numbers + count
         cdef double* limits = rows + count * width
         cdef Record record
-        if records.first_id != self.gate.nfev or count > self.count_pending():
-            raise ValueError(f"{count} proposals from {records.first_id} on are not the next due")
+        if count > self.count_pending():
+            raise ValueError(f"there are {count} records for {self.count_pending()} points")
         array_to_row(records.values, numbers, count)
         if width:
             array_to_rows(records.constraint_values, rows, count, width, width)

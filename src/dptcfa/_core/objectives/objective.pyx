@@ -13,6 +13,7 @@ from libc.string cimport memcpy
 from ..base.component cimport Component, array_to_row, array_to_rows, refill, row_to_array
 from ..base.kernels cimport DP_N_FUNCTIONS, dp_function, dp_mix, dp_unit, find_kernels, padded
 
+from .records import Records, Task
 from .values import as_value
 
 
@@ -43,18 +44,20 @@ cdef class Objective:
 
     def evaluate_rows(self, points, uint64_t first_seed=0):
         """Return the values at the rows of `points`. Safe in several threads at once."""
-        values, error = self.try_rows(points, first_seed, bytes(1))
+        records, error = self.try_task(Task(points, first_seed), bytes(1))
         if error is not None:
             raise error
-        return values
+        return records.values
 
-    def try_rows(self, points, uint64_t first_seed, halt):
-        """Return the values at the first rows, and the exception that the next raised, or None.
+    def try_task(self, task, halt):
+        """Return the records of the first rows, and the exception that the next raised, or None.
 
         Another thread can end this after the current row, by setting the first byte of `halt`.
         """
         cdef Component owner = Component()
         cdef Py_ssize_t n_rows, dim, n_done = 0
+        cdef uint64_t first_seed = task.first_seed
+        points = task.points
         n_rows, dim = points.shape
         cdef Py_ssize_t stride = padded(dim)
         cdef double* rows = owner.new_reals(n_rows * stride)
@@ -69,8 +72,8 @@ cdef class Objective:
                     )
                     n_done += 1
         except BaseException as error:
-            return row_to_array(values, n_done), error
-        return row_to_array(values, n_done), None
+            return Records(row_to_array(values, n_done)), error
+        return Records(row_to_array(values, n_done)), None
 
 
 @cython.final

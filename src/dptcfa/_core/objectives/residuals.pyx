@@ -12,6 +12,7 @@ from ..base.component cimport is_plain, row_to_array
 from .objective cimport Objective
 
 from .masks import unmasked_residuals
+from .records import Records
 from .values import quiet_arithmetic
 
 
@@ -120,10 +121,6 @@ cdef class Loss:
         return 0
 
 
-# Objectives that return a fit's residuals. Their value is the loss of those. Workers pass on only
-# rows of numbers, so for them an evaluation is framed. Its point has one more number: how many
-# residuals to send back, which is all or none. What comes back is the value, how many residuals
-# there were, those that were asked for...
 cnp.import_array()
 
 
@@ -159,36 +156,19 @@ cdef int receive_array(Sink* sink, returned) except -1:
     return 0
 
 
-cdef Sink open_frame(Loss loss, cnp.ndarray frame) noexcept:
-    cdef double* numbers = <double*> cnp.PyArray_DATA(frame)
-    return open_sink(<void*> loss, numbers + 2, cnp.PyArray_SIZE(frame) - 2)
-
-
-cdef inline void close_frame(const Sink* sink) noexcept:
-    cdef double* frame = sink.out - 2
-    frame[0], frame[1] = sink.value, sink.count
-
-
-def frame_of(Loss loss not None, residuals, Py_ssize_t n_wanted):
-    """Return the frame for residuals that are already known."""
-    frame = np.empty(2 + n_wanted)
-    cdef Sink sink = open_frame(loss, frame)
-    receive_array(&sink, residuals)
-    close_frame(&sink)
-    return frame
-
-
-def joined(list frames):
-    return frames[0] if len(frames) == 1 else np.concatenate([np.empty(0), *frames])
+def read_residuals(Loss loss not None, returned, cnp.ndarray out not None):
+    """Return the value of residuals that are already known. Copy them, unless `out` is empty."""
+    cdef Sink sink = open_sink(<void*> loss, <double*> cnp.PyArray_DATA(out), cnp.PyArray_SIZE(out))
+    receive_array(&sink, returned)
+    loss.confirm(sink.count)
+    return sink.value
 
 
 cdef class ResidualObjective(Objective):
     cdef Loss loss
-    cdef bint is_framed  # for `try_rows`
 
-    def __cinit__(self, Loss loss not None, bint is_framed, *_args):
+    def __cinit__(self, Loss loss not None, *_args):
         self.loss = loss
-        self.is_framed = is_framed
 
     cdef int call(self, const double* x, Py_ssize_t dim, Sink* sink) except -1 nogil:
         with gil:
@@ -210,45 +190,29 @@ cdef class ResidualObjective(Objective):
         value[0] = sink.value
         return 0
 
-    def at(self, x):
-        """Return the value and the residuals at one point, once their number is known."""
-        cdef cnp.ndarray point = np.ascontiguousarray(x, float)
-        cdef cnp.ndarray residuals = np.empty(self.loss.n_residuals)
-        cdef Py_ssize_t dim = cnp.PyArray_SIZE(point), count = self.loss.n_residuals
-        cdef const double* numbers = <const double*> cnp.PyArray_DATA(point)
+    def try_task(self, task, halt):
+        cdef cnp.ndarray rows = np.ascontiguousarray(task.points, float)
+        cdef Py_ssize_t n_rows = cnp.PyArray_DIM(rows, 0), dim = cnp.PyArray_DIM(rows, 1), i = 0
+        cdef Py_ssize_t n_with = task.n_with_residuals, width = task.n_residuals
+        cdef cnp.ndarray values = np.empty(n_rows), residuals = np.empty((n_with, width))
+        cdef const double* x = <const double*> cnp.PyArray_DATA(rows)
+        cdef double* value = <double*> cnp.PyArray_DATA(values)
         cdef double* out = <double*> cnp.PyArray_DATA(residuals)
-        cdef double value = NAN
-        if self.needs_gil:
-            self.evaluate_residuals(numbers, dim, out, count, &value)
-        else:
-            with nogil:
-                self.evaluate_residuals(numbers, dim, out, count, &value)
-        return value, residuals
-
-    def try_rows(self, points, uint64_t first_seed, halt):
-        with quiet_arithmetic():
-            if self.is_framed:
-                return self.try_framed_rows(points, halt)
-            return Objective.try_rows(self, points, first_seed, halt)
-
-    cdef tuple try_framed_rows(self, points, halt):
-        cdef cnp.ndarray rows = np.ascontiguousarray(points, float)
-        cdef const double* row = <const double*> cnp.PyArray_DATA(rows)
-        cdef Py_ssize_t dim = cnp.PyArray_DIM(rows, 1) - 1
-        cdef Sink sink
-        cdef list frames = []
+        error = None
         try:
-            while len(frames) < len(rows) and not halt[0]:
-                frame = np.empty(2 + int(row[dim]))
-                sink = open_frame(self.loss, frame)
-                with nogil:
-                    self.call(row, dim, &sink)
-                close_frame(&sink)
-                frames.append(frame)
-                row += dim + 1
-        except BaseException as error:
-            return joined(frames), error
-        return joined(frames), None
+            if width:
+                self.loss.confirm(width)
+            with quiet_arithmetic():
+                while i < n_rows and not halt[0]:
+                    with nogil:
+                        self.evaluate_residuals(
+                            x + i * dim, dim, out + min(i, n_with) * width, width * (i < n_with),
+                            value + i,
+                        )
+                    i += 1
+        except BaseException as raised:
+            error = raised
+        return Records(values[:i], residuals[:i], None, False, self.loss.n_residuals), error
 
 
 @cython.final
@@ -256,7 +220,7 @@ cdef class PythonResiduals(ResidualObjective):
     cdef object fun
     cdef tuple args
 
-    def __cinit__(self, _loss, _is_framed, fun, tuple args not None):
+    def __cinit__(self, _loss, fun, tuple args not None):
         self.fun = fun
         self.args = args
         self.needs_gil = True
@@ -275,7 +239,7 @@ cdef class CompiledResiduals(ResidualObjective):
     cdef uintptr_t address, data
     cdef object owners  # whatever keeps the code and the data alive
 
-    def __cinit__(self, _loss, _is_framed, uintptr_t address, uintptr_t data, owners):
+    def __cinit__(self, _loss, uintptr_t address, uintptr_t data, owners):
         self.address, self.data, self.owners = address, data, owners
 
     cdef int call(self, const double* x, Py_ssize_t dim, Sink* sink) except -1 nogil:

@@ -55,7 +55,7 @@ def njit_objective(fun: Any, args: tuple[Any, ...]) -> Objective:
     return PythonObjective(functools.partial(_call_in_python, fun), args)
 
 
-def njit_residuals(fun: Any, args: tuple[Any, ...], loss: Loss, is_framed: bool) -> Objective:
+def njit_residuals(fun: Any, args: tuple[Any, ...], loss: Loss) -> Objective:
     if native := native_entry(fun, args, True):
-        return CompiledResiduals(loss, is_framed, *native)
-    return PythonResiduals(loss, is_framed, functools.partial(_call_in_python, fun), args)
+        return CompiledResiduals(loss, *native)
+    return PythonResiduals(loss, functools.partial(_call_in_python, fun), args)

@@ -13,14 +13,16 @@ from typing import Any, Literal
 
 from ... import _checks
 from ..._extras import install_hint
+from ..._problem.constraints import Constraints
 from ..._warn import warn
 from ..evaluator import Evaluator
-from .executors import OnExecutor
+from .executors import CallerAlone, ExecutorTeam
 from .job import Job
 from .maps import OnMap
-from .spread import OnTeam, Timed
+from .server import Server
+from .spread import OnTeam
 from .team import Team
-from .threads import Threads, ThreadTeam
+from .threads import ThreadTeam
 
 MAX_WORKERS = 1024
 
@@ -128,25 +130,45 @@ def kind_of(workers: Any, timeout: float | None) -> Literal["count", "cluster", 
     return kind
 
 
+def _team_for(job: Job, kind: str, workers: Any, timeout: float | None) -> Team:
+    if kind == "executor":
+        return ExecutorTeam(job, workers, size_of(workers), usable_cores())
+    if kind == "cluster":
+        from .cluster import ClusterTeam
+
+        return ClusterTeam(job, workers)
+    count = read_count(workers)
+    return CallerAlone(job) if count == 1 and timeout is None else own_team(job, count, timeout)
+
+
 def parallel_evaluator(
     fun: Any, args: tuple[Any, ...], vectorized: bool, workers: Any, dim: int, timeout: float | None
 ) -> Evaluator | None:
     """Return None if the calling thread is to do the work."""
     kind = kind_of(workers, timeout)
-    if kind == "count":
-        count = read_count(workers)
-        if count == 1 and timeout is None:
-            return None
-        team = own_team(Job(fun, args, vectorized, dim), count, timeout)
-        if isinstance(team, ThreadTeam):
-            return Threads(team)
-        return OnTeam(team) if timeout is None else Timed(team)
+    if kind == "count" and read_count(workers) == 1 and timeout is None:
+        return None
     job = Job(fun, args, vectorized, dim)
-    if kind == "cluster":
-        from .cluster import ClusterTeam, OnCluster
+    if kind == "map":
+        return OnMap(job, workers, usable_cores() if vectorized else None)
+    return OnTeam(_team_for(job, kind, workers, timeout))
 
-        return OnCluster(ClusterTeam(job, workers))
-    n_pieces = usable_cores() if vectorized else None
-    if kind == "executor":
-        return OnExecutor(job, workers, size_of(workers) or n_pieces)
-    return OnMap(job, workers, n_pieces)
+
+def server_for(
+    fun: Any,
+    args: tuple[Any, ...],
+    vectorized: bool,
+    workers: Any,
+    dim: int,
+    constraints: Constraints | None,
+    timeout: float | None,
+) -> Server:
+    kind = kind_of(workers, timeout)
+    if kind == "map":
+        raise ValueError(
+            "asynchronous=True cannot use a map as workers, because a map takes a whole batch and "
+            "returns when its slowest point is done: pass a count, an Executor such as "
+            "ProcessPoolExecutor, or a Dask Client"
+        )
+    job = Job(fun, args, vectorized, dim, constraints and constraints.for_workers())
+    return Server(_team_for(job, kind, workers, timeout), constraints)

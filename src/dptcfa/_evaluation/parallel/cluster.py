@@ -16,14 +16,11 @@ from queue import SimpleQueue
 from typing import Any, TypeAlias
 
 import distributed
-import numpy as np
 
-from ..._types import Floats
-from ..batch import Batch
+from ..._core.objectives.records import Task
 from . import shipping
-from .job import Call, Failure, Job, Outcome
-from .spread import OnTeam
-from .team import SECONDS_PER_WAIT, Report, Task, Team, take_all
+from .job import Call, Job, Outcome, failed
+from .team import SECONDS_PER_WAIT, Report, Team, take_all
 
 _SECONDS_BETWEEN_HEAD_COUNTS = 2.0
 _PIECE = 4_000_000  # bytes; Dask warns of a much larger task
@@ -58,14 +55,14 @@ def _load(name: str, content: bytes) -> _Holder:
     return holder
 
 
-def _evaluate(name: str, points: Floats, noise_seed: int) -> _Answer:
+def _evaluate(name: str, task: Task) -> _Answer:
     holder = _holders.get(name) or _Holder()
     with holder.lock:
         job = holder.job
     if job is None:
         return str(distributed.get_worker().address)
     began = time.perf_counter()
-    return job(points, noise_seed), time.perf_counter() - began
+    return job(task), time.perf_counter() - began
 
 
 class _Loads:
@@ -127,8 +124,8 @@ class _Loads:
 
     def _find_fit(self) -> None:
         """If no worker is fit, raise the reason."""
-        failed = {"error", "cancelled"}
-        fit = [address for address, load in self._by_worker.items() if load.status not in failed]
+        faults = {"error", "cancelled"}
+        fit = [address for address, load in self._by_worker.items() if load.status not in faults]
         if self._by_worker and not fit:
             next(iter(self._by_worker.values())).result()
         self.fit = fit if len(fit) < len(self._by_worker) else None
@@ -149,6 +146,9 @@ class _Loads:
 class ClusterTeam(Team):
     """It takes any number of tasks, and sends them together at the next `collect`."""
 
+    withdraws_running = True
+    seconds_per_task = 0.5
+
     def __init__(self, job: Job, client: Any) -> None:
         if client.asynchronous:
             raise TypeError("workers must be a Dask Client that is not asynchronous")
@@ -164,9 +164,9 @@ class ClusterTeam(Team):
         self._n_timed = 0
         self._mean_seconds = 0.0  # of the latest tasks
 
-    def count_threads(self) -> int:
+    def count_workers(self) -> int | None:
         self._loads.count_heads()
-        return self._loads.n_threads
+        return self._loads.n_threads or None
 
     @property
     def size(self) -> int:  # type: ignore[override]
@@ -174,7 +174,7 @@ class ClusterTeam(Team):
 
         A cluster without workers gets one task, which waits for them.
         """
-        n_threads = self.count_threads()
+        n_threads = self.count_workers() or 0
         share = min(_SECONDS_IN_TRANSIT / self._mean_seconds, 0.5) if self._mean_seconds else 0
         return max(n_threads + int(share * n_threads), 1)
 
@@ -191,7 +191,7 @@ class ClusterTeam(Team):
 
     def _submit(self, tasks: dict[int, Task], priority: int) -> None:
         loads, done = self._loads, self._done
-        calls = [pickle.dumps(Call(_evaluate, loads.name, *task)) for task in tasks.values()]
+        calls = [pickle.dumps(Call(_evaluate, loads.name, task)) for task in tasks.values()]
         place = {} if loads.fit is None else {"workers": loads.fit, "allow_other_workers": True}
         futures = self.client.map(
             pickle.loads, calls, key="dptcfa_evaluate", pure=False, priority=priority, **place
@@ -214,7 +214,7 @@ class ClusterTeam(Team):
                 except ImportError:
                     answers[name] = None
                 except Exception as error:  # Dask has given up on it
-                    answers[name] = (np.empty(0), Failure(error)), 0.0
+                    answers[name] = failed(error), 0.0
         return answers
 
     def collect(self, seconds: float) -> list[Report]:
@@ -252,24 +252,3 @@ class ClusterTeam(Team):
         """Releasing a future waits for no answer, so a failing cluster cannot lose the result."""
         self.withdraw()
         self._loads.release()
-
-
-class OnCluster(OnTeam):
-    team: ClusterTeam
-    seconds_per_task = 0.5
-
-    def count_workers(self) -> int | None:
-        return self.team.count_threads() or None
-
-    def work(self, batch: Batch, tasks: list[Task]) -> None:
-        """A run that is cut short waits for no task."""
-        for index, task in enumerate(tasks):
-            self.team.begin(index, task)
-        outcomes: dict[int, Outcome | None] = {}
-        n_delivered = 0
-        while n_delivered < len(tasks):
-            outcomes.update(self.team.collect(SECONDS_PER_WAIT))
-            n_delivered = self.deliver_in_order(batch, outcomes, n_delivered)
-            if batch.is_cut_short():
-                break
-        self.team.withdraw()

@@ -10,11 +10,12 @@ from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
-from ..._types import Floats
+from ..._core.objectives.records import Records, Task
+from ..._problem.constraints import Constraints
 from ..compiled import is_njit
 from ..evaluator import Vectorized
 from ..objective import as_objective
-from ..residuals import users_own
+from ..residuals import Residuals, users_own
 from .sharing import watch
 
 
@@ -102,21 +103,29 @@ class Failure:
         return _arrive, (content, "".join(traceback.format_exception(error)), summary)
 
 
-# The values of a task's first points, and why there are no more.
-Outcome: TypeAlias = tuple[Floats, Failure | None]
+# The records of a task's first points, and why there are no more.
+Outcome: TypeAlias = tuple[Records, Failure | None]
+
+
+def failed(error: BaseException) -> Outcome:
+    return Records(np.empty(0)), Failure(error)
 
 
 class Job:
-    """Evaluates rows of points. Threads can share one, and a pickled copy compiles anew."""
+    """Evaluates tasks. Threads can share one, and a pickled copy compiles anew."""
 
-    contents = "fun and args"  # for messages
-    has_python_constraints = False
-
-    def __init__(self, fun: Any, args: tuple[Any, ...], vectorized: bool, dim: int) -> None:
-        self.fun = fun
-        self.args = args
-        self.vectorized = vectorized
-        self.dim = dim
+    def __init__(
+        self,
+        fun: Any,
+        args: tuple[Any, ...],
+        vectorized: bool,
+        dim: int,
+        constraints: Constraints | None = None,
+    ) -> None:
+        self.fun, self.args, self.vectorized, self.dim = fun, args, vectorized, dim
+        self.constraints = constraints
+        self.has_python_constraints = constraints is not None and constraints.calls_user_code
+        self.contents = "fun and args" if constraints is None else "fun, args and constraints"
         self._objective = None if vectorized else as_objective(fun, args, dim)
         self.needs_gil = self._objective is None or self._objective.needs_gil
         self.is_njit = is_njit(users_own(fun))
@@ -125,20 +134,48 @@ class Job:
         self._halt = bytearray(1)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Job, (self.fun, self.args, self.vectorized, self.dim)
+        """In one pickle, what the objective and the constraints share stays shared."""
+        return Job, (self.fun, self.args, self.vectorized, self.dim, self.constraints)
 
     def halt(self) -> None:
         """Have this process's workers give up after their current evaluations."""
         self._halt[0] = 1
 
-    def __call__(self, points: Floats, first_seed: int) -> Outcome:
-        if self._objective is not None:
-            evaluate = functools.partial(self._objective.try_rows, points, first_seed, self._halt)
-            shared = self.shared_args
-            values, error = evaluate() if shared is None else shared.guard(evaluate, len(points))
-            return values, None if error is None else Failure(error)
+    def confirm(self, records: Records) -> None:
+        """In the caller's process, take the number of residuals that a worker found."""
+        if records.n_residuals and isinstance(self.fun, Residuals):
+            self.fun.loss.confirm(records.n_residuals)
+
+    def __call__(self, task: Task) -> Outcome:
         try:
-            # The copy is the objective's to change; what a transport delivers may be read-only.
-            return Vectorized(self.fun, self.args).values(points.copy()).copy(), None
+            if task.with_constraints and self.constraints is not None:
+                return self._evaluate_with(self.constraints, task)
+            return self._evaluate(task)
         except BaseException as raised:
-            return np.empty(0), Failure(raised)
+            return failed(raised)
+
+    def _evaluate(self, task: Task) -> Outcome:
+        if self._objective is None:
+            # The copy is the objective's to change; what a transport delivers may be read-only.
+            task = task._replace(points=task.points.copy())
+            records = Vectorized(self.fun, self.args).records(task)
+            records.values = records.values.copy()
+            return records, None
+        evaluate = functools.partial(self._objective.try_task, task, self._halt)
+        shared = self.shared_args
+        records, error = evaluate() if shared is None else shared.guard(evaluate, len(task.points))
+        return records, None if error is None else Failure(error)
+
+    def _evaluate_with(self, constraints: Constraints, task: Task) -> Outcome:
+        values, is_withheld = None, False
+        if constraints.keeps_feasible:
+            values, _, (is_withheld,) = constraints.screen(task.points)
+        if is_withheld:
+            records = Records(np.full(1, np.nan), is_withheld=True)
+        else:
+            records, failure = self._evaluate(task)
+            if not len(records.values):
+                return records, failure
+        records.constraint_values = constraints.evaluate(task.points) if values is None else values
+        records.constraint_sizes = constraints.sizes()
+        return records, None

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.objectives.records import Records, Task
 from ..batch import Batch
 from ..evaluator import Evaluator
 from ..objective import is_test_function
@@ -18,24 +19,26 @@ class _Carrier(Exception):
 
 
 class _Mapped:
-    """Takes a point and returns a number, or takes a task and returns numbers."""
+    """Takes a point and returns a number, or takes a task and returns its results."""
 
-    def __init__(self, job: Job, home: int | None) -> None:
+    def __init__(self, job: Job, pid: int | None) -> None:
         self.job = job
-        self.home = home  # the process that made it, unless it is a copy
+        self.pid = pid  # of the process that made it, unless it is a copy
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Mapped, (self.job, None)
 
     def __call__(self, item: Any) -> Any:
         is_task = isinstance(item, tuple)
-        values, failure = self.job(*item) if is_task else self.job(np.atleast_2d(item), 0)
+        records, failure = self.job(Task(*item) if is_task else Task(np.atleast_2d(item)))
+        if failure is None and isinstance(self.job.fun, Residuals):
+            return records
         if failure is None:
-            return values if is_task else float(values[0])
+            return records.values if is_task else float(records.values[0])
         # Raised, the one would end a map in silence, and the other kill a pool's worker.
         if isinstance(failure.error, StopIteration) or not isinstance(failure.error, Exception):
             return failure
-        if self.home != os.getpid() and not pickles_truly(failure.error):
+        if self.pid != os.getpid() and not pickles_truly(failure.error):
             raise _Carrier(failure)
         return failure.throw()
 
@@ -48,12 +51,12 @@ class OnMap(Evaluator):
         self.n_pieces = n_pieces
 
     def _items(self, batch: Batch) -> list[Any]:
-        points = batch.points
+        task, count = batch.task, len(batch.task.points)
         if self.n_pieces is not None:
-            return [(rows, 0) for rows in np.array_split(points, min(self.n_pieces, len(points)))]
+            return task.split(min(self.n_pieces, count))
         if is_test_function(self.job.fun) or isinstance(self.job.fun, Residuals):
-            return [(points[i : i + 1], batch.noise_seed(i)) for i in range(len(points))]
-        return list(points.copy())
+            return task.split(count)
+        return list(task.points.copy())
 
     def evaluate(self, batch: Batch) -> None:
         try:
@@ -76,9 +79,11 @@ class OnMap(Evaluator):
             count += 1
             if isinstance(result, Failure):
                 result.throw()
-            if count > len(items) or not isinstance(result, float | np.ndarray):
+            if count > len(items) or not isinstance(result, float | np.ndarray | Records):
                 raise ValueError(f"{wanted}, but its result number {count} is {result!r}")
-            batch.take(np.atleast_1d(result))
+            records = result if isinstance(result, Records) else Records(np.atleast_1d(result))
+            self.job.confirm(records)
+            batch.take(records)
             if is_lazy and batch.is_cut_short():
                 return
         if count < len(items):

@@ -16,13 +16,13 @@ import uuid
 from multiprocessing.connection import wait
 from typing import Any
 
-import numpy as np
 from loky import cpu_count
 from loky.backend import get_context
 
-from .job import Failure, Job, Outcome
+from ..._core.objectives.records import Task
+from .job import Job, Outcome, failed
 from .killing import kill_strays, kill_with_descendants
-from .team import Report, Task, Team
+from .team import Report, Team
 from .worker import AWAKE, LATE, serve
 
 _MAX_ON_WINDOWS = 61  # the most pipes on which it can wait at once
@@ -103,10 +103,14 @@ class _Busy:
 class ProcessTeam(Team):
     """It takes no more tasks than `size`, and starts a process only when a task needs one."""
 
+    has_queue = False
+
     def __init__(self, job: Job, pickled_job: bytes, count: int, timeout: float | None) -> None:
         self.job = job
         self.size = min(count, _MAX_ON_WINDOWS) if sys.platform == "win32" else count
         self._timeout = timeout  # for each task
+        if timeout is not None:  # it is for one evaluation, and a kill must lose no other
+            self.seconds_per_task = 0
         self._pickled_job = pickled_job
         self._have_own_cores = self.size <= cpu_count()
         self._workers: list[_Worker] = []
@@ -121,8 +125,7 @@ class ProcessTeam(Team):
         else:
             self._workers.append(worker := _Worker(self._have_own_cores, self._timeout))
             worker.start()
-        points, noise_seed = task
-        worker.key, worker.unsent = key, pickle.dumps((points.tobytes(), noise_seed))
+        worker.key, worker.unsent = key, pickle.dumps((task.points.tobytes(), *task[1:]))
         self._busy.add(worker)
         if worker.is_awake:
             self._send(worker)
@@ -151,7 +154,7 @@ class ProcessTeam(Team):
         worker.key = None
 
     def _bury(self, worker: _Worker) -> None:
-        self._dismiss(worker, (np.empty(0), Failure(worker.death())))
+        self._dismiss(worker, failed(worker.death()))
 
     def _hear(self, worker: _Worker) -> None:
         try:
@@ -167,7 +170,7 @@ class ProcessTeam(Team):
             worker.deadline = message
             self._roll_call_at = min(self._roll_call_at, message)
         else:
-            self._report(worker, (np.frombuffer(message[0]), message[1]))
+            self._report(worker, message)
             worker.key, worker.deadline = None, math.inf
             self._idle.append(worker)
 

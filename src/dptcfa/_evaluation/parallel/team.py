@@ -4,10 +4,9 @@ import contextlib
 from queue import Empty, SimpleQueue
 from typing import TypeAlias, TypeVar
 
-from ..._types import Floats
+from ..._core.objectives.records import Task
 from .job import Job, Outcome
 
-Task: TypeAlias = tuple[Floats, int]  # rows of points, and the first one's noise seed
 Report: TypeAlias = tuple[int, Outcome | None]  # a task's key, and None if it ran out of time
 
 # How long to wait for workers before looking whether the run has been stopped.
@@ -21,6 +20,17 @@ class Team:
 
     job: Job
     size: int  # how many tasks it can work on at once
+    has_queue = True  # it takes more than that, and can withdraw those that wait
+    withdraws_running = False  # it cannot tell those from the ones that have begun
+    seconds_per_task = 0.03  # short tasks even out unequal evaluations, and long ones save messages
+
+    def count_workers(self) -> int | None:
+        """Return None if that is not known."""
+        return self.size
+
+    def run_here(self, task: Task) -> Outcome | None:
+        """Evaluate a lone task in the calling thread, if that is as good as in a worker."""
+        return None
 
     def begin(self, key: int, task: Task) -> None:
         raise NotImplementedError

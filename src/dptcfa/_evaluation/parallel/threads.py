@@ -9,13 +9,10 @@ import threading
 from collections import deque
 from queue import SimpleQueue
 
-import numpy as np
-
+from ..._core.objectives.records import Task
 from ..._warn import warn
-from ..batch import Batch
-from .job import Failure, Job, Outcome
-from .spread import OnTeam
-from .team import SECONDS_PER_WAIT, Report, Task, Team, take_all
+from .job import Job, Outcome
+from .team import Report, Team, take_all
 
 
 class ThreadTeam(Team):
@@ -26,7 +23,7 @@ class ThreadTeam(Team):
         self.size = count
         self._threads: list[threading.Thread] = []
         self._tasks: deque[tuple[int, Task]] = deque()
-        self._calls: SimpleQueue[bool] = SimpleQueue()  # True: there are tasks. False: go home
+        self._calls: SimpleQueue[bool] = SimpleQueue()  # True: there are tasks. False: end
         self._reports: SimpleQueue[Report] = SimpleQueue()
         self._n_out = 0
         self._has_warned = False
@@ -36,10 +33,7 @@ class ThreadTeam(Team):
             with contextlib.suppress(IndexError):
                 while True:
                     key, task = self._tasks.popleft()
-                    try:
-                        self._reports.put((key, self.job(*task)))
-                    except Exception as error:  # the job catches the objective's own
-                        self._reports.put((key, (np.empty(0), Failure(error))))
+                    self._reports.put((key, self.job(task)))
 
     def begin(self, key: int, task: Task) -> None:
         self._n_out += 1
@@ -49,13 +43,18 @@ class ThreadTeam(Team):
         self._tasks.append((key, task))
         self._calls.put(True)
 
+    def run_here(self, task: Task) -> Outcome:
+        outcome = self.job(task)
+        self._warn_of_turns()
+        return outcome
+
     def collect(self, seconds: float) -> list[Report]:
-        self.warn_of_turns()
         reports = take_all(self._reports, seconds)
+        self._warn_of_turns()
         self._n_out -= len(reports)
         return reports
 
-    def warn_of_turns(self) -> None:
+    def _warn_of_turns(self) -> None:
         shared = self.job.shared_args
         if shared is not None and shared.are_written and not self._has_warned:
             self._has_warned = True
@@ -81,27 +80,3 @@ class ThreadTeam(Team):
         for thread in self._threads:
             if thread.is_alive():
                 thread.join()
-
-
-class Threads(OnTeam):
-    team: ThreadTeam
-
-    def evaluate(self, batch: Batch) -> None:
-        super().evaluate(batch)
-        self.team.warn_of_turns()
-
-    def work(self, batch: Batch, tasks: list[Task]) -> None:
-        outcomes: dict[int, Outcome | None] = {}
-        if len(tasks) == 1:
-            self.deliver_in_order(batch, {0: self.job(*tasks[0])}, 0)
-            return
-        for index, task in enumerate(tasks):
-            self.team.begin(index, task)
-        n_due, n_delivered = len(tasks), 0
-        while n_delivered < n_due:
-            outcomes.update(reports := self.team.collect(SECONDS_PER_WAIT))
-            if any(outcome and outcome[1] for _, outcome in reports):
-                n_due -= self.team.withdraw()
-            n_delivered = self.deliver_in_order(batch, outcomes, n_delivered)
-            if batch.is_cut_short():
-                n_due -= self.team.withdraw()

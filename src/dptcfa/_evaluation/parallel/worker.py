@@ -16,9 +16,10 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.objectives.records import Task
 from ..._warn import warn
 from . import shipping
-from .job import Failure
+from .job import failed
 from .killing import kill_strays
 
 AWAKE = "awake"
@@ -124,14 +125,14 @@ def serve(pipe: Any, has_own_core: bool, timeout: float | None, parent: int, mar
         pipe.send(AWAKE)
         pickled_job, job = pipe.recv_bytes(), None
         while True:
-            rows, noise_seed = pipe.recv()
+            rows, *request = pipe.recv()
             try:
                 job, pickled_job = job or shipping.unpack(pickled_job), b""
                 if clock:
                     clock.start()
-                values, failure = job(np.frombuffer(rows).reshape(-1, job.dim), noise_seed)
+                outcome = job(Task(np.frombuffer(rows).reshape(-1, job.dim), *request))
             except Exception as error:
-                values, failure = np.empty(0), Failure(error)
-            pipe.send(LATE if clock and clock.stop() else (values.tobytes(), failure))
+                outcome = failed(error)
+            pipe.send(LATE if clock and clock.stop() else outcome)
             if has_own_core:
                 _linger(pipe)

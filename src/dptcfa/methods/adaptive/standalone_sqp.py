@@ -9,6 +9,7 @@ from ..._core.base.stream import Stream
 from ..._core.engine.gate import Gate
 from ..._core.engine.loop import Loop
 from ..._core.engine.searcher import Swarm
+from ..._core.objectives.records import Records
 from ..._problem.constraints import Constraints
 from ..._types import Floats
 from .part import Context
@@ -44,6 +45,6 @@ def run_sqp(
     while loop.rounds_left and gate.nfev < gate.max_evals:
         loop.prepare()
         if loop.is_pending:
-            values = [fun(point) for point in search.proposed()]
-            records = loop.pending().answer(0, np.array(values[: loop.n_pending]), constraints)
+            values = np.array([fun(point) for point in search.proposed()[: loop.n_pending]])
+            records = Records(values, (), constraints.evaluate(loop.pending().points))
             loop.accept(records, constraints.tolerances)

@@ -126,7 +126,7 @@ class Crew(Portfolio, Dispatcher):
         lane.n_drawn += 1
         if part != self.nobody and (is_by_share or not self.roles[part].is_free(lane)):
             self.turns.charge(part)
-        return Drawn(lane.number, metadata, flow.searcher.track, flow.needs_constraints)
+        return Drawn(lane.number, metadata, flow.searcher.track, flow.needs_records)
 
     def draw_for(self, part: int) -> Drawn | None:
         role, lanes = self.roles[part], self.lanes.of_part(part)
@@ -178,7 +178,7 @@ class Crew(Portfolio, Dispatcher):
         number: int,
         metadata: Floats,
         score: Score,
-        constraint_values: Floats | None,
+        records: Any,
         is_lost: bool,
     ) -> bool:
         lane = self.lanes.by_number.get(number)
@@ -188,7 +188,7 @@ class Crew(Portfolio, Dispatcher):
         if not isinstance(lane.flow, BatchAdapter):
             lane.flow.width = lane.n_out
         lane.n_out, lane.is_waiting = max(lane.n_out - 1, 0), False
-        has_iterated = lane.flow.give(metadata, *score, constraint_values, is_lost)
+        has_iterated = lane.flow.give(metadata, *score, records, is_lost)
         self.reviews["is_due"] |= has_iterated
         if lane.flow.is_finished:
             self._retire(lane)

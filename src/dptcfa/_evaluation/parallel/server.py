@@ -1,15 +1,28 @@
 """Keeps each worker of a team busy with one point."""
 
-import math
 from collections import deque
+from typing import Protocol
 
 import numpy as np
 
+from ..._core.objectives.records import Records, Task
 from ..._problem.constraints import Constraints
-from ..._types import Floats
-from ..parallel.team import SECONDS_PER_WAIT, Report, Team
-from ..source import Source
-from .constrained import read_record
+from ..evaluator import Evaluator
+from .spread import OnTeam
+from .team import SECONDS_PER_WAIT, Report, Team
+
+
+class Source(Protocol):
+    """An asynchronous run, as a server sees it. One thread calls it."""
+
+    def next_task(self) -> tuple[int, Task] | None:
+        """Return an identity and a task of one point, or None until the next `receive`."""
+
+    def receive(self, identity: int, records: Records) -> None:
+        """A point that ran out of time has the value NaN, and nothing else."""
+
+    def is_cut_short(self) -> bool:
+        """Whether no more evaluations should begin."""
 
 
 class Server:
@@ -54,9 +67,8 @@ class Server:
             if task is None:
                 self._may_ask = False
                 return
-            identity, point, noise_seed = task
             try:
-                self.team.begin(identity, (np.array(point, float, ndmin=2), noise_seed))
+                self.team.begin(*task)
                 self._n_out += 1
             except Exception as error:
                 self._note(error)
@@ -89,19 +101,20 @@ class Server:
         self._may_ask = True
         if outcome is None:
             self.n_timeouts += 1
-            source.receive(identity, math.nan, None, False)
+            source.receive(identity, Records(np.full(1, np.nan)))
         elif outcome[1] is None:
             try:
-                record = self._read(outcome[0])
+                self.team.job.confirm(outcome[0])
+                if self._constraints is not None:
+                    self._constraints.confirm(outcome[0].constraint_sizes)
             except ValueError as error:
                 self._note(error)
             else:
-                source.receive(identity, *record)
+                source.receive(identity, outcome[0])
 
-    def _read(self, values: Floats) -> tuple[float, Floats | None, bool]:
-        if self._constraints is None:
-            return float(values[0]), None, False
-        return read_record(values, self._constraints)
+    def for_batches(self) -> Evaluator:
+        """Return an evaluator with the same workers."""
+        return OnTeam(self.team)
 
     def close(self, in_haste: bool) -> None:
         """Release whatever was started; in haste, if an exception is on its way to the caller."""
