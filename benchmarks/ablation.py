@@ -2,89 +2,72 @@
 
     python benchmarks/ablation.py
 
-It changes private constants, so it follows the source and is no example of use. BBOB is scored as
+It uses private names, so it follows the source and is no example of use. BBOB is scored as
 in bbob.py, at D = 10, and the rugged suite as in rugged.py. The loose fits are fits.py's sums of
 two peaks and of two decays, with bounds of 0 and 1e6.
 """
 
 import argparse
-import contextlib
 import functools
 import itertools
 import multiprocessing
-from unittest.mock import patch
 
 import numpy as np
 import rugged
 from bbob import area, run_one
-from fits import SUMS, make_fit
+from fits import SUMS, make_fit, sum_of_squares
 from solvers import adaptive
 from timing import row
 
 import dptcfa
-from dptcfa.methods.adaptive import campaigns, part, portfolio, shares, table
+from dptcfa.methods.adaptive.parts.table import ROWS
+from dptcfa.methods.adaptive.settings import Variant
+from dptcfa.methods.adaptive.tuning import Tuning
 
 DIM = 10
 
 
 def without(*names):
-    """The parts get no turn, no opening move and no campaign."""
-    rows = [
-        one._replace(early_share=0, late_share=0) if one.name in names else one
-        for one in table.PARTS
-    ]
-    opening = portfolio.Portfolio._read_additivity
-
-    def never_additive(self, test):
-        opening(self, test)
-        self.notes.is_additive = False
-
-    patches = [patch.object(portfolio, "TABLE", table.tabulate(rows))]
-    if "descent" in names:
-        patches.append(patch.multiple(portfolio, OPENING_DESCENT=0, OPENING_DESCENT_IF_ADDITIVE=0))
-    if "scan" in names:
-        patches.append(patch.object(portfolio.Portfolio, "_read_additivity", never_additive))
-    if "ring" in names:
-        patches.append(patch.object(campaigns.Campaigns, "next_step", lambda *_: None))
-    return patches
+    return Variant(rows=[one for one in ROWS if one.part.name not in names])
 
 
 VARIANTS = {
-    "nothing": [],
+    "nothing": Variant(),
     "both populations": without("ring", "scale_free"),
-    **{one.name: without(one.name) for one in table.PARTS if one.name != "sweep"},
-    "groups": [patch.object(campaigns.Campaigns, "_lacks_groups", lambda _: False)],
-    "roulette merge": [patch.object(part, "draw_by_rank", lambda *_: None)],
-    "averaged starts": [patch.object(part, "N_AVERAGED", 1)],
-    "the leader's bonus": [patch.multiple(shares, LEAD_FACTOR=1, FRESH_LEAD_FACTOR=1)],
+    "descent": without("descent"),
+    "CMA-ES": without("covariance"),
+    "model": without("model"),
+    "scale-free population": without("scale_free"),
+    "ring": without("ring"),
+    "scan": without("scan"),
+    "asinh descent": without("asinh_descent"),
+    "groups": without("grouping"),
+    "roulette merge": Variant(tuning=Tuning(n_merged=0)),
+    "averaged starts": Variant(tuning=Tuning(n_averaged=1)),
+    "the leader's bonus": Variant(tuning=Tuning(lead_factor=1, fresh_lead_factor=1)),
 }
 
 
-def bbob_costs(function, instance):
-    return np.divide(run_one(adaptive, function, instance, DIM)[0], DIM)
+def bbob_costs(method, function, instance):
+    solver = functools.partial(adaptive, method=method)
+    return np.divide(run_one(solver, function, instance, DIM)[0], DIM)
 
 
-def rugged_error(number, seed):
-    return rugged.final_error(adaptive, 2017, 30, False, number, seed)
+def rugged_error(method, number, seed):
+    solver = functools.partial(adaptive, method=method)
+    return rugged.final_error(solver, 2017, 30, False, number, seed)
 
 
-def solves_loose_fit(name, seed):
+def solves_loose_fit(method, name, seed):
     residuals, bounds, least = make_fit(SUMS[name], True, seed)
     options = {"target": least * (1 + 1e-6), "max_evals": 3000 * len(bounds), "rng": seed}
     with np.errstate(all="ignore"):
-        return dptcfa.minimize(lambda b: np.square(residuals(b)).sum(), bounds, **options).success
-
-
-def run_variant(name, measure, problem, seed):
-    with contextlib.ExitStack() as stack:
-        for one in VARIANTS[name]:
-            stack.enter_context(one)
-        return measure(problem, seed)
+        return dptcfa.minimize(sum_of_squares(residuals), bounds, method=method, **options).success
 
 
 def gather(pool, name, measure, problems, n_runs):
     runs = itertools.product(problems, range(1, n_runs + 1))
-    return np.array(pool.starmap(functools.partial(run_variant, name, measure), runs, 1))
+    return np.array(pool.starmap(functools.partial(measure, VARIANTS[name]), runs, 1))
 
 
 def main():

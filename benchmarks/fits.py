@@ -14,17 +14,19 @@ Datasets.
 
 import argparse
 import contextlib
+import functools
 import json
 import time
 import warnings
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 from scipy.optimize import differential_evolution, least_squares
 
 import dptcfa
-from dptcfa.methods.adaptive.fit import marquardt, schedule
+from dptcfa.methods.adaptive.parts.table import ROWS
+from dptcfa.methods.adaptive.settings import Variant
+from dptcfa.methods.adaptive.tuning import Tuning
 
 EVALS_PER_PARAMETER = 3000
 TOLERANCE = 1e-6
@@ -113,8 +115,9 @@ def sum_of_squares(residuals):
     return total
 
 
-def run_fit(residuals, bounds, seed):
-    dptcfa.fit(residuals, bounds, max_evals=(EVALS_PER_PARAMETER + 9) * len(bounds), rng=seed)
+def run_fit(residuals, bounds, seed, **options):
+    budget = (EVALS_PER_PARAMETER + 9) * len(bounds)
+    dptcfa.fit(residuals, bounds, max_evals=budget, rng=seed, **options)
 
 
 def run_minimize(residuals, bounds, seed):
@@ -159,11 +162,11 @@ SOLVERS = {
     "differential_evolution": run_evolution,
 }
 ABLATIONS = {
-    "Nothing": (marquardt, {"SEEKS_LINEARITY": True}),
-    "Solving for linear parameters": (marquardt, {"SEEKS_LINEARITY": False}),
-    "Hops": (marquardt, {"HOP_CHANCE": 0}),
-    "Starts by magnitude": (marquardt.LevenbergMarquardt, {"_draws_by_decades": lambda *_: False}),
-    "The other parts": (schedule, {"ALONE": 10**9}),
+    "Nothing": Variant(),
+    "Solving for linear parameters": Variant(tuning=Tuning(seeks_linearity=False)),
+    "Hops": Variant(tuning=Tuning(hop_chance=0)),
+    "Starts by magnitude": Variant(tuning=Tuning(magnitude_chance=0, magnitude_chance_if_loose=0)),
+    "The other parts": Variant(rows=[r for r in ROWS if r.part.is_for_fits or r.part.is_auxiliary]),
 }
 
 
@@ -214,10 +217,10 @@ def ablate(fits, arguments):
         "| Without |",
         *[f"{kind}: solved | evaluations |" for kind in ("Tight", "Loose", "Rounded")],
     )
-    for name, (owner, changes) in ABLATIONS.items():
-        with mock.patch.multiple(owner, **changes):
-            sets = [summary(run_fit, runs_of(fits, loose, arguments.runs)) for loose in (0, 1)]
-            sets.append(summary(run_fit, runs_of([(ROUNDED, 1)], False, 2 * arguments.runs)))
+    for name, method in ABLATIONS.items():
+        solver = functools.partial(run_fit, method=method)
+        sets = [summary(solver, runs_of(fits, loose, arguments.runs)) for loose in (0, 1)]
+        sets.append(summary(solver, runs_of([(ROUNDED, 1)], False, 2 * arguments.runs)))
         cells = [f"{solved.mean():.2f} | {evaluations:,.0f}" for solved, evaluations, _ in sets]
         print(f"| {name} |", " | ".join(cells), "|", flush=True)
 

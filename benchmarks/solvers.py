@@ -15,8 +15,8 @@ import numpy as np
 import dptcfa
 
 
-def adaptive(fun, bounds, budget, seed):
-    dptcfa.minimize(fun, bounds, max_evals=budget, rng=seed)
+def adaptive(fun, bounds, budget, seed, method="adaptive"):
+    dptcfa.minimize(fun, bounds, method=method, max_evals=budget, rng=seed)
 
 
 def paper(fun, bounds, budget, seed):

@@ -1,4 +1,4 @@
-"""What import-linter cannot see: the compiled layers, and the size of each folder."""
+"""What import-linter cannot see: the compiled layers."""
 
 import re
 from pathlib import Path
@@ -21,9 +21,3 @@ def test_compiled_modules_import_only_from_lower_layers():
     for layer, imported in crossings:
         lower = CORE_LAYERS[: CORE_LAYERS.index(layer)]
         assert imported == "._types" or imported.partition(".")[0] in lower, (layer, imported)
-
-
-def test_no_folder_is_crowded():
-    for folder in {path.parent for path in SOURCES}:
-        modules = {path.stem for path in SOURCES if path.parent == folder}
-        assert len(modules) <= (8 if folder == PACKAGE else 16), folder

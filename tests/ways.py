@@ -18,6 +18,8 @@ import pytest
 
 import dptcfa
 from dptcfa.methods import catalogue
+from dptcfa.methods.adaptive.parts.table import ROWS
+from dptcfa.methods.adaptive.settings import Variant
 
 METHODS = {name: name for name in catalogue.METHODS}
 METHODS["deferred"] = dptcfa.Paper(updating="deferred")
@@ -86,6 +88,11 @@ def failing_after(n_calls, error, fun=bowl):
         return fun(x)
 
     return objective
+
+
+def without(*parts):
+    """Return the default method, less some of its parts."""
+    return Variant(rows=[row for row in ROWS if row.part not in parts])
 
 
 def bits(result):

@@ -32,10 +32,11 @@ def test_more_workers_solve_sooner():
 
 def test_all_parts_take_part_with_several_descents_at_once():
     one = laboratory(lambda x: ripples(x) + x[0] * x[1], 64, max_evals=12_000, history=True)
-    crew, most_descents = one.optimizer._run.schedule, 0
+    active, most_descents = one.optimizer._run.dispatcher.active, 0
     while not one.optimizer.done:
         one.step()
-        most_descents = max(most_descents, len(crew.lanes.of_part(crew.descent)))
+        n_descents = sum(search.row.part.name == "descent" for search in active.values())
+        most_descents = max(most_descents, n_descents)
     last = one.optimizer.result.history[-1]
     assert most_descents > 1
     for part in "quasi_newton", "covariance", "scan", "scale_free":

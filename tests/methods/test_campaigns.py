@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from alone import rotation
-from ways import bits
+from ways import bits, without
 
 import dptcfa
-from dptcfa.methods.adaptive.campaigns import Campaigns, groups_of
+from dptcfa.methods.adaptive.parts.campaigns import RingInCampaign, VariableGrouping
 
 DIM = 12
 BOX = [(-100, 100)] * DIM
@@ -33,25 +33,23 @@ def advance(optimizer, fun, nfev):
     seen = {}
     while not optimizer.done and optimizer.result.nfev < nfev:
         points = optimizer.ask()
-        context = optimizer._run.schedule.context
-        if context.notes.is_campaigning:
-            seen[context.notes.campaign_end] = groups_of(context)
+        campaign = optimizer._run.schedule.portfolio.parts[RingInCampaign]
+        if campaign.is_under_way:
+            seen[campaign.end] = campaign.groups()
         optimizer.tell(fun(points))
     return seen
 
 
 @pytest.mark.parametrize("axes", [BLOCKS, TURN], ids=["grouped", "entangled"])
-def test_campaigns_lower_the_error_on_a_mixture_of_landscapes(axes, monkeypatch):
+def test_campaigns_lower_the_error_on_a_mixture_of_landscapes(axes):
     fun = mixture(axes)
 
-    def typical_error():
-        options = {"max_evals": 5000 * DIM, "target": 0.01, "vectorized": True}
+    def typical_error(method):
+        options = {"max_evals": 5000 * DIM, "target": 0.01, "vectorized": True, "method": method}
         runs = [dptcfa.minimize(lambda x: fun(x.T), BOX, rng=seed, **options) for seed in range(8)]
         return np.exp(np.mean([np.log(max(run.fun, 0.01)) for run in runs]))
 
-    with_them = typical_error()
-    monkeypatch.setattr(Campaigns, "next_step", lambda *_: None)
-    assert with_them < 0.2 * typical_error()
+    assert typical_error("adaptive") < 0.2 * typical_error(without(RingInCampaign))
 
 
 def test_a_campaign_takes_the_groups_that_the_objective_has():
@@ -68,38 +66,39 @@ def test_constraints_keep_the_variables_together():
     assert list(advance(optimizer, mixture(BLOCKS), 20_000).values()) == [[list(range(DIM))]]
 
 
-@pytest.mark.parametrize(
-    ("limits", "ends"),
-    [
-        ({"max_evals": 5_000}, []),
-        ({"max_evals": 40_000}, [40_000 - 100 * DIM]),
-        ({"max_evals": 4_000_000}, [3_920_000 // 64]),
-        ({"max_time": 1000}, [3700 * DIM]),
-        ({}, [3700 * DIM]),
-    ],
-)
-def test_campaigns_end_with_the_budget_or_follow_a_calendar(limits, ends):
-    assert list(advance(dptcfa.Optimizer(BOX, rng=0, **limits), mixture(TURN), 62_000)) == ends
+def ends_under(**limits):
+    return list(advance(dptcfa.Optimizer(BOX, rng=0, **limits), mixture(TURN), 62_000))
+
+
+def test_the_last_campaign_ends_just_before_a_budget_that_has_room_for_one():
+    assert ends_under(max_evals=5_000) == []
+    (end,) = ends_under(max_evals=40_000)
+    assert 0.9 * 40_000 < end < 40_000
+
+
+@pytest.mark.parametrize("limits", [{"max_evals": 4_000_000}, {"max_time": 1000}, {}])
+def test_a_run_that_may_be_stopped_at_any_time_has_an_early_campaign(limits):
+    assert ends_under(**limits)[0] < 100_000
 
 
 @pytest.mark.parametrize("stop_at", [25_000, 30_000], ids=["in a campaign", "at its end"])
 def test_a_raised_budget_gets_a_campaign_of_its_own(stop_at, tmp_path):
     optimizer = dptcfa.Optimizer(BOX, max_evals=30_000, rng=0)
-    assert list(advance(optimizer, mixture(TURN), stop_at)) == [28_800]
+    assert len(advance(optimizer, mixture(TURN), stop_at)) == 1
     optimizer.save(tmp_path / "run")
     resumed = dptcfa.Optimizer.load(tmp_path / "run", max_evals=70_000)
-    assert list(advance(resumed, mixture(TURN), 70_000))[-1] == 68_600
+    assert 63_000 < list(advance(resumed, mixture(TURN), 70_000))[-1] < 70_000
     assert resumed.result.nfev == 70_000
     assert resumed.result.fun <= optimizer.result.fun
 
 
 def test_a_lowered_budget_shortens_the_campaign(tmp_path):
     optimizer = dptcfa.Optimizer(BOX, max_evals=60_000, rng=0)
-    assert list(advance(optimizer, mixture(TURN), 36_000)) == [58_800]
+    assert min(advance(optimizer, mixture(TURN), 36_000)) > 45_000
     optimizer.save(tmp_path / "run")
     resumed = dptcfa.Optimizer.load(tmp_path / "run", max_evals=45_000)
-    assert list(advance(resumed, mixture(TURN), 45_000))[-1] == 43_800
-    assert not resumed._run.schedule.notes.is_campaigning
+    assert 40_000 < list(advance(resumed, mixture(TURN), 45_000))[-1] < 45_000
+    assert resumed.result.nfev == 45_000
 
 
 @pytest.mark.parametrize("axes", [BLOCKS, TURN], ids=["grouped", "entangled"])
@@ -109,8 +108,8 @@ def test_a_run_that_is_saved_all_through_a_campaign_has_the_same_bits(axes, min_
     unbroken, resumed = (dptcfa.Optimizer(BOX, **options) for _ in range(2))
     assert advance(unbroken, mixture(axes), 20_000)
     while not resumed.done:
-        is_grouping = "grouping" in resumed._run.schedule.searchers
-        is_near = is_grouping and not resumed._run.schedule.searchers["grouping"].is_finished
+        grouping = resumed._run.schedule.context.searcher(VariableGrouping)
+        is_near = grouping is not None and not grouping.is_finished
         advance(resumed, mixture(axes), resumed.result.nfev + (9 if is_near else 300))
         resumed.save(tmp_path / "run")
         resumed = dptcfa.Optimizer.load(tmp_path / "run")

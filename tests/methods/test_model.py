@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from alone import Rig, ellipsoid, field
+from ways import without
 
 import dptcfa
 from dptcfa._core.model.guided import GuidedCma
@@ -29,17 +30,15 @@ def test_it_is_not_trusted_where_it_cannot_predict():
     assert field(search, "n_wanted") == search.size
 
 
-def test_it_finds_the_funnel_under_ripples(monkeypatch):
+def test_it_finds_the_funnel_under_ripples():
     turn = np.linalg.qr(np.random.default_rng(0).normal(size=(8, 8)))[0]
 
     def fun(x):
         z = turn @ (x - 1.3)
         return float((z * z + 0.3 * (1 - np.cos(40 * z))).sum())
 
-    def typical_value():
-        box = [(-5, 5)] * 8
-        return np.median([dptcfa.minimize(fun, box, max_evals=300, rng=i).fun for i in range(9)])
+    def typical_value(method):
+        options = {"bounds": [(-5, 5)] * 8, "max_evals": 300, "method": method}
+        return np.median([dptcfa.minimize(fun, rng=i, **options).fun for i in range(9)])
 
-    with_it = typical_value()
-    monkeypatch.setattr(Model, "weight", staticmethod(lambda _: 0))
-    assert with_it < 0.5 * typical_value()
+    assert typical_value("adaptive") < 0.5 * typical_value(without(Model))

@@ -18,9 +18,9 @@ from . import pending
 from .container import pack, unpack
 from .portable import Stored
 
-REVISION = "0.7.0"  # the last version in which any searcher's state changed its form or meaning
+REVISION = "0.8.0"  # the last version in which any searcher's state changed its form or meaning
 # Their searchers are unchanged.
-_SAME_FOR_PUBLISHED_METHODS = ("0.1.0", "0.2.0", "0.3.0", "0.4.0", "0.5.0", "0.6.0")
+_SAME_FOR_PUBLISHED_METHODS = ("0.1.0", "0.2.0", "0.3.0", "0.4.0", "0.5.0", "0.6.0", "0.7.0")
 
 _STARTS = "x0"
 # The portable state holds the rest of the gate.
@@ -38,7 +38,7 @@ def is_readable(revision: Any, stored: Stored) -> bool:
 
 
 def _searchers(run: Run) -> dict[str, Searcher]:
-    return {_STARTS: run.starts} if run.starts else run.schedule.searchers
+    return {_STARTS: run.starts} if run.starts else run.schedule.all_searchers()
 
 
 def _prefixed(prefix: str, arrays: Arrays) -> Arrays:
@@ -75,8 +75,6 @@ def describe(run: Run) -> bytes:
 
 
 def _restore_schedule(run: Run, plain: dict[str, Any], arrays: Arrays) -> None:
-    if len(set(plain["searchers"])) != len(plain["searchers"]):
-        raise ValueError("a searcher is stored twice")
     run.schedule.restore(plain, arrays)
     if run.schedule.save()[1].keys() != arrays.keys():
         raise ValueError("the stored searchers have other fields")

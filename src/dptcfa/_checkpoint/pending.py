@@ -9,7 +9,7 @@ from .._core.asynchronous.adapter import metadata_length
 from .._engine.asynchronous import AsynchronousRun
 from .._engine.pending import PendingSet
 from .._types import Arrays
-from ..methods.schedule import START_TRACK, Drawn
+from ..methods.schedule import START_TRACK, Trial
 
 _COUNTS = ("n_given", "n_told", "n_misses", "missed_at")
 
@@ -27,7 +27,7 @@ def describe(run: AsynchronousRun) -> tuple[dict[str, Any], Arrays]:
     arrays = {
         "out": np.array(out, np.int64).reshape(-1, 3),
         "trials": np.array(
-            [(row, one.lane, one.track, one.needs_value) for row, one in trials], np.int64
+            [(row, one.serial, one.track, one.needs_records) for row, one in trials], np.int64
         ).reshape(-1, 4),
         "metadata_rows": np.reshape([trial.metadata for _, trial in trials], (-1, width)),
     }
@@ -54,11 +54,11 @@ def restore(run: AsynchronousRun, plain: dict[str, Any], arrays: Arrays) -> None
         or metadata_rows.shape[1] != width
     ):
         raise ValueError("the stored points that are out cannot be right")
-    for (row, lane, track, needs_value), metadata in zip(
+    for (row, serial, track, needs_records), metadata in zip(
         arrays["trials"].tolist(), metadata_rows, strict=True
     ):
         track = _checks.count("a track", track, most=START_TRACK)
-        entries[row].trials.append(Drawn(lane, metadata, track, bool(needs_value)))
+        entries[row].trials.append(Trial(serial, metadata, track, bool(needs_records)))
     run.gate.n_out = len(pending.awaited)
     run.last_asked = [_checks.count("last_asked", one) for one in plain["last_asked"]]
     if run.recorder.memory is not None and run.gate.memory is None:

@@ -10,7 +10,7 @@ from .._core.asynchronous.adapter import Recorder
 from .._core.objectives.records import Records
 from .._problem.limits import Limits, Status
 from .._types import Floats
-from ..methods.schedule import START_TRACK, Dispatcher, Drawn
+from ..methods.schedule import START_TRACK, Dispatcher, Finding, Trial
 from .pending import Pending, PendingSet, key_of
 from .run import Run
 
@@ -24,7 +24,7 @@ _PROVISIONAL = (Status.CONVERGED, Status.MAX_ITERATIONS, Status.MAX_EVALS, Statu
 
 class AsynchronousRun(Run):
     is_asynchronous = True
-    schedule: Dispatcher
+    dispatcher: Dispatcher
 
     def __init__(self, *args: Any) -> None:
         self.pending = PendingSet()
@@ -37,7 +37,9 @@ class AsynchronousRun(Run):
 
     def begin_search(self, x0: Floats | None, origin: int) -> None:
         stream, space = self.new_stream(origin).spawn(), self.problem.space
-        self.schedule = self.settings._dispatcher(self.gate, stream, self.constraints)
+        self.schedule = self.settings._schedule(self.gate, stream, self.constraints, True)
+        assert self.schedule.dispatcher is not None
+        self.dispatcher = self.schedule.dispatcher
         self.has_started, self.origin, self.x0, self.starts = False, origin, None, None
         for entry in self.entries():
             entry.trials = []
@@ -49,7 +51,7 @@ class AsynchronousRun(Run):
     def _start_schedule(self) -> None:
         super()._start_schedule()
         if self.queue and not self.gate.nfev and self.problem.space.box.dim:
-            self.schedule.suggest(self.problem.to_box(self.queue[0].x[np.newaxis])[0])
+            self.dispatcher.suggest(self.problem.to_box(self.queue[0].x[np.newaxis])[0])
 
     def start_over(self) -> None:
         super().start_over()
@@ -62,9 +64,9 @@ class AsynchronousRun(Run):
             self.queue = deque(Pending(one.x) for one in self.queue if one not in out)
         super().recover()
 
-    def _begin_thought(self) -> None:
+    def _begin_planning(self) -> None:
         self.recover()
-        super()._begin_thought()
+        super()._begin_planning()
 
     def set_limits(self, limits: Limits) -> None:
         self.n_vain_asks = 0
@@ -102,15 +104,15 @@ class AsynchronousRun(Run):
 
     def _begin_slice(self) -> Status | None:
         """The loop never has a slice here, so each `plan` comes to this."""
-        self._begin_thought()
-        ending = self.schedule.review(self.limits)
-        self._end_thought()
+        self._begin_planning()
+        ending = self.dispatcher.review(self.limits)
+        self._end_planning()
         return ending
 
     def _pass_on(
-        self, trial: Drawn, score: tuple[float, float], records: Records | None, is_lost: bool
+        self, trial: Trial, score: tuple[float, float], records: Records | None, is_lost: bool
     ) -> None:
-        if self.schedule.give(trial.lane, trial.metadata, score, records, is_lost):
+        if self.dispatcher.give(trial, score, records, is_lost):
             self.recorder.count_iteration()
 
     def _draw(self, drawn: dict[bytes, Pending]) -> Pending | None:
@@ -122,11 +124,11 @@ class AsynchronousRun(Run):
                 drawn
             ):
                 break
-            trial = self.schedule.draw(self.limits) if dim or gate.is_noisy else None
+            trial = self.dispatcher.draw(self.limits) if dim or gate.is_noisy else None
             if trial is None:
                 break
             x = self.recorder.decode(trial.metadata[:dim])
-            if gate.is_noisy or trial.needs_value:
+            if gate.is_noisy or trial.needs_records:
                 return Pending(x, [trial])
             twin = drawn.get(key_of(x)) or next(iter(self.pending.at(x)), None)
             score = None if twin else self.recorder.recall(x)
@@ -137,7 +139,7 @@ class AsynchronousRun(Run):
                 twin.trials.append(trial)
             else:
                 self._pass_on(trial, score or _DARKEST, None, score is None)
-            if self.schedule.review(self.limits) is not None:
+            if self.dispatcher.review(self.limits) is not None:
                 break
         return None
 
@@ -160,10 +162,10 @@ class AsynchronousRun(Run):
         n_ready = 0
         while n_ready < count and not self.is_starved():
             gate.n_out = len(self.pending.awaited) + n_ready
-            self._begin_thought()
+            self._begin_planning()
             if n_ready == len(queue) and (entry := self._draw(drawn)) is not None:
                 queue.append(entry)
-            self._end_thought()
+            self._end_planning()
             if n_ready == len(queue):
                 break
             entry = queue[n_ready]
@@ -177,13 +179,13 @@ class AsynchronousRun(Run):
             if screens and self.is_screened and self._must_stop_screening():
                 break
         entries = [queue[i] for i in range(n_ready)]
-        self._begin_thought()
+        self._begin_planning()
         for entry in entries:
             self.n_spent += 1
             self.pending.give_out(entry)
             queue.popleft()
         gate.n_out = len(self.pending.awaited)
-        self._end_thought()
+        self._end_planning()
         return entries
 
     def note_ask(self, entries: list[Pending]) -> None:
@@ -195,16 +197,16 @@ class AsynchronousRun(Run):
 
     def _write_off(self, entry: Pending) -> None:
         """Let the searchers go on without its value. Should that come, it is as the user's own."""
-        self._begin_thought()
+        self._begin_planning()
         self.pending.stop_awaiting(entry)
         self.gate.n_out = len(self.pending.awaited)
         trials, entry.trials = entry.trials, []
         for trial in trials:
             self._pass_on(trial, _DARKEST, None, True)
-        self._end_thought()
+        self._end_planning()
 
     def _admit(self, entry: Pending | None, x: Floats, records: Records) -> None:
-        self._begin_thought()
+        self._begin_planning()
         trials = entry.trials if entry else []
         if entry and trials and key_of(x) == key_of(entry.x):
             point = trials[0].metadata[: self.problem.space.box.dim]
@@ -212,7 +214,7 @@ class AsynchronousRun(Run):
             point = self.problem.to_box(x[np.newaxis])[0]
         track = trials[0].track if trials else START_TRACK
         tolerances = _NO_TOLERANCES if self.constraints is None else self.constraints.tolerances
-        drawer = self.schedule.searcher_of(trials[0]) if trials else None
+        drawer = self.dispatcher.searcher_of(trials[0]) if trials else None
         score = self.recorder.admit(x, point, track, records, tolerances, drawer)
         if entry is None or entry.identity >= 0:
             self.pending.take_back(entry)
@@ -221,9 +223,9 @@ class AsynchronousRun(Run):
         for trial in trials:
             self._pass_on(trial, score, records, False)
         if not trials:
-            self.schedule.adopt(point, score)
+            self.dispatcher.adopt(point, score)
         trials.clear()
-        self._end_thought()
+        self._end_planning()
 
     def take(self, entry: Pending | None, x: Floats, records: Records) -> None:
         """Take one evaluation, which was at `x` though its entry may have had more digits."""
@@ -232,18 +234,18 @@ class AsynchronousRun(Run):
             self._write_off(overdue)
         self.n_vain_asks = 0
         if self.status in _PROVISIONAL:
-            self.status, self.remark = Status.RUNNING, ""
+            self.status, self.remark, self.finding = Status.RUNNING, "", Finding.NONE
             self.start_clock()
         elif self.status is not Status.RUNNING:
             self._end(self.status)  # for what is to be said of the best point now
 
     def recall_all(self) -> None:
         """Put the points that are out first in line again, for new workers to evaluate."""
-        self._begin_thought()
+        self._begin_planning()
         for entry in reversed(list(self.pending.out.values())):
             self.queue.appendleft(entry)
             self.pending.remove(entry)
             entry.identity = -1
             self.n_spent -= 1
         self.gate.n_out = 0
-        self._end_thought()
+        self._end_planning()

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._types import Floats
-from ..methods.schedule import Drawn
+from ..methods.schedule import Trial
 from .kdtree import KdTree
 from .rounding import common_reach, farthest_rounding, rounding_reaches
 
@@ -20,7 +20,7 @@ _ENOUGH_MISSES, _MOST_MISSES = 2, 4
 @dataclass(slots=True, eq=False)
 class Pending:
     x: Floats
-    trials: list[Drawn] = field(default_factory=list)  # that wait for its score
+    trials: list[Trial] = field(default_factory=list)  # that wait for its score
     constraint_values: Floats | None = None  # one row, if it has been screened
     identity: int = -1  # once it is out: the number of points given out before it
     given_at: int = 0

@@ -59,6 +59,10 @@ class Run:
             raise ValueError(
                 "noisy=True needs the default method: the published ones keep the luckiest value"
             )
+        if settings._is_as_published and self.is_asynchronous:
+            raise ValueError(
+                "asynchronous=True needs the default method: the published ones move in fixed turns"
+            )
         if settings._is_as_published:
             problem.refuse_open_ends("this method needs a finite width; the default one does not")
         self.problem = problem
@@ -97,7 +101,7 @@ class Run:
     def begin_search(self, x0: Floats | None, origin: int) -> None:
         """Make a new schedule, for a search that begins with `x0` after `origin` evaluations."""
         space, stream = self.problem.space, self.new_stream(origin)
-        self.schedule = self.settings._schedule(self.gate, stream.spawn(), self.constraints)
+        self.schedule = self.settings._schedule(self.gate, stream.spawn(), self.constraints, False)
         self.has_started = False  # the schedule has taken over from the starting points
         self.origin = origin
         self.x0 = x0
@@ -152,7 +156,7 @@ class Run:
         self.restart([], x0)
 
     def recover(self) -> None:
-        """Replace a schedule that an exception, such as Ctrl-C's, caught in mid-thought."""
+        """Replace a schedule that an exception, such as Ctrl-C's, caught half changed."""
         if self.is_planning:
             if not self.loop.rounds_left:
                 self.restart(list(self.populations().values()))
@@ -169,6 +173,7 @@ class Run:
         self.gate.target = -math.inf if target is None else target
         self.status = Status.RUNNING
         self.remark = ""  # on the ending
+        self.finding = Finding.NONE  # which the remark puts in words
         self.stop_request: Status | None = None
         self.loop.interrupt(False)
         self.publish()
@@ -188,11 +193,6 @@ class Run:
     def has_unexpected_noise(self) -> bool:
         gate = self.gate
         return gate.has_seen_noise and not (gate.is_noisy or self.settings._is_as_published)
-
-    @property
-    def is_descending(self) -> bool:
-        """Whether it ended while the best value was still falling."""
-        return self.remark == remark_on(Finding.DESCENDING, 0)
 
     @property
     def n_timeouts(self) -> int:
@@ -253,12 +253,12 @@ class Run:
         self.has_started = True
         self.x0 = self.starts = self.inherited = None
 
-    def _begin_thought(self) -> None:
+    def _begin_planning(self) -> None:
         self.is_planning = True
         if not self.has_started:
             self._start_schedule()
 
-    def _end_thought(self) -> None:
+    def _end_planning(self) -> None:
         self.is_planning = False
         if self.after_planning is not None:
             self.after_planning()
@@ -274,13 +274,13 @@ class Run:
                 return Status.ALL_FIXED
         if self.gate.n_withheld and self.is_starved():
             return Status.MAX_ITERATIONS
-        self._begin_thought()
+        self._begin_planning()
         planned, ending = self.schedule.next_slice(self.limits), None
         if isinstance(planned, tuple):
             self.loop.begin(*planned)
         else:
             ending = planned
-        self._end_thought()
+        self._end_planning()
         return ending
 
     def plan(self) -> bool:
@@ -307,12 +307,12 @@ class Run:
             status is Status.MAX_ITERATIONS and self.is_starved()
         )
         if is_in_doubt and has_searched and self.gate.best_value < math.inf:
-            finding, variable = self.schedule.finding()
-            if finding is Finding.RUNNING_OFF:
+            self.finding, variable = self.schedule.finding()
+            if self.finding is Finding.RUNNING_OFF:
                 status = Status.DIVERGED
-            self.remark = remark_on(finding, self.problem.column(variable))
+            self.remark = remark_on(self.finding, self.problem.column(variable))
         if self.has_unexpected_noise and status is not Status.DIVERGED:
-            self.remark = remark_on(Finding.LUCKY, 0)
+            self.finding, self.remark = Finding.LUCKY, remark_on(Finding.LUCKY, 0)
         self.status = status
         self.publish()
 

@@ -15,7 +15,7 @@ from .._api.fitting.result import FitResult
 from .._core.objectives.values import as_residuals
 from .._problem.limits import Status
 from .._types import Floats
-from ..methods.adaptive.fit.schedule import FitPortfolio, is_led
+from ..methods.adaptive.schedule import PortfolioSchedule
 from ._curve_inputs import Data
 
 _COMPLAINTS = (
@@ -108,6 +108,7 @@ class CappedFitter(Fitter):
     def _may_go_on(self, excess: int) -> bool:
         """One minimum is known, and a descent to a lower one is under way."""
         schedule = self._run.schedule
-        assert isinstance(schedule, FitPortfolio)
-        is_between = schedule.tally.has_settled and not is_led(schedule.context, schedule.tally)
-        return is_between and excess < _GRACE * schedule.dim
+        assert isinstance(schedule, PortfolioSchedule)
+        fit = schedule.context.fit
+        is_between = fit is not None and fit.has_settled and not fit.is_leading()
+        return is_between and excess < _GRACE * schedule.context.dim

@@ -18,7 +18,6 @@ from .._types import ArrayLike, Floats
 from . import _evolution_options as options
 from ._evolution_constraints import Screen, read_pointwise
 from ._evolution_run import Generations
-from ._evolution_schedule import Tolerant
 from ._scipy_method import takes_result
 
 _WIDE_BATCH = 16  # points. A whole generation at a time would starve the descents of steps
@@ -220,9 +219,11 @@ def differential_evolution(
     run = Generations(
         problem,
         Screen(constraints, problem.dim) if constraints else None,
-        Tolerant(tol=tol, atol=atol, size=len(points), min_batch=min_batch),
         read_seed(generator),
         points,
+        tol=tol,
+        atol=atol,
+        min_batch=min_batch,
         maxiter=maxiter,
         polishes=bool(polish) and not callable(polish),
         on_generation=reporter if disp or callback is not None else None,

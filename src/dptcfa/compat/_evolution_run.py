@@ -18,9 +18,13 @@ from .._evaluation.evaluator import Evaluator, Serial
 from .._problem.limits import Limits, Status
 from .._problem.variables import Problem
 from .._types import Floats
+from ..methods.adaptive.parts.descent import Descent
+from ..methods.adaptive.schedule import PortfolioSchedule
+from ..methods.adaptive.settings import Variant
+from ..methods.adaptive.tuning import Tuning
 from ..methods.schedule import Finding
 from ._evolution_constraints import Screen
-from ._evolution_schedule import Tolerant, TolerantPortfolio
+from ._evolution_tolerances import Tolerances
 
 POLISH_EVALS_PER_VARIABLE = 1000
 
@@ -52,6 +56,11 @@ class _TrialRun(Run):
     def n_spent(self) -> int:
         return self.gate.n_tried if self.is_screened else self.gate.nfev
 
+    def set_limits(self, limits: Limits) -> None:
+        """The run is likely to end well before its budget, so it is planned as if it had none."""
+        super().set_limits(limits)
+        self.limits = Limits(None, None, None)
+
     def is_starved(self) -> bool:
         return False  # the budget ends such a run
 
@@ -75,20 +84,27 @@ class Generations(Optimizer):
         self,
         problem: Problem,
         screen: Screen | None,
-        settings: Tolerant,
         seed: int,
         first_population: Floats,
         *,
+        tol: float,
+        atol: float,
+        min_batch: int,
         maxiter: int,
         polishes: bool,
         on_generation: Callable[["Generations"], bool] | None,
     ) -> None:
-        limits = Limits(min((maxiter + 1) * settings.size, LARGEST_COUNT), None, None)
+        self._size = size = len(first_population)
+        budget = min((maxiter + 1) * size, LARGEST_COUNT)
+        self._tolerances = Tolerances(tol, atol, size, budget)
+        tuning = Tuning(n_given_kept=size)
+        settings = Variant(tuning=tuning, criterion=self._tolerances, min_batch=min_batch)
+        limits = Limits(budget, None, None)
         run = _TrialRun(problem, screen, settings, seed, first_population, limits, False, False)
         run.has_warned = True  # of noise, with advice that only `minimize` can follow
         self._adopt(run, None, False, None)
         self.screen = screen
-        self._size = settings.size
+
         self._maxiter = maxiter
         self._polishes = polishes
         self._on_generation = on_generation
@@ -98,8 +114,8 @@ class Generations(Optimizer):
         self._remark = ""
 
     @property
-    def _schedule(self) -> TolerantPortfolio:
-        return cast(TolerantPortfolio, self._run.schedule)
+    def _schedule(self) -> PortfolioSchedule:
+        return cast(PortfolioSchedule, self._run.schedule)
 
     def _advance(self, evaluator: Evaluator, pause: int) -> None:
         """Evaluate for a moment, up to a count that the schedule must not take for the budget."""
@@ -158,10 +174,11 @@ class Generations(Optimizer):
     def _polish(self, evaluator: Evaluator) -> None:
         run = self._run
         budget = run.n_spent + POLISH_EVALS_PER_VARIABLE * run.problem.dim
-        self._schedule.is_polishing = True
-        run.loop.begin((), 0, 0, False, False, 1)
         run.set_limits(Limits(budget, None, None))
-        while run.plan():
+        descent = self._schedule.portfolio.parts[Descent].open().searcher
+        descent.start_from_best()
+        run.loop.begin((descent,), LARGEST_COUNT, LARGEST_COUNT, False, True, 1)
+        while run.loop.rounds_left and run.plan():
             self._advance(evaluator, budget)
 
     def _evaluate_in_turn(self, evaluator: Evaluator) -> None:
@@ -208,7 +225,9 @@ class Generations(Optimizer):
 
     def convergence(self) -> float:
         """Return the way to the ending: below 1 until the search has converged."""
-        return 1.0 if self._ending in _SUCCESSES else self._schedule.verdict.progress()
+        return (
+            1.0 if self._ending in _SUCCESSES else self._tolerances.progress(self._schedule.context)
+        )
 
     def best(self) -> tuple[Floats, float, int]:
         """Return x, its value and the number of points evaluated."""

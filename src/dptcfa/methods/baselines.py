@@ -73,7 +73,9 @@ class Baseline(Settings):
         self._check("global_iterations", _checks.count, 1)
         self._check("local_iterations", _checks.count)
 
-    def _schedule(self, gate: Gate, stream: Stream, constraints: Constraints | None) -> Schedule:
+    def _schedule(
+        self, gate: Gate, stream: Stream, constraints: Constraints | None, is_asynchronous: bool
+    ) -> Schedule:
         return _BaselineStages(self, gate, stream)
 
 

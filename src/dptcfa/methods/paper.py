@@ -96,7 +96,9 @@ class Paper(Settings):
                 f"{larger} ({getattr(self, larger)})"
             )
 
-    def _schedule(self, gate: Gate, stream: Stream, constraints: Constraints | None) -> Schedule:
+    def _schedule(
+        self, gate: Gate, stream: Stream, constraints: Constraints | None, is_asynchronous: bool
+    ) -> Schedule:
         return _PaperStages(self, gate, stream)
 
 

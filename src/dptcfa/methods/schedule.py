@@ -3,7 +3,7 @@
 import enum
 from collections.abc import Callable
 from dataclasses import fields
-from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
+from typing import Any, ClassVar, NamedTuple, Protocol, Self, TypeAlias
 
 from .. import _checks
 from .._core.base.stream import Stream
@@ -49,6 +49,7 @@ class Schedule:
     """
 
     tracks: tuple[str, ...]  # the history's name for each of the gate's tracks
+    dispatcher: "Dispatcher | None" = None  # in an asynchronous run
 
     def __init__(self, gate: Gate, stream: Stream) -> None:
         self.gate = gate
@@ -65,7 +66,7 @@ class Schedule:
         """Return what is known against the best point, and the box's variable that shows it."""
         return Finding.NONE, 0
 
-    def favourite(self) -> Floats | None:
+    def preferred_point(self) -> Floats | None:
         """Return a point that ties with the best one, noise allowing, and is a better answer."""
         return None
 
@@ -92,70 +93,63 @@ class Schedule:
     def populations(self) -> dict[str, Swarm]:
         return {name: one for name, one in self.searchers.items() if isinstance(one, Swarm)}
 
-    def plain_state(self) -> dict[str, Any]:
-        return self.state
-
-    def adopt_state(self, state: dict[str, Any]) -> None:
-        self.state = state
+    def all_searchers(self) -> dict[str, Searcher]:
+        return self.searchers
 
     def save(self) -> tuple[dict[str, Any], Arrays]:
         """Return what `restore` needs: plain data, and arrays."""
         arrays = self.stream.save("stream.")
         for name, searcher in self.searchers.items():
             arrays.update(searcher.save(f"{name}."))
-        return {"state": self.plain_state(), "searchers": list(self.searchers)}, arrays
+        return {"state": self.state, "searchers": list(self.searchers)}, arrays
 
     def restore(self, plain: dict[str, Any], arrays: Arrays) -> None:
         """Take over from a saved schedule, in place of `start`. After an error, use a new one."""
-        if not _has_form_of(plain["state"], self.plain_state()):
-            raise ValueError("the stored schedule has another form")
-        self.adopt_state(plain["state"])
+        check_form(plain["state"], self.state)
+        if len(set(plain["searchers"])) != len(plain["searchers"]):
+            raise ValueError("a searcher is stored twice")
+        self.state = plain["state"]
         for name in plain["searchers"]:
             self.renew(name).restore(arrays, f"{name}.")
         self.stream.restore(arrays, "stream.")
 
 
-class Drawn(NamedTuple):
-    """A trial of an asynchronous run."""
+class Trial(NamedTuple):
+    """A point that a search of an asynchronous run has proposed."""
 
-    lane: int
+    serial: int  # of that search
     metadata: Floats  # it begins with the point, in the gate's box
     track: int
-    needs_value: bool  # a remembered score will not do
+    needs_records: bool  # a remembered score will not do
 
 
-class Dispatcher(Schedule):
-    """A schedule that hands out single points, and takes their scores in any order."""
+class Dispatcher(Protocol):
+    """Hands out single points, and takes their scores in any order."""
 
     def suggest(self, point: Floats) -> None:
         """Take a point, as yet without a score, near which to look first."""
 
-    def draw(self, limits: Limits) -> Drawn | None:
+    def draw(self, limits: Limits) -> Trial | None:
         """Return the next trial, or None if there is none until a score has come."""
-        raise NotImplementedError
 
-    def searcher_of(self, trial: Drawn) -> Searcher | None:
+    def searcher_of(self, trial: Trial) -> Searcher | None:
         """Return who drew the trial, unless that search has ended."""
-        raise NotImplementedError
 
     def give(
-        self,
-        number: int,
-        metadata: Floats,
-        score: tuple[float, float],
-        records: Records | None,
-        is_lost: bool,
+        self, trial: Trial, score: tuple[float, float], records: Records | None, is_lost: bool
     ) -> bool:
         """Take a trial's score, and return whether that has ended an iteration."""
-        raise NotImplementedError
 
     def adopt(self, point: Floats, score: tuple[float, float]) -> None:
         """Take a scored point that no searcher waits for."""
-        raise NotImplementedError
 
     def review(self, limits: Limits) -> Status | None:
         """Plan, after scores have come. Return the ending, if it is time."""
-        raise NotImplementedError
+
+
+def check_form(stored: Any, model: Any) -> None:
+    if not _has_form_of(stored, model):
+        raise ValueError("the stored schedule has another form")
 
 
 def _has_form_of(stored: Any, model: Any) -> bool:
@@ -186,12 +180,7 @@ class Settings:
     def _check(self, name: str, check: Callable[..., Any], *limits: Any) -> None:
         object.__setattr__(self, name, check(name, getattr(self, name), *limits))
 
-    def _schedule(self, gate: Gate, stream: Stream, constraints: Constraints | None) -> Schedule:
+    def _schedule(
+        self, gate: Gate, stream: Stream, constraints: Constraints | None, is_asynchronous: bool
+    ) -> Schedule:
         raise NotImplementedError
-
-    def _dispatcher(
-        self, gate: Gate, stream: Stream, constraints: Constraints | None
-    ) -> Dispatcher:
-        raise ValueError(
-            "asynchronous=True needs the default method: the published ones move in fixed turns"
-        )

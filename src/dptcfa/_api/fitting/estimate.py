@@ -16,6 +16,7 @@ from ..._problem.fitting import Fitting
 from ..._problem.limits import Status
 from ..._types import Floats
 from ..._warn import warn
+from ...methods.schedule import Finding
 from .probes import Probes
 from .result import FitResult
 from .uncertainty import Reason, Uncertainty, constraint_normals
@@ -97,16 +98,16 @@ class CovarianceEstimate:
 
     def _evaluate_answer(self) -> Doubt:
         run, x, has_value = self.run, self.x, self.fun < math.inf
-        favourite = run.schedule.favourite() if run.status in _OF_ITS_OWN_ACCORD else None
-        if favourite is not None:
-            x = run.problem.space.decode_rows(favourite[np.newaxis])[0]
+        preferred = run.schedule.preferred_point() if run.status in _OF_ITS_OWN_ACCORD else None
+        if preferred is not None:
+            x = run.problem.space.decode_rows(preferred[np.newaxis])[0]
         found = self.probes.at(x, has_value)
         if found is None:
             return Doubt.NO_TIME if self.probes.is_late() else Doubt.NO_BUDGET
         value, self.residuals = found
         if has_value and not value < math.inf:
             return Doubt.NO_REPEAT
-        if favourite is not None:
+        if preferred is not None:
             self.x, self.fun = x, value if has_value else self.fun
         if not has_value and not value < math.inf:
             self.why_no_value = _explain_no_value(self.residuals, self.fitting.loss.mask)
@@ -180,7 +181,7 @@ class CovarianceEstimate:
         if self.doubt is Doubt.NONE and gate.score[0] == 0 and self.run.status != Status.DIVERGED:
             self.doubt = self._measure()
 
-    def _verdict(self) -> tuple[bool, str]:
+    def _outcome(self) -> tuple[bool, str]:
         """Return `success` and `message`."""
         success, sentences = self.found.success, [self.found.message]
         if self.why_no_value:
@@ -188,7 +189,7 @@ class CovarianceEstimate:
         if value_noise := self.run.schedule.value_noise():
             sentences.append(_INEXACT.format(value_noise))
         message = " ".join([*sentences, self.doubt.value]).rstrip()
-        is_unchecked = self.doubt in _UNCHECKED and self.run.is_descending
+        is_unchecked = self.doubt in _UNCHECKED and self.run.finding is Finding.DESCENDING
         if (self.doubt in _FAILURES or is_unchecked) and self.found.status is not Status.TARGET:
             success, message = False, message.removeprefix("Converged: ")
         return success, message[0].upper() + message[1:]
@@ -209,7 +210,7 @@ class CovarianceEstimate:
             notes[j] = reason.value
         fields = {name: getattr(self.found, name) for name in _FIELDS}
         fields.update(x=self.x, fun=self.fun, nfev=self.probes.nfev)
-        fields["success"], fields["message"] = self._verdict()
+        fields["success"], fields["message"] = self._outcome()
         return FitResult(
             **fields,
             residuals=self.residuals,

@@ -33,6 +33,8 @@ cdef class Local(Searcher):
     # Whether it has done so by growing, through an open end or from a tiny start.
     cdef bint has_outgrown_scaling(self) noexcept nogil
     cdef void copy_best(self, double* out) noexcept nogil
+    # The largest difference between x and a point of the gate's box, in widths of the scaling box.
+    cdef double distance_to(self, const double* point) noexcept nogil
     # Draws a step of up to `length` widths in each continuous variable.
     cdef void scatter_step(self, double* step, double length) noexcept nogil
     cdef void draw(self, double* out) noexcept nogil

@@ -5,10 +5,13 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 
 from ..base.box cimport INTEGER, Box, AsinhTransform
-from ..base.component cimport State
+from ..base.component cimport State, array_to_row
 from ..base.kernels cimport clamp
-from ..base.score cimport darkest, describe_scores
+from ..base.score cimport darkest, describe_scores, is_brighter
 from ..engine.searcher cimport Swarm
+
+
+cdef double SAME_PLACE = 1e-3  # in widths of the scaling box
 
 
 cdef class Local(Searcher):
@@ -123,6 +126,13 @@ cdef class Local(Searcher):
         self.n_draws = 1
         self.reset()
 
+    def start_from(self, point):
+        array_to_row(point, self.x, self.box.dim)
+        self.box.clip(self.x, 1)
+        self.best = darkest()
+        self.n_draws = 1
+        self.reset()
+
     def start_at_random(self, Py_ssize_t n_averaged):
         self.scatter_inside(self.x, self.spare_point, n_averaged)
         self.best = darkest()
@@ -168,14 +178,38 @@ cdef class Local(Searcher):
                 high = min(out[j] + reach, self.box.bounds.high[j])
             self.box.set(out, j, low + self.stream.unit() * (high - low))
 
-    def distance_to_best(self):
-        """Return the largest difference from the best point, in widths of the scaling box."""
+    cdef double distance_to(self, const double* point) noexcept nogil:
         cdef Py_ssize_t j
         cdef double distance = 0
-        self.copy_best(self.spare_point)
+        if self.view is not None:
+            self.view.from_outer(self.spare_point, point)
+            point = self.spare_point
         for j in range(self.box.dim):
-            distance = max(distance, fabs(self.x[j] - self.spare_point[j]) * self.inverse_width[j])
+            distance = max(distance, fabs(self.x[j] - point[j]) * self.inverse_width[j])
         return distance
+
+    def distance_to_best(self):
+        return self.distance_to(self.gate.best_point)
+
+    def store_end(self, Swarm ends not None):
+        """Keep x and the best score among `ends`. Return whether that gave them a new place."""
+        cdef Py_ssize_t i = 0
+        cdef double* point = self.x if self.view is None else self.spare_point
+        if ends.box is not self.gate.space.box:
+            raise ValueError("the swarm is in another box")
+        while i < ends.n_known and not self.distance_to(ends.position(i)) < SAME_PLACE:
+            i += 1
+        cdef bint is_new = i == ends.n_known
+        if is_new and i < ends.size:
+            ends.n_known += 1
+        else:
+            i = ends.find_dimmest() if is_new else i
+            if not is_brighter(self.best, ends.scores[i]):
+                return False
+        if self.view is not None:
+            self.view.to_outer(point, self.x)
+        ends.place(i, point, self.best)
+        return is_new
 
     @property
     def score(self):

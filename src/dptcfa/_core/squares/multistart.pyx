@@ -246,9 +246,8 @@ cdef class MultistartMarquardt(Marquardt):
         self.reset()
         self.draws.by_magnitude, self.is_drawn = by_magnitude, True
 
-    def start_from_guess(self):
-        """Start at the best point, which is the user's."""
-        self.start_from_best()
+    def start_from_guess(self, point):
+        self.start_from(point)
         self.is_classic, self.is_test_due = True, False
 
     def start_afresh(self, Py_ssize_t n_draws, bint by_magnitude, double share_drawn=1):
@@ -393,6 +392,10 @@ cdef class MultistartMarquardt(Marquardt):
             self.value = INFINITY
             self.kernels.copy(self.spare_point, self.x, self.stride)
             self.try_without_linear(self.spare_point)
+
+    @property
+    def is_feasible(self):
+        return self.best.violation == 0 and self.best.value == self.value
 
     @property
     def last_residuals(self):

@@ -1,5 +1,6 @@
 """The default method: the paper's design, without its pull to the origin."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ... import _checks
@@ -7,8 +8,15 @@ from ..._core.base.stream import Stream
 from ..._core.engine.gate import Gate
 from ..._pickles import public
 from ..._problem.constraints import Constraints
-from ..schedule import MAX_POPULATION, Dispatcher, Schedule, Settings
-from .portfolio import Portfolio
+from ..schedule import MAX_POPULATION, Settings
+from .context import Context, Row
+from .parts.table import ROWS, tabulate
+from .schedule import PortfolioSchedule
+from .termination import Criterion, have_starts_agreed
+from .tuning import Tuning
+
+_TUNING = Tuning()
+_TABLES = tabulate(ROWS, is_fit=False), tabulate(ROWS, is_fit=True)
 
 
 @public
@@ -29,29 +37,31 @@ class Adaptive(Settings):
     def __post_init__(self) -> None:
         self._check("min_batch", _checks.count, 1, MAX_POPULATION)
 
-    def _schedule(self, gate: Gate, stream: Stream, constraints: Constraints | None) -> Schedule:
-        if gate.is_noisy:
-            from .noisy.schedule import NoisyPortfolio
-
-            return NoisyPortfolio(gate, stream, constraints, self.min_batch)
-        if gate.fitting is not None and gate.space.box.n_integers < gate.space.box.dim:
-            from .fit.schedule import FitPortfolio
-
-            return FitPortfolio(gate, stream, constraints, self.min_batch)
-        return Portfolio(gate, stream, constraints, self.min_batch)
-
-    def _dispatcher(
-        self, gate: Gate, stream: Stream, constraints: Constraints | None
-    ) -> Dispatcher:
-        if self.min_batch > 1:
+    def _schedule(
+        self, gate: Gate, stream: Stream, constraints: Constraints | None, is_asynchronous: bool
+    ) -> PortfolioSchedule:
+        if is_asynchronous and self.min_batch > 1:
             raise ValueError("asynchronous=True has no batches, so it takes no min_batch")
-        if gate.is_noisy:
-            from .crew.noisy import NoisyCrew
+        context = Context(gate, stream, constraints, _TUNING, self.min_batch, is_asynchronous)
+        return PortfolioSchedule(context, _TABLES[context.fit is not None], have_starts_agreed)
 
-            return NoisyCrew(gate, stream, constraints, 1)
-        from .crew.schedule import Crew
 
-        return Crew(gate, stream, constraints, 1)
+@dataclass(frozen=True, kw_only=True)
+class Variant(Settings):
+    """The default method with other parts, constants or termination, for our own use."""
+
+    rows: Sequence[Row] = ROWS
+    tuning: Tuning = _TUNING
+    criterion: Criterion = have_starts_agreed
+    min_batch: int = 1
+    _is_as_published = False
+
+    def _schedule(
+        self, gate: Gate, stream: Stream, constraints: Constraints | None, is_asynchronous: bool
+    ) -> PortfolioSchedule:
+        context = Context(gate, stream, constraints, self.tuning, self.min_batch, is_asynchronous)
+        table = tabulate(self.rows, context.fit is not None)
+        return PortfolioSchedule(context, table, self.criterion)
 
 
 DEFAULT_METHOD = "adaptive"

@@ -8,18 +8,16 @@ from ..._checks import LARGEST_COUNT
 from ..._core.base.stream import Stream
 from ..._core.engine.gate import Gate
 from ..._core.engine.loop import Loop
-from ..._core.engine.searcher import Swarm
 from ..._core.objectives.records import Records
 from ..._problem.constraints import Constraints
 from ..._types import Floats
-from .part import Context
-from .parts.descent import count_constraints
+from .context import Context
 
 
 def is_on_implicit_equality(context: Context, point: Floats) -> bool:
     """Probe the constraints at a feasible point, for one that couples several variables."""
     constraints = context.constraints
-    if not (constraints and count_constraints(context) and sum(constraints.tolerances == 0) > 1):
+    if not (constraints and context.count_constraints() and sum(constraints.tolerances == 0) > 1):
         return False
     gate = Gate(context.gate.space, 0, False)
     gate.max_evals, gate.allows_rounding = 1 + context.dim - context.box.n_integers, True
@@ -37,9 +35,7 @@ def run_sqp(
     from ..._core.search.sqp import Sqp
 
     search = Sqp(context.box, Stream(0), 0, 2 * context.dim, gate, constraints.tolerances)
-    origin = Swarm(context.box, Stream(0), 0, 1)
-    origin.add(start[np.newaxis], np.full((1, 2), np.inf))
-    search.start_among(origin, [0])
+    search.start_from(start)
     loop = Loop(gate)
     loop.begin((search,), LARGEST_COUNT, LARGEST_COUNT, False, False, 1)
     while loop.rounds_left and gate.nfev < gate.max_evals:

@@ -1,1 +1,1 @@
-"""The parts of the adaptive method. Each has a row in ../table.py."""
+"""The parts of the default method. Each is one class here, and one row in table.py."""

@@ -2,29 +2,29 @@
 
 import math
 
+from ...._core.asynchronous.generational import CmaAdapter
 from ...._core.search.cma import Cma
-from ..part import MOST_FOR_MATRIX, Part
-
-FIRST_FACTOR = 4  # on the usual size of a generation
-GROWTH = 2.5
-SIGMA = 0.09  # in widths of the box
-N_MERGED = 8  # fireflies, at whose centre it starts
+from ..context import Search
+from .part import Part
 
 
 def usual_size(dim: int) -> int:
     return 4 + int(3 * math.log(dim))
 
 
-class Covariance(Part):
-    def build(self) -> Cma:
-        context = self.context
-        first = FIRST_FACTOR * usual_size(context.dim)
-        size = context.grown(first, GROWTH, context.n_restarts("covariance"))
-        is_diagonal = context.dim > MOST_FOR_MATRIX
-        return Cma(context.box, context.stream, self.track, size, context.gate, is_diagonal)
+class CmaRestarts(Part):
+    name = "covariance"
 
-    def start(self, searcher: Cma) -> bool:
-        searcher.sigma = SIGMA
-        searcher.zooms = self.context.zooms("covariance")
-        self.context.start_from_merge(searcher, N_MERGED)
-        return True
+    def build(self, number: int, size: int) -> Cma:
+        context, tuning = self.context, self.tuning
+        first = tuning.cma_first_size * usual_size(context.dim)
+        size = context.grown(first, tuning.cma_growth, number - 1)
+        return Cma(*self.arguments(size), context.gate, context.dim > tuning.most_for_matrix)
+
+    def start(self, search: Search) -> None:
+        cma, search.is_independent = search.searcher, True
+        cma.sigma, cma.zooms = self.tuning.cma_sigma, self.context.landscape.zooms(search.number)
+        self.context.start_from_merge(cma, self.tuning.n_merged)
+
+    def adapter(self, searcher: Cma) -> CmaAdapter:
+        return CmaAdapter(searcher, searcher.size)

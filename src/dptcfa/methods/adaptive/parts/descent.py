@@ -1,89 +1,192 @@
 """The descent on finite differences: BFGS, L-BFGS for many variables, SQP under constraints."""
 
+from typing import Any
+
 import numpy as np
 
+from ...._core.asynchronous.adapter import Adapter, BatchAdapter
+from ...._core.asynchronous.local import DescentAdapter
 from ...._core.base.box import AsinhTransform
 from ...._core.search.local import Local
 from ...._core.search.quasi_newton import Bfgs, Lbfgs
 from ...merge import spin
-from ..notes import BEST, HOP, MERGE, NEAR, RANDOM
-from ..part import MOST_FOR_MATRIX, Context, Part
-from ..stopping import LEAST_STARTS
+from ..context import BEST, HOP, MERGE, NEAR, RANDOM, Context, Row, Search
+from ..landscape import TIGHT
+from .part import Part
 
-CUMULATIVE_CHANCES = (0.4, 0.82, 0.9, 1.0)  # of RANDOM, HOP, NEAR and MERGE
-REPEAT_CHANCE = 0.55  # of the kind of start that last set a record
-LONGEST_HOP = 4  # adjacent variables, since models tend to list each term's parameters together
-# Once so many independent starts tie, each is repeated without a return to the schedule.
-ROUTINE, N_REPEATS = 20, 7
-
-_MOST_FOR_BFGS = 256
-_MOST_CONSTRAINTS = 1000
-_LEAST_LENGTHS, _MOST_LENGTHS = 6, 32  # of a step, to try at once
+_LEAST_LENGTHS, _MOST_LENGTHS = 6, 32  # of a step, to try in one batch
 
 
-def count_constraints(context: Context) -> int:
-    """Return how many constraint values the descent can follow: all, or none."""
-    count = 0 if context.constraints is None else len(context.constraints.tolerances)
-    return count if count <= _MOST_CONSTRAINTS and context.dim <= MOST_FOR_MATRIX else 0
+def build_descent(part: Part, n_constraints: int, view: AsinhTransform | None = None) -> Local:
+    context, dim, min_batch = part.context, part.context.dim, part.context.min_batch
+    common = context.box if view is None else view.box, context.stream, part.row.track
+    if n_constraints:
+        from ...._core.search.sqp import Sqp
+
+        tolerances = context.tolerances(n_constraints)
+        return Sqp(*common, context.batched(2 * dim), context.gate, tolerances, view=view)
+    kind = Bfgs if dim <= part.tuning.most_for_bfgs else Lbfgs
+    n_lengths = min(min_batch, _MOST_LENGTHS) if min_batch >= _LEAST_LENGTHS else 1
+    return kind(*common, context.n_probes(2 * dim), context.gate, n_lengths, view=view)
+
+
+def start_descent(context: Context, search: Search) -> None:
+    """Start it in the way that `search.start` names."""
+    searcher, stream, dim = search.searcher, context.stream, context.dim
+    n_draws = max(2 * dim, context.min_batch)
+    if search.start == RANDOM:
+        searcher.start_near_best(dim, 1, n_draws)
+    elif search.start == HOP:
+        n_moved = 1 + int(min(context.tuning.longest_hop, dim) * stream.uniform())
+        searcher.start_near_best(n_moved, 1, n_draws)
+    elif search.start == NEAR:
+        share = stream.uniform()  # its cube is about as likely to be near 0.01 as near 0.1
+        searcher.start_near_best(dim, 0.25 * (0.02 + share * share * share), n_draws)
+    elif search.start == MERGE:
+        context.start_from_merge(searcher, 1)
+    else:
+        searcher.start_from_best()
+
+
+def descent_adapter(searcher: Any) -> Adapter:
+    return (
+        DescentAdapter(searcher) if isinstance(searcher, Bfgs | Lbfgs) else BatchAdapter(searcher)
+    )
 
 
 class Descent(Part):
-    is_reused = True
+    """The search in its first slot is the one that refines the best point."""
 
-    @staticmethod
-    def weight(context: Context) -> float:
-        return (context.box.n_integers < context.dim) * (0.2 if context.has_outliers else 1)
+    name = "descent"
+    is_reused = is_batched = needs_first_values = True
 
-    def build(self, view: AsinhTransform | None = None) -> Local:
+    def __init__(self, context: Context, row: Row) -> None:
+        super().__init__(context, row)
+        self.best_start = RANDOM  # the kind that last set a record
+        self.awaits_first_check = False
+        self.n_infeasible = 0  # of a fit's infeasible ends, when it last started from one
+
+    def weight(self) -> float:
         context = self.context
-        box = context.box if view is None else view.box
-        stream, gate, dim = context.stream, context.gate, context.dim
-        n_constraints, min_batch = context.notes.n_constraints, context.min_batch
-        if context.constraints is not None and 0 < n_constraints <= _MOST_CONSTRAINTS:
-            from ...._core.search.sqp import Sqp
+        factor = self.tuning.weight_if_outliers if context.landscape.has_outliers else 1
+        return factor * (context.box.n_integers < context.dim)
 
-            tolerances = context.constraints.tolerances
-            if len(tolerances) != n_constraints:
-                tolerances = np.zeros(n_constraints)  # a restored searcher brings its own
-            return Sqp(
-                box, stream, self.track, context.batched(2 * dim), gate, tolerances, view=view
+    def opening(self, evals: int) -> int:
+        context, tuning, dim = self.context, self.tuning, self.context.dim
+        if context.uses_residuals() or context.box.n_integers == dim:
+            return 0
+        searcher = context.searcher(Descent)
+        if searcher is None:
+            is_additive = context.landscape.is_additive
+            self.awaits_first_check = not is_additive and self._may_meet_ripples()
+            each = tuning.opening_descent_if_additive if is_additive else tuning.opening_descent
+            return (tuning.first_check if self.awaits_first_check else each) * max(
+                dim, context.min_batch
             )
-        kind = Bfgs if dim <= _MOST_FOR_BFGS else Lbfgs
-        n_lengths = min(min_batch, _MOST_LENGTHS) if min_batch >= _LEAST_LENGTHS else 1
-        return kind(box, stream, self.track, context.n_probes(2 * dim), gate, n_lengths, view=view)
+        is_first_check, self.awaits_first_check = self.awaits_first_check, False
+        if searcher.is_finished:
+            return 0
+        if is_first_check and searcher.travel > tuning.least_travel * dim**0.5:
+            return (tuning.opening_descent - tuning.first_check) * dim
+        # Do not switch to coordinate search while the best point is outside the sampling box.
+        is_early = context.gate.n_tried < tuning.opening_descent * dim
+        return evals if is_early and context.gate.farthest_out()[0] > 0 else 0
 
-    def choose_start(self) -> int:
-        notes, stream = self.context.notes, self.context.stream
-        if not notes.is_polished:
-            notes.is_polished = True
+    def _may_meet_ripples(self) -> bool:
+        """From a random start, a descent that hardly moves should leave the turn to the model."""
+        context, tuning = self.context, self.tuning
+        is_plain = context.constraints is None and context.min_batch == 1
+        is_random = context.landscape.looseness == TIGHT and not context.populations()
+        is_modelled = 1 < context.dim <= tuning.model_most_variables
+        return is_plain and is_random and is_modelled and not context.landscape.has_outliers
+
+    def is_due(self) -> bool:
+        """SQP can go on where Levenberg-Marquardt has found no feasible point."""
+        return self.context.fit is not None and self.context.fit.n_infeasible > self.n_infeasible
+
+    def plan(self) -> int:
+        return self.context.count_constraints()
+
+    def build(self, number: int, size: int) -> Local:
+        return build_descent(self, size)
+
+    def _choose_start(self, slot: int) -> int:
+        progress, stream, tuning = self.context.progress, self.context.stream, self.tuning
+        if slot == 0 and not progress.is_polished:
+            progress.note_polish(True)
             return BEST
-        if self.context.stop_rule.n_starts < LEAST_STARTS:
+        if progress.n_starts < tuning.least_starts:
             return RANDOM
-        if stream.uniform() < REPEAT_CHANCE:
-            return notes.lucky_start[self.number]
-        return spin(CUMULATIVE_CHANCES, stream)
+        if stream.uniform() < tuning.repeat_chance:
+            return self.best_start
+        return spin(tuning.start_chances, stream)
 
-    def _is_routine(self) -> bool:
-        rule = self.context.stop_rule
-        do_tie = rule.n_tying >= ROUTINE and rule.n_tying >= 0.9 * rule.n_starts
-        return do_tie and not (rule.is_on_plateau or self.context.is_asynchronous)
+    def _do_starts_tie(self) -> bool:
+        progress = self.context.progress
+        least = max(self.tuning.n_tying_for_repeats, 0.9 * progress.n_starts)
+        return progress.n_tying >= least and not progress.is_on_plateau
 
-    def start(self, searcher: Local) -> bool:
-        context, stream, dim = self.context, self.context.stream, self.context.dim
-        start = context.notes.start[self.number] = self.choose_start()
-        searcher.zooms = searcher.view is None and context.is_suspect()
-        n_draws = max(2 * dim, context.min_batch)
-        if start == RANDOM:
-            searcher.start_near_best(dim, 1, n_draws)
-        elif start == HOP:
-            searcher.start_near_best(1 + int(min(LONGEST_HOP, dim) * stream.uniform()), 1, n_draws)
-        elif start == NEAR:
-            searcher.start_near_best(dim, 0.25 * (0.02 + context.small_share()), n_draws)
-        elif start == MERGE:
-            context.start_from_merge(searcher, 1)
-        else:
-            searcher.start_from_best()
-        is_drawn = start in (RANDOM, HOP, NEAR) and searcher.view is None
-        if is_drawn and type(searcher) is Bfgs and self._is_routine():
-            searcher.repeat_start(N_REPEATS)
-        return start == RANDOM or context.notes.n_starts[self.number] == 1
+    def start(self, search: Search) -> None:
+        context, searcher, fit = self.context, search.searcher, self.context.fit
+        searcher.zooms = context.landscape.is_suspect()
+        if fit is not None and self.is_due():
+            self.n_infeasible, search.start = fit.n_infeasible, HOP
+            searcher.start_from(np.array(fit.infeasible_end))
+            return
+        search.start = self._choose_start(search.slot)
+        search.is_independent = search.start == RANDOM or search.number == 1
+        start_descent(context, search)
+        is_drawn = search.start in (RANDOM, HOP, NEAR) and type(searcher) is Bfgs
+        if is_drawn and not context.is_asynchronous and self._do_starts_tie():
+            searcher.repeat_start(self.tuning.n_repeats)
+
+    def review(self, search: Search) -> None:
+        context, score, noise = self.context, search.searcher.score, search.searcher.noise_level
+        is_at_best = context.progress.is_level(score)
+        context.landscape.note_noise(noise, score, is_at_best)
+        if is_at_best:
+            context.progress.note_noise(noise)
+
+    def note_record(self, search: Search) -> bool:
+        """Whoever found a minimum keeps the lead when a descent refines it."""
+        context = self.context
+        if search.slot == 0 and context.gate.best_track == self.row.track:
+            context.progress.note_polish(True)
+        if search.start != BEST:
+            self.best_start = search.start
+        is_opening = search.number == 1 and not (
+            context.is_asynchronous or context.uses_residuals()
+        )
+        return search.start != BEST or is_opening
+
+    def finish(self, search: Search, is_whole: bool) -> None:
+        if search.slot == 0 and not is_whole:
+            self.context.progress.note_polish(False)
+        super().finish(search, is_whole)
+
+    def adapter(self, searcher: Any) -> Adapter:
+        return descent_adapter(searcher)
+
+    def asynchronous_weight(self, active: list[Search]) -> float:
+        """While the opening descent takes long steps, it has a worker for each variable."""
+        context, tuning = self.context, self.tuning
+        paces = (getattr(search.adapter, "pace", 1) for search in active if self.is_free(search))
+        if max(paces, default=0) < tuning.least_pace:
+            return self.weight()
+        n_wanted = max(context.dim, tuning.least_for_opening)
+        n_others = max(context.gate.n_out - n_wanted, 0.1 * n_wanted)
+        return self.weight() * max(tuning.opening_factor * n_wanted / n_others, 1)
+
+    def is_free(self, search: Search) -> bool:
+        """With few workers the opening descent has them all, as it has in other runs."""
+        context, tuning, adapter = self.context, self.tuning, search.adapter
+        if search.number > 1 or context.box.n_integers or context.uses_residuals():
+            return False
+        each = tuning.opening_descent
+        if context.landscape.is_additive:
+            each = tuning.opening_descent_if_additive
+        elif isinstance(adapter, DescentAdapter):
+            is_slow = adapter.pace < tuning.slow_pace
+            least = tuning.least_travel_if_slow if is_slow else tuning.least_travel
+            each = tuning.first_check if search.searcher.travel < least * context.dim**0.5 else each
+        return search.n_drawn < each * context.dim

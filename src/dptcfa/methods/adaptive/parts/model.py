@@ -1,53 +1,72 @@
-"""One early run of CMA-ES, in which a quadratic model spares most evaluations."""
+"""CMA-ES with small generations, in which a quadratic model spares most evaluations.
 
+It runs once, early on. In an asynchronous run, where it never waits, it starts again and again.
+"""
+
+from ...._core.asynchronous.generational import CmaAdapter, ModelAdapter
 from ...._core.model.guided import GuidedCma
-from ..part import Context, Part
-from .cma import N_MERGED, usual_size
-
-FEW_VARIABLES, MOST_VARIABLES = 4, 40
-MOST_FOR_CROSS_TERMS = 12
-MODEL_SIGMA = 0.17  # in widths of the box
-
-# A fit takes time as the cube of its terms. These keep cheap objectives from paying for it.
-FITS_PER_VARIABLE = 8
-MOST_WORK = 2.5e7
-
-NEAR = 0.05  # in widths
-
-
-def _is_needless(context: Context) -> bool:
-    """With few variables, restarts do as well where the first descent met no trouble."""
-    if context.dim > FEW_VARIABLES:
-        return False
-    descent = context.searchers.get("descent")
-    is_smooth = descent is not None and descent.is_finished and descent.has_settled
-    return "covariance" in context.searchers or (is_smooth and not context.notes.is_inexact)
+from ...._core.search.cma import Cma
+from ..context import Search
+from .cma import CmaRestarts, usual_size
+from .descent import Descent
+from .part import Part
 
 
 class Model(Part):
-    @staticmethod
-    def weight(context: Context) -> float:
-        if context.has_outliers:
+    name = "model"
+
+    def _can_model(self) -> bool:
+        context = self.context
+        return context.constraints is None and 1 < context.dim <= self.tuning.model_most_variables
+
+    def _is_needless(self) -> bool:
+        """With few variables, restarts do as well where the first descent met no trouble."""
+        context = self.context
+        if context.dim > self.tuning.model_few_variables:
+            return False
+        descent = context.searcher(Descent)
+        has_settled = descent is not None and descent.is_finished and descent.has_settled
+        is_smooth = has_settled and not context.landscape.is_inexact
+        return is_smooth or context.searcher(CmaRestarts) is not None
+
+    def weight(self) -> float:
+        context, landscape = self.context, self.context.landscape
+        if landscape.has_outliers or context.uses_residuals():
             return 0
-        searcher = context.searchers.get("model")
+        searcher = context.searcher(Model)
         if searcher is None:
-            is_plain = context.constraints is None and not context.is_suspect()
-            fits = is_plain and context.min_batch == 1 and 1 < context.dim <= MOST_VARIABLES
-            return fits and not _is_needless(context)
+            is_plain = context.min_batch == 1 and not landscape.is_suspect()
+            return is_plain and self._can_model() and not self._is_needless()
         if searcher.is_finished or not searcher.n_fits_left:
             return 0
         # It may be closing in on a minimum that the descent has already refined.
-        is_refined = context.notes.is_polished and not context.notes.is_inexact
-        return not (is_refined and searcher.distance_to_best() < NEAR)
+        is_refined = context.progress.is_polished and not landscape.is_inexact
+        return not (is_refined and searcher.distance_to_best() < self.tuning.model_near)
 
-    def build(self) -> GuidedCma:
-        context = self.context
-        common = context.box, context.stream, self.track, usual_size(context.dim), context.gate
-        return GuidedCma(*common, False, context.dim <= MOST_FOR_CROSS_TERMS)
+    def asynchronous_weight(self, active: list[Search]) -> float:
+        return not self.context.uses_residuals()
 
-    def start(self, searcher: GuidedCma) -> bool:
-        affordable = int(MOST_WORK / searcher.most_terms**3)
-        searcher.n_fits_left = min(FITS_PER_VARIABLE * self.context.dim, affordable)
-        searcher.sigma = MODEL_SIGMA
-        self.context.start_from_merge(searcher, N_MERGED)
-        return False  # it is cut short, so its end says nothing about the best point
+    def build(self, number: int, size: int) -> Cma:
+        context, tuning, dim = self.context, self.tuning, self.context.dim
+        size, most_for_cross_terms = usual_size(dim), tuning.most_for_cross_terms
+        if context.is_asynchronous:
+            size = max(min(tuning.largest_model_generation, context.most_points), size)
+            most_for_cross_terms = tuning.most_for_cross_terms_if_slow
+        common = *self.arguments(size), context.gate
+        if self._can_model():
+            return GuidedCma(*common, False, dim <= most_for_cross_terms, context.is_asynchronous)
+        return Cma(*common, dim > tuning.most_for_matrix)
+
+    def start(self, search: Search) -> None:
+        context, tuning, cma = self.context, self.tuning, search.searcher
+        if context.is_asynchronous:
+            cma.zooms, search.is_independent = context.landscape.zooms(search.number), True
+        else:  # it is cut short, so its end says nothing about the best point
+            affordable = int(tuning.model_most_work / cma.most_terms**3)
+            cma.n_fits_left = min(tuning.model_fits * context.dim, affordable)
+        cma.sigma = tuning.model_sigma
+        context.start_from_merge(cma, tuning.n_merged)
+
+    def adapter(self, searcher: Cma) -> CmaAdapter:
+        kind = ModelAdapter if isinstance(searcher, GuidedCma) else CmaAdapter
+        return kind(searcher, usual_size(self.context.dim))

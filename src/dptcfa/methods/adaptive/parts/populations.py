@@ -1,22 +1,15 @@
-"""The populations of fireflies: a scale-free one alone, and a ring with another beside it."""
+"""The scale-free population of fireflies, working alone."""
 
 import functools
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from ...._core.asynchronous.generational import ScaleFreeAdapter
 from ...._core.base.stream import Stream
-from ...._core.fireflies.populations import Ring, ScaleFree
+from ...._core.fireflies.populations import ScaleFree
 from ... import topologies
-from ..campaigns import groups_of
-from ..part import Part
-
-POPULATION_GROWTH = 1.8
-
-# A ring's first size, over the square root of its variables times its evaluations.
-RING_SIZE, RING_SIZE_IF_GROUPED = 0.3, 0.4
-_LEAST_RING_SIZE = 16
+from .part import Part
 
 _LINKS_PER_NODE = 4
 
@@ -33,36 +26,13 @@ def scale_free_links(size: int) -> Sequence[int]:
     return _graph(max(1 << (size - 1).bit_length(), 64))
 
 
-class RingInCampaign(Part):
-    """Takes the campaign's next group of variables, with that group's share of what is left."""
-
-    def _task(self) -> tuple[list[int], int]:
-        notes = self.context.notes
-        groups = groups_of(self.context)[notes.n_groups_begun :]
-        n_left = notes.campaign_end - self.context.gate.nfev
-        return groups[0], max(n_left * len(groups[0]) // sum(map(len, groups)), 1)
-
-    def plan(self) -> None:
-        variables, horizon = self._task()
-        factor = RING_SIZE if len(variables) == self.context.dim else RING_SIZE_IF_GROUPED
-        self.context.notes.ring_size = int(factor * math.sqrt(len(variables) * horizon))
-
-    def build(self) -> Ring:
-        context = self.context
-        wanted = min(context.notes.ring_size, context.most_points)
-        size = context.batched(max(wanted, _LEAST_RING_SIZE))
-        common = context.box, context.stream, self.track, size, scale_free_links(size)
-        return Ring(*common, context.gate, context.min_batch)
-
-    def start(self, searcher: Ring) -> bool:
-        searcher.start(*self._task())
-        self.context.notes.n_groups_begun += 1
-        return False
-
-
 class ScaleFreeAlone(Part):
-    def build(self) -> ScaleFree:
-        context = self.context
-        first = min(max(3 * context.dim, 12), 30) + 4
-        size = context.grown(first, POPULATION_GROWTH, context.n_restarts("scale_free"))
-        return ScaleFree(context.box, context.stream, self.track, size, scale_free_links(size))
+    name = "scale_free"
+
+    def build(self, number: int, size: int) -> ScaleFree:
+        first = min(max(3 * self.context.dim, 12), 30) + 4
+        size = self.context.grown(first, self.tuning.population_growth, number - 1)
+        return ScaleFree(*self.arguments(size), scale_free_links(size))
+
+    def adapter(self, searcher: ScaleFree) -> ScaleFreeAdapter:
+        return ScaleFreeAdapter(searcher)

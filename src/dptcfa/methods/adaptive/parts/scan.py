@@ -1,21 +1,49 @@
-"""The scan along each coordinate through the best point."""
+"""The search along each coordinate through the best point."""
 
+from ...._core.asynchronous.local import ScanAdapter
 from ...._core.search.coordinate import Scan
-from ..part import MOST_GROWN_NUMBERS, Part
+from ..context import Search
+from .diagnostics import Additivity
+from .part import Part
 
 
 class CoordinateScan(Part):
-    is_reused = True
+    name = "scan"
+    is_reused = needs_first_values = True
 
-    def build(self) -> Scan:
+    def _is_promising(self) -> bool:
+        """Whether the objective is additive, and the scan has not run out of gains."""
+        scan = self.context.searcher(CoordinateScan)
+        is_spent = scan is not None and (scan.is_finished or scan.n_idle > 20 + scan.n_passes // 2)
+        return self.context.landscape.is_additive and not is_spent
+
+    def opening(self, evals: int) -> int:
+        return evals if self._is_promising() else 0
+
+    def plan(self) -> int:
+        """Return the samples to keep of each variable."""
+        return 256 if self.context.landscape.is_additive else 32
+
+    def build(self, number: int, size: int) -> Scan:
         context = self.context
-        wanted = 256 if context.notes.is_additive else 32
-        capacity = min(wanted, 4 * MOST_GROWN_NUMBERS // context.dim)
-        size = context.n_probes(context.dim)
-        return Scan(context.box, context.stream, self.track, size, context.gate, capacity)
+        capacity = min(size, 256, 4 * self.tuning.most_numbers // context.dim)
+        return Scan(*self.arguments(context.n_probes(context.dim)), context.gate, capacity)
 
-    def start(self, searcher: Scan) -> bool:
-        searcher.zooms = self.context.zooms("scan")
-        searcher.noise = self.context.notes.relative_noise
-        searcher.start_from_best()
-        return False
+    def start(self, search: Search) -> None:
+        scan, landscape = search.searcher, self.context.landscape
+        scan.zooms, scan.noise = landscape.zooms(search.number), landscape.relative_noise
+        scan.start_from_best()
+
+    def asynchronous_weight(self, active: list[Search]) -> float:
+        if self.context.searcher(Additivity) is not None:
+            return 0
+        return self.tuning.opening_scan_factor if self.n_starts < 2 and self._is_promising() else 1
+
+    def adapter(self, searcher: Scan) -> ScanAdapter:
+        return ScanAdapter(searcher)
+
+    def most_searches(self, n_workers: float) -> float:
+        return 1
+
+    def most_out(self, searcher: Scan) -> float:
+        return self.context.dim + 1

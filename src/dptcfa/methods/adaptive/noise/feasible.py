@@ -9,7 +9,7 @@ from ...._core.engine.gate import Gate
 from ...._core.model.guided import Quadratic
 from ...._problem.constraints import Constraints
 from ...._types import Floats
-from ..part import Context
+from ..context import Context
 from ..standalone_sqp import is_on_implicit_equality, run_sqp
 
 POINTS_PER_VARIABLE = 40  # at which the constraints are called, at most

@@ -1,0 +1,94 @@
+"""The scheduler of a run that evaluates batch after batch. One part at a time has a slice.
+
+The run opens with what solves easy problems soonest. Then the parts take turns by their shares, and
+each starts again when it finishes. The populations' campaigns hold up those turns.
+"""
+
+from ..._checks import LARGEST_COUNT
+from ..._core.engine.searcher import Swarm
+from ..._problem.limits import Limits, Status
+from ..schedule import Slice
+from .allocation import SliceAllocator
+from .context import Search
+from .parts.part import Part
+from .parts.populations import ScaleFreeAlone
+from .portfolio import Portfolio
+
+
+class BatchScheduler:
+    def __init__(self, portfolio: Portfolio) -> None:
+        self.portfolio, self.context = portfolio, portfolio.context
+        self._rows = portfolio.table.rows
+        self.allocator = SliceAllocator(self.context, self._rows)
+        self.is_opening = True
+        self.part = len(self._rows)  # the row whose slice is under way, if it is one
+        self.began_at = self.nfev_before = 0  # the trials and the evaluations before that slice
+
+    def start(self, known: Swarm | None) -> None:
+        if known is not None:
+            self.portfolio.take_given(known)
+            population = self._resume(ScaleFreeAlone).searcher
+            population.adopt(known, known.ranking()[: population.size])
+
+    def next_slice(self, limits: Limits) -> Slice | Status:
+        portfolio, context, gate = self.portfolio, self.context, self.context.gate
+        self._review()
+        evals = max(gate.n_tried // 32, context.tuning.least_slice * context.dim, 64)
+        part = portfolio.due_part()
+        if part is None and self.is_opening:
+            part, evals = self._open(evals)
+        if part is None:
+            step = portfolio.termination.next_step(limits)
+            if isinstance(step, Status):
+                return step
+            part = step or portfolio.campaign_part(limits) or self._next_by_share()
+        search = self._resume(part)
+        self.part, self.began_at, self.nfev_before = search.row.number, gate.n_tried, gate.nfev
+        rounds, evals = (1, 0) if part.is_single else (LARGEST_COUNT, evals)
+        if context.min_batch == 1 or part is ScaleFreeAlone:
+            return (search.searcher,), rounds, evals, False, evals > 0, 1
+        team = search.searcher, self._resume(ScaleFreeAlone).searcher  # which fills each batch
+        return team, rounds, evals, True, evals > 0, context.min_batch
+
+    def _open(self, evals: int) -> tuple[type[Part] | None, int]:
+        for part in self.portfolio.table.may_open:
+            if wanted := self.portfolio.parts[part].opening(evals):
+                return part, wanted
+        self.is_opening = False
+        return None, evals
+
+    def _next_by_share(self) -> type[Part]:
+        while True:
+            row = self._rows[self.allocator.next_part()]
+            part: type[Part] = row.part
+            if self.portfolio.parts[part].weight():
+                return part
+            self.allocator.pass_over(row.number)
+
+    def _resume(self, part: type[Part]) -> Search:
+        search = self.context.searches.get(part.name)
+        if search is None or search.is_over or search.searcher.is_finished:
+            return self.portfolio.start(part)
+        return search
+
+    def _review(self) -> None:
+        """Account for the slice that has ended."""
+        portfolio, context, gate = self.portfolio, self.context, self.context.gate
+        row = self._rows[self.part] if self.part < len(self._rows) else None
+        search, self.part = row and context.searches.get(row.part.name), len(self._rows)
+        if not search:
+            if context.progress.has_record():
+                portfolio.note_record(None)
+            return
+        part, n_used = portfolio.parts[search.row.part], gate.n_tried - self.began_at
+        part.serve(search)
+        if part.is_single:
+            portfolio.finish(search)
+        elif not self.is_opening:
+            self.allocator.charge(search.row, part.weight(), n_used)
+        context.landscape.note_trials(n_used, gate.nfev - self.nfev_before)
+        if context.progress.has_record() and portfolio.note_record(search):
+            self.allocator.note_leader(search.row)
+        part.review(search)
+        if search.searcher.is_finished and not search.is_over:
+            portfolio.finish(search)

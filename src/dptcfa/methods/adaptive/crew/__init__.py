@@ -1,1 +1,0 @@
-"""The default method in an asynchronous run: all parts work side by side."""

@@ -1,1 +1,0 @@
-"""The adaptive method for a fit, which knows the residuals."""

@@ -1,0 +1,162 @@
+"""Where a fit's Levenberg-Marquardt searches have ended, and when that is reason enough to stop."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._core.engine.gate import Gate
+from ..._types import Floats
+from .progress import Progress
+from .tuning import Tuning
+
+if TYPE_CHECKING:
+    from ..._core.squares.multistart import MultistartMarquardt
+
+_TIE, _GAIN = 1e-10, 1e-6  # as shares of the value
+
+
+class FitStatistics:
+    def __init__(self, gate: Gate, tuning: Tuning, progress: Progress) -> None:
+        self._gate, self._tuning, self._progress = gate, tuning, progress
+        self._dim = dim = gate.space.box.dim
+        self.n_ends = 0
+        self.lowest = math.inf  # value, among the feasible ends
+        self.value = math.inf  # the same, with each end's penalty for noise
+        self.noise = 0.0  # the most in the value, at the ends since the last real improvement
+        self.own_noise = self.jitter = 0.0  # at the best end
+        self.floor = 0.0  # the value's rounding there
+        self.has_settled = self.is_noise_like = self.is_on_bound = self.has_run_off = False
+        self.improved_at = 0
+        self.n_fresh = 0  # starts that owed nothing to the best point, since it improved
+        self.n_agreeing = 0
+        # Among ends that tie, as when two terms swap places, the one nearest the guess.
+        self.guess, self.has_guess = [0.0] * dim, False
+        self.nearest, self.distance = [0.0] * dim, math.inf
+        # Until a point has a value: the fewest undefined residuals, the first one, and how often.
+        self.n_undefined = self.undefined = self.n_alike = 0
+        # The latest low end that is infeasible, and how many there have been.
+        self.infeasible_end, self.n_infeasible = [0.0] * dim, 0
+
+    def is_usable(self) -> bool:
+        """Random residuals have no Jacobian."""
+        return not (self._gate.is_noisy and self._gate.has_seen_noise)
+
+    def _margin(self, value: float, share: float) -> float:
+        return share * value + self.floor + math.sqrt(self.floor * value)
+
+    def is_level(self, value: float, share: float = _GAIN) -> bool:
+        """Whether this value is no real gain on the ends so far."""
+        return self.lowest <= value + self._margin(value, share) + self.noise < math.inf
+
+    def _is_tied(self, value: float, share: float) -> bool:
+        return self.value <= value + self._margin(value, share) < math.inf
+
+    @property
+    def is_exact(self) -> bool:
+        return self.value <= self.floor
+
+    def is_leading(self) -> bool:
+        """Whether the best point is one at which Levenberg-Marquardt has come to rest."""
+        violation, value = self._gate.score
+        if not (violation == 0 and self.has_settled and self.is_level(value) and self.is_usable()):
+            return False
+        # It also comes to rest where keep_feasible withholds its probes.
+        return self.is_exact or self.n_agreeing > 0 or not self._progress.is_blocked()
+
+    def note_guess(self, point: Floats) -> None:
+        self.guess, self.has_guess = point.tolist(), True
+
+    def note_floor(self, searcher: "MultistartMarquardt | None") -> None:
+        """A search that is cut short, as at an alias far out, may be lower by rounding alone."""
+        if searcher is not None and searcher.value == self._gate.score[1]:
+            self.floor = max(self.floor, searcher.floor)
+
+    def note_end(
+        self, searcher: "MultistartMarquardt", is_fresh: bool, is_guess: bool, is_new: bool
+    ) -> None:
+        """`is_new` says that no search has ended at this place before."""
+        self.n_ends += 1
+        violation, value = self._gate.score
+        if searcher.is_feasible and searcher.value < math.inf:
+            self._note_minimum(searcher, is_fresh, is_guess)
+        elif searcher.score[0] == value == math.inf:
+            self._note_no_value(searcher)
+        elif not (searcher.value < value or violation > 0):
+            self.n_fresh += is_fresh
+        elif is_new and searcher.value < math.inf:
+            self.infeasible_end, self.n_infeasible = searcher.point.tolist(), self.n_infeasible + 1
+
+    def _distance_from_guess(self, point: Floats) -> float:
+        """Most models are written so that their parameters are positive."""
+        pairs = zip(point.tolist(), self.guess, strict=True)
+        return sum(math.log1p(abs(x - guess)) + 0.01 * (x < 0 <= guess) for x, guess in pairs)
+
+    def _note_minimum(
+        self, searcher: "MultistartMarquardt", is_fresh: bool, is_guess: bool
+    ) -> None:
+        noise, penalty = searcher.noise.jumps, self._tuning.noise_penalty
+        value = searcher.value + penalty * noise
+        if noise > self.own_noise:  # and it must gain more than the noise at any end
+            value = max(value, searcher.value + penalty * self.own_noise + 2 * self.noise)
+        if value < self.value:
+            if not self._is_tied(value + self.noise, _GAIN):
+                self.improved_at, self.n_fresh, self.n_agreeing = self._gate.n_tried, 0, 0
+                self.has_settled, self.noise = False, 0.0
+            self.floor, self.own_noise = searcher.floor, noise
+            if not self._is_tied(value, _TIE):
+                self.distance = math.inf
+            self.value, self.is_noise_like = value, searcher.roughness > self._tuning.noise_like
+            self.is_on_bound, self.has_run_off = searcher.is_on_bound, searcher.has_run_off
+        self.lowest, self.noise = min(self.lowest, searcher.value), max(self.noise, noise)
+        agrees = searcher.value <= self.value + self._margin(self.value, _GAIN) + self.noise
+        self.has_settled |= agrees and (searcher.has_settled or noise > 0)
+        self.n_fresh += is_fresh
+        self.n_agreeing += is_fresh and agrees
+        if value <= self.value + self._margin(self.value, _TIE):
+            distance = -1.0 if is_guess else self._distance_from_guess(searcher.point)
+            if distance < self.distance - 1e-3:
+                self.nearest, self.distance = searcher.point.tolist(), distance
+                self.jitter = searcher.noise.jitter  # it is left to the parts with no derivatives
+
+    def _note_no_value(self, searcher: "MultistartMarquardt") -> None:
+        """A bad datum spoils the same residuals everywhere, and a model's domain various ones."""
+        is_undefined = ~np.isfinite(searcher.last_residuals)
+        count = int(is_undefined.sum())
+        if not 0 < count < len(is_undefined):
+            return
+        if count < self.n_undefined or not (self.n_alike and is_undefined[self.undefined]):
+            self.n_undefined, self.undefined, self.n_alike = count, int(is_undefined.argmax()), 0
+            self.nearest = searcher.point.tolist()
+        self.n_alike += count == self.n_undefined
+
+    def blames_data(self, max_evals: int | None) -> bool:
+        gate, tuning = self._gate, self._tuning
+        effort = max(tuning.least_effort_to_blame * self._dim, (max_evals or 0) // 20)
+        are_alike = self.n_alike >= tuning.least_alike and gate.score[1] == math.inf
+        return are_alike and gate.n_tried >= effort
+
+    def least_effort(self) -> float:
+        """Return the trials after which a fit that Levenberg-Marquardt leads may end."""
+        tuning = self._tuning
+        unanimous, repeated, least = tuning.fit_efforts
+        if self.n_agreeing >= tuning.least_starts:
+            is_unanimous = self.n_agreeing >= 0.7 * self.n_fresh and not self.is_on_bound
+            least = unanimous if is_unanimous else repeated
+        patience = 1 if self.is_noise_like else tuning.patience_if_smooth
+        patience *= tuning.patience_on_bound if self.is_on_bound else 1
+        patience *= 3 if self._progress.is_on_plateau else 1
+        return 0 if self.is_exact else max(patience * least * self._dim, 3 * self.improved_at)
+
+    def preferred_point(self) -> Floats | None:
+        violation, value = self._gate.score
+        if value == math.inf:  # the point that shows best which residuals are to blame
+            return np.array(self.nearest) if self.n_alike else None
+        is_tied = violation == 0 and self.is_level(value, _TIE) and not self._gate.is_noisy
+        return np.array(self.nearest) if is_tied and self.distance < math.inf else None
+
+    def value_noise(self) -> float:
+        value = self._gate.score[1]
+        if self.noise and self.is_level(value):
+            return self.noise
+        return self.jitter if 2 * value > self.value else 0.0

@@ -1,0 +1,1 @@
+"""Noise handling, which wraps a scheduler when the objective's values are random."""

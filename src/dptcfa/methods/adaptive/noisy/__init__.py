@@ -1,1 +1,0 @@
-"""The default method for an objective whose values are random."""

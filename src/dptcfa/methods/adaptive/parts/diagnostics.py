@@ -1,0 +1,92 @@
+"""Parts that spend a few evaluations to learn about the objective, and have no share."""
+
+from ...._core.engine.searcher import Swarm
+from ...._core.model.noisy import Repeats
+from ...._core.search.additivity import AdditivityTest
+from ...._core.search.coordinate import CoordinateProbe
+from ..context import Context, Row, Search
+from .part import Part
+
+
+class FirstPoint(Part):
+    """One point tells how many residuals a fit has, unless it runs out of time."""
+
+    name = "first"
+    is_auxiliary = is_single = is_for_fits = True
+
+    def is_due(self) -> bool:
+        gate = self.context.gate
+        is_counted = gate.n_tried > 0 and (gate.fitting.loss.n_residuals or gate.n_skipped)
+        return not (is_counted or self.context.is_asynchronous)
+
+    def build(self, number: int, size: int) -> Swarm:
+        return Swarm(*self.arguments(self.context.min_batch))
+
+    def finish(self, search: Search, is_whole: bool) -> None:
+        del self.context.searches[search.name]
+
+
+class Additivity(Part):
+    """Four points tell whether the variables interact."""
+
+    name = "additivity"
+    is_auxiliary = is_single = True
+
+    def __init__(self, context: Context, row: Row) -> None:
+        super().__init__(context, row)
+        self.n_lost = 0
+
+    def is_due(self) -> bool:
+        return self.n_starts == self.n_lost and not self.context.uses_residuals()
+
+    def build(self, number: int, size: int) -> AdditivityTest:
+        return AdditivityTest(*self.arguments(4), self.context.landscape.n_averaged())
+
+    def finish(self, search: Search, is_whole: bool) -> None:
+        del self.context.searches[search.name]
+        if is_whole:
+            self.context.landscape.note_additivity(search.searcher)
+        else:
+            self.n_lost += 1
+
+
+class Repetition(Part):
+    """If values are inexact, one repeat of the best point tells whether they are random."""
+
+    name = "repeat"
+    is_auxiliary = is_single = True
+
+    def is_due(self) -> bool:
+        context = self.context
+        return context.landscape.is_inexact and not (self.n_starts or context.gate.is_noisy)
+
+    def build(self, number: int, size: int) -> Repeats:
+        return Repeats(*self.arguments(1), self.context.gate)
+
+    def start(self, search: Search) -> None:
+        search.searcher.start_at(self.context.gate.point, 1)
+
+
+class Probe(Part):
+    """Probes around the best point tell a minimum from a plateau or a slope to infinity."""
+
+    name = "probe"
+    is_auxiliary = is_single = is_reused = True
+
+    def build(self, number: int, size: int) -> CoordinateProbe:
+        context = self.context
+        return CoordinateProbe(*self.arguments(context.n_probes(2 * context.dim)), context.gate)
+
+    def start(self, search: Search) -> None:
+        probe = search.searcher
+        probe.zooms = self.context.landscape.is_suspect()
+        probe.start_from_best()
+        probe.noise = self.context.progress.noise
+
+    def finish(self, search: Search, is_whole: bool) -> None:
+        probe, context = search.searcher, self.context
+        # In an asynchronous run the best point may have moved on meanwhile.
+        is_current = not context.is_asynchronous or context.progress.is_level(probe.score)
+        is_on_plateau = probe.n_flat > 0 and probe.score[0] == 0
+        context.progress.note_probe(probe.rise, is_on_plateau, is_current and is_whole)
+        context.landscape.note_probe(probe)

@@ -1,0 +1,143 @@
+"""Levenberg-Marquardt on a fit's residuals, and where it starts."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..context import BEST, GUESS, HOP, MERGE, RANDOM, Context, Row, Search
+from ..landscape import LOOSE
+from .descent import Descent
+from .part import Part
+from .populations import ScaleFreeAlone
+
+if TYPE_CHECKING:
+    from ...._core.squares.multistart import MultistartMarquardt
+
+_MOST_NUMBERS = 100_000_000  # in the Jacobians of all its searches at once
+
+
+class LevenbergMarquardt(Part):
+    name = "marquardt"
+    is_reused = is_for_fits = is_batched = True
+    has_fresh_lead = False  # it sets most records, and would starve the other parts
+
+    def __init__(self, context: Context, row: Row) -> None:
+        super().__init__(context, row)
+        assert context.fit is not None
+        self.fit, self.fitting = context.fit, context.gate.fitting
+        self.has_tried_guess = False
+        self.polished_value = math.inf  # the best value, when it last started from that point
+
+    def weight(self) -> float:
+        is_counted = self.fitting.loss.n_residuals > 0 and self.context.knows_constraints()
+        return is_counted and self.fit.is_usable()
+
+    def opening(self, evals: int) -> int:
+        """Let the first search finish: a probe would move the best point off the user's guess."""
+        return evals if self.weight() and not self.fit.n_ends else 0
+
+    def _has_guess(self) -> bool:
+        return self.fit.has_guess and not self.has_tried_guess
+
+    def _has_point_to_polish(self) -> bool:
+        """Whether another part has the best point, and no descent is refining it."""
+        context, gate, fit = self.context, self.context.gate, self.fit
+        violation, value = gate.score
+        if gate.best_track == self.row.track or violation > 0 or not value < self.polished_value:
+            return False
+        descent = context.searcher(Descent)
+        is_busy = descent is not None and not descent.is_finished and not fit.noise
+        if (is_busy and gate.best_track == descent.track) or fit.is_level(value) or not fit.n_ends:
+            return False
+        own = (search for search in context.searches.values() if search.row is self.row)
+        return all(search.is_over or search.start != BEST for search in own)
+
+    def is_due(self) -> bool:
+        return (self._has_guess() or self._has_point_to_polish()) and self.weight() > 0
+
+    def plan(self) -> int:
+        return self.context.count_constraints()
+
+    def build(self, number: int, size: int) -> "MultistartMarquardt":
+        from ...._core.squares.multistart import MultistartMarquardt
+
+        context, constraints = self.context, self.context.constraints
+        common = *self.arguments(context.batched(context.dim)), context.gate
+        searcher = MultistartMarquardt(*common, self.fitting.loss)
+        searcher.has_jacobian = self.fitting.jac is not None
+        is_screened = constraints is not None and constraints.keeps_feasible  # against long probes
+        searcher.seeks_linearity = self.tuning.seeks_linearity and not is_screened
+        return searcher
+
+    def _is_loose(self) -> bool:
+        return self.context.landscape._reach >= 1e5 or self.context.landscape.looseness == LOOSE
+
+    def _draws_by_magnitude(self, is_first: bool) -> bool:
+        context, tuning = self.context, self.tuning
+        if self._is_loose():
+            chance = tuning.magnitude_chance_if_loose
+            return chance > 0 if is_first else context.stream.uniform() < chance
+        may_draw = context.landscape.spans_magnitudes() and not is_first
+        return may_draw and context.stream.uniform() < tuning.magnitude_chance
+
+    def _choose_start(self, number: int) -> int:
+        context, stream, tuning = self.context, self.context.stream, self.tuning
+        if self._has_guess():
+            return GUESS
+        if self._has_point_to_polish():
+            return BEST
+        if number == 1 or context.gate.score[1] == math.inf:
+            return RANDOM
+        if stream.uniform() < tuning.hop_chance:
+            return HOP
+        has_fireflies = context.searcher(ScaleFreeAlone) is not None and not self._is_loose()
+        return MERGE if has_fireflies and stream.uniform() < tuning.merge_chance else RANDOM
+
+    def start(self, search: Search) -> None:
+        context, searcher = self.context, search.searcher
+        search.start, searcher.value_to_beat = self._choose_start(search.number), self.fit.value
+        searcher.is_relative = search.start != MERGE and context.landscape.spans_magnitudes()
+        if search.start == GUESS:
+            self.has_tried_guess = True
+            searcher.start_from_guess(np.array(self.fit.guess))
+        elif search.start == BEST:
+            self.polished_value = context.gate.score[1]
+            searcher.start_from_best()
+        elif search.start == MERGE:
+            context.start_from_merge(searcher, 1)
+        else:
+            self._start_from_draws(search)
+
+    def _start_from_draws(self, search: Search) -> None:
+        context, tuning, searcher = self.context, self.tuning, search.searcher
+        by_magnitude = self._draws_by_magnitude(search.number == 1)
+        searcher.is_relative = by_magnitude or (search.start == HOP and context.gate.is_loose)
+        if search.start == RANDOM:
+            searcher.start_afresh(
+                context.dim if search.number == 1 else tuning.n_draws, by_magnitude
+            )
+        elif context.stream.uniform() < tuning.adjacent_chance:
+            least, most = tuning.hop_draws
+            n_draws = min(least + 2 * search.number, most, 10 * context.dim)
+            n_adjacent = 1 + int(tuning.longest_fit_hop * context.stream.uniform())
+            searcher.start_with_hop(n_draws, by_magnitude, n_adjacent)
+        else:
+            searcher.start_afresh(tuning.n_draws, by_magnitude, tuning.share_drawn)
+
+    def serve(self, search: Search) -> None:
+        searcher = search.searcher
+        while searcher.awaits_jacobian:
+            searcher.take_jacobian(self.fitting.jacobian_in_box(searcher.point))
+
+    def finish(self, search: Search, is_whole: bool) -> None:
+        is_new = search.searcher.store_end(self.context.archive.ends)
+        if is_whole:
+            self.fit.note_end(
+                search.searcher, search.start == RANDOM, search.start == GUESS, is_new
+            )
+
+    def most_searches(self, n_workers: float) -> float:
+        """About half of its rounds are a single point."""
+        size = 3 * self.context.dim * self.fitting.loss.n_residuals
+        return min(n_workers, _MOST_NUMBERS / size)

@@ -1,0 +1,145 @@
+"""When a run with no limit ends, and what is to be said against its best point.
+
+A criterion says whether there has been search enough. Then the best point gets a descent and a
+coordinate probe, and under loose bounds some starts by orders of magnitude, before the run ends.
+"""
+
+import math
+from collections.abc import Callable
+
+from ..._problem.limits import Limits, Status
+from ..schedule import Finding
+from .context import Context
+from .parts.asinh_descent import AsinhDescent
+from .parts.descent import Descent
+from .parts.diagnostics import Probe
+from .parts.marquardt import LevenbergMarquardt
+from .parts.part import Part
+from .standalone_sqp import is_on_implicit_equality
+
+Criterion = Callable[[Context], bool]
+
+
+def is_enumeration_cheap(context: Context) -> bool:
+    """Whether trying every integer point costs no more than has been spent."""
+    memory = context.gate.memory
+    return memory is not None and 0 < memory.n_points <= context.gate.n_tried
+
+
+def have_starts_agreed(context: Context) -> bool:
+    """The default criterion."""
+    gate, progress, dim = context.gate, context.progress, context.dim
+    if context.fit is not None and context.fit.is_leading():
+        return gate.n_tried >= context.fit.least_effort()
+    effort = progress.least_effort(dim, progress.improved_at, context.landscape.is_additive)
+    if gate.n_tried < effort or is_enumeration_cheap(context):
+        return False
+    most = context.tuning.efforts[-1] * dim  # withheld trials show little, so they count a tenth
+    return not (gate.nfev < most and gate.n_tried < 10 * most and progress.is_blocked())
+
+
+class Termination:
+    def __init__(self, context: Context, criterion: Criterion, has_asinh: bool) -> None:
+        self.context, self.criterion, self._has_asinh = context, criterion, has_asinh
+        self.probed_at = 0  # in trials
+
+    def next_step(self, limits: Limits) -> type[Part] | Status | None:
+        """Return the ending, or the part that must have a turn first, or None to go on."""
+        context = self.context
+        gate, progress, fit = context.gate, context.progress, context.fit
+        if fit is not None and fit.blames_data(limits.max_evals):
+            return Status.MAX_ITERATIONS
+        has_limit = limits != (None, None, None)
+        # A run that may end before its budget does not do so only to fail for want of a descent.
+        must_go_on = gate.lacks_descent and gate.has_budget
+        may_stop = not (has_limit or must_go_on) and self.criterion(context)
+        if fit is not None and fit.is_leading():
+            if fit.noise:  # a probe or a last descent would only follow it
+                return Status.CONVERGED if may_stop else None
+            if not may_stop:
+                return self._probe_if(not progress.is_probed and self._is_probe_due(False))
+        elif progress.is_probed and not may_stop:
+            is_nearly_done = not has_limit and progress.lacks_only_starts(context.dim)
+            return Descent if is_nearly_done and context.searcher(Descent) else None
+        is_at_rest = self._is_at_rest()
+        if not progress.is_probed and ((may_stop and is_at_rest) or self._is_probe_due(is_at_rest)):
+            return self._probe_if(True)
+        if not may_stop:
+            return None
+        if not is_at_rest:
+            return Descent
+        if self._lacks_asinh_starts():
+            return AsinhDescent
+        return Status.CONVERGED if gate.score[0] == 0 else Status.MAX_ITERATIONS
+
+    def postpone_probe(self) -> None:
+        self.probed_at = self.context.gate.n_tried
+
+    def _probe_if(self, is_due: bool) -> type[Part] | None:
+        if is_due:
+            self.postpone_probe()
+        return Probe if is_due else None
+
+    def _is_led_by_fit(self) -> bool:
+        return self.context.fit is not None and self.context.fit.is_leading()
+
+    def _lacks_asinh_starts(self) -> bool:
+        """Levenberg-Marquardt draws by orders of magnitude itself."""
+        context = self.context
+        latest = context.searches.get(AsinhDescent.name)
+        wanted = context.tuning.asinh_starts_before_stopping[context.landscape.looseness]
+        are_few = (latest.number if latest else 0) < wanted
+        return are_few and self._has_asinh and not self._is_led_by_fit()
+
+    def _is_at_rest(self) -> bool:
+        """Whether a descent has had the best point, if one can, and is done with it."""
+        descent, progress = self.context.searcher(Descent), self.context.progress
+        if descent is None:
+            return True
+        is_busy = not descent.is_finished and progress.is_level(descent.score)
+        return progress.is_polished and not is_busy
+
+    def _is_probe_due(self, is_at_rest: bool) -> bool:
+        context, gate = self.context, self.context.gate
+        wait = context.tuning.probe_interval * context.dim
+        has_stood = gate.n_tried >= 1.25 * context.progress.improved_at + wait
+        if gate.n_tried >= 1.25 * self.probed_at + wait:
+            return has_stood or is_at_rest or gate.farthest_out()[0] > 0
+        return has_stood or (is_at_rest and self.probed_at == 0)
+
+    def finding(self) -> tuple[Finding, int]:
+        context, gate, fit = self.context, self.context.gate, self.context.fit
+        is_screened = context.constraints is not None and context.constraints.keeps_feasible
+        if gate.fitting is not None and is_screened and gate.score[0] == 0 < gate.score[1]:
+            # A fit may end before the descent, which would see this, has had a turn.
+            gate.is_on_equality = is_on_implicit_equality(context, gate.point)
+        if fit is None or not fit.is_usable():
+            return self._read_probe()
+        marquardt = context.searcher(LevenbergMarquardt)
+        fit.note_floor(marquardt)
+        finding, variable = self._read_probe()
+        if not fit.is_leading():
+            is_first = marquardt is not None and not fit.n_ends
+            is_early = is_first and finding in (Finding.NONE, Finding.WITHHELD)
+            return Finding.DESCENDING if is_early else finding, variable
+        if finding is Finding.RUNNING_OFF:  # before a probe, only the distance speaks for that
+            is_explained = not (context.progress.is_probed or fit.has_run_off)
+        else:
+            is_explained = fit.noise > 0 or finding is Finding.WITHHELD
+        return Finding.NONE if is_explained else finding, variable
+
+    def _read_probe(self) -> tuple[Finding, int]:
+        context, gate, progress = self.context, self.context.gate, self.context.progress
+        probe, (distance, variable) = context.searcher(Probe), gate.farthest_out()
+        if gate.score[1] == -math.inf:  # far out, that is an overflow
+            return Finding.RUNNING_OFF if distance > 1 else Finding.NONE, variable
+        if probe and probe.running < context.dim and distance > 0:
+            return Finding.RUNNING_OFF, probe.running
+        has_improved = progress.has_improved(1e-9) and progress.has_record()
+        otherwise = Finding.WITHHELD if progress.is_blocked() else Finding.NONE
+        if probe and progress.is_probed and not has_improved:
+            return (Finding.PLATEAU, probe.flat) if progress.is_on_plateau else (otherwise, 0)
+        if distance > context.tuning.beyond_all_draws:
+            return Finding.RUNNING_OFF, variable
+        is_descending = has_improved or distance > 1 or progress.improved_at > 0.9 * gate.n_tried
+        return Finding.DESCENDING if is_descending else otherwise, 0

@@ -1,0 +1,157 @@
+"""The tuned constants of the default method's schedule. The parts' shares are in parts/table.py.
+
+Lengths are in widths of a searcher's scaling box. A count marked "x D" is for each variable.
+"""
+
+from typing import NamedTuple
+
+
+class Tuning(NamedTuple):
+    # Allocation. Local searches pay at once and populations in the long run, so shares shift.
+    halfway: int = 1500  # evaluations x D, between the early shares and the late ones
+    lead_factor: float = 3.0  # on the share of the part that set the last record
+    fresh_lead_factor: float = 9.0  # until the run is twice as long as it was at that record
+    least_slice: int = 10  # evaluations x D; shorter slices spend too much time in Python
+
+    # Sizes, which bound time and memory.
+    most_for_matrix: int = 100  # variables; above it, searchers that are linear in D take over
+    most_for_bfgs: int = 256  # variables; above it, L-BFGS
+    most_constraints: int = 1000  # that a descent follows one by one
+    most_numbers: int = 1_000_000  # in one population
+    most_grown_points: int = 1024  # in a population that grows with each restart
+    most_probes: int = 64  # in one batch, which is quicker while it stays in the cache
+    archive_size: int = 32  # points, and as many ends of local searches
+    n_given_kept: int = 0  # more room there, for a caller that wants its starting points back
+
+    # Starts. The mean of uniform points is likely to be nearer the minimum than one of them is.
+    n_averaged: int = 4
+    n_merged: int = 8  # fireflies, at whose centre CMA-ES starts; 0 for a random start
+
+    # The descent. It opens the run, because it solves smooth problems soonest.
+    opening_descent: int = 220  # evaluations x D
+    opening_descent_if_additive: int = 4  # then the coordinate search does better
+    first_check: int = 10  # evaluations x D, after which one that has hardly moved is on a ripple
+    least_travel: float = 0.045  # of each variable, by then
+    start_chances: tuple[float, ...] = (0.4, 0.82, 0.9, 1.0)  # cumulative: RANDOM, HOP, NEAR, MERGE
+    repeat_chance: float = 0.55  # of the kind of start that last set a record
+    longest_hop: int = 4  # adjacent variables, since models list each term's parameters together
+    n_tying_for_repeats: int = 20  # independent starts, after which restarts skip the scheduler
+    n_repeats: int = 7  # of each such start
+    weight_if_outliers: float = 0.2  # they mislead differences more than ranks
+    # Noise as a share of the value. Near a value of 0, rounding alone is more than either.
+    least_noise: float = 1e-11
+    most_noise: float = 1e-4
+
+    # Loose bounds. The tuples of four are by grade of looseness.
+    asinh_weights: tuple[float, ...] = (0.0, 0.1, 1.0, 16.0)
+    asinh_starts_before_stopping: tuple[int, ...] = (0, 2, 10, 20)
+    asinh_depths: tuple[float, ...] = (1e-8, 1e-11, 1e-6)  # of the linear threshold, in turn
+    asinh_start_chances: tuple[float, ...] = (0.5, 0.9, 1.0)  # cumulative: RANDOM, HOP, NEAR
+    explosion: float = 1e20  # a ratio of random points' values that only an exponential gives
+
+    # CMA-ES. Large generations see through ripples, and grow as in Auger and Hansen's IPOP.
+    cma_first_size: int = 4  # times the usual size
+    cma_growth: float = 2.5
+    cma_sigma: float = 0.09
+
+    # The quadratic model. One fit takes time as the cube of its terms.
+    model_sigma: float = 0.17
+    model_few_variables: int = 4  # up to which restarts do as well on a smooth problem
+    model_most_variables: int = 40
+    most_for_cross_terms: int = 12  # variables
+    most_for_cross_terms_if_slow: int = 20  # if the run is noisy or asynchronous
+    model_fits: int = 8  # x D; with the next, it keeps cheap objectives from paying for the model
+    model_most_work: float = 2.5e7  # fits times terms cubed
+    model_near: float = 0.05  # within this of a refined minimum, it has nothing to add
+
+    # The populations. They find their answer only as they shrink, so they work in campaigns.
+    population_growth: float = 1.8
+    ring_size: float = 0.3  # over the square root of its variables times its evaluations
+    ring_size_if_grouped: float = 0.4
+    campaign_share: float = 0.8  # of the evaluations since the last campaign
+    campaign_share_if_few: float = 0.45  # in one group of few variables, restarts do well too
+    few_and_many: tuple[int, int] = (10, 30)  # variables, between which those shares blend
+    shortest_campaign: int = 500  # evaluations x D
+    first_campaign_end: int = 3700  # evaluations x D, if the budget is unknown or far larger
+    campaign_growth_if_known: int = 8  # from one end to the next
+    campaign_growth_if_unknown: float = 2.6
+    least_polish: int = 100  # evaluations x D, that the last campaign leaves to local searches
+    polish_share: float = 0.02  # the same, of the budget
+    quiet_share: float = 0.93  # a campaign waits until the last gain lies in this share of the run
+
+    # Levenberg-Marquardt. Most misses have one term wrong, so most starts draw a few variables.
+    seeks_linearity: bool = True
+    hop_chance: float = 0.75
+    adjacent_chance: float = 0.8  # that a hop draws neighbours anew, and not any variables
+    longest_fit_hop: int = 3  # neighbours
+    share_drawn: float = 0.4  # of the variables, in the other hops
+    merge_chance: float = 0.25  # that a start which is no hop is a firefly
+    magnitude_chance: float = 0.3  # of drawing by orders of magnitude
+    magnitude_chance_if_loose: float = 0.9
+    n_draws: int = 3  # of which a start is the best
+    hop_draws: tuple[int, int] = (30, 100)  # at first, and at most
+
+    # Termination. The more starts agree, the less reason there is to expect a better minimum.
+    most_evals: int = 10_000  # x D, when there is no other limit
+    least_starts: int = 3  # that must agree
+    # The least evaluations x D: if nearly all starts agree, if most do, and otherwise.
+    efforts: tuple[int, int, int] = (250, 1500, 4000)
+    fit_efforts: tuple[int, int, int] = (150, 600, 1500)
+    same_point: float = 1e-3
+    probe_interval: int = 100  # evaluations x D, between coordinate probes
+    beyond_all_draws: float = 1e9  # in widths of the sampling box; a point so far out diverges
+    noise_like: float = 1.2  # Durbin and Watson's statistic; smooth residuals have one near 0
+    patience_if_smooth: float = 2.5  # such residuals suggest that the model could do better
+    patience_on_bound: float = 2.5  # a term is switched off, or a valley leads out of the box
+    noise_penalty: int = 6  # on an end's own noise, since a search ends where that is favourable
+    least_alike: int = 15  # starts that lack the same residuals, before the data are blamed
+    least_effort_to_blame: int = 100  # evaluations x D
+
+    # Asynchronous runs.
+    first_values: int = 4  # from the best of which the first descent starts
+    allowance: int = 30  # the run's points x D, by which batches may be ahead of their share
+    workers_for_time: int = 3  # x D; with more, the shares shift by time and not by evaluations
+    many_workers: int = 10  # x D, at which the wide searches have half their extra share
+    opening_factor: int = 3  # on the first descent's share: about the others' shares over its own
+    least_for_opening: int = 10  # workers that it is given
+    least_pace: float = 1e-3  # of its steps, for that
+    slow_pace: float = 0.015  # one this slow is on a ripple, unless it has travelled the next
+    least_travel_if_slow: float = 0.12
+    opening_scan_factor: float = 2e4  # on an additive objective it has nearly all the workers
+    largest_model_generation: int = 64
+
+    # Noise: the repeats that measure the answer.
+    noisy_most_evals: int = 2000  # x D, when there is no limit at all
+    first_repeats: int = 5  # while no noise has shown itself
+    later_repeats: int = 3
+    last_check: float = 0.85  # of the budget, since a batch may take the last evaluations
+    repeats_if_fixed: int = 100  # of the only point
+    least_repeats: int = 4
+    repeats_share: float = 0.02  # of the evaluations so far
+    least_last_repeats: int = 30
+    last_repeats_share: float = 0.03  # of the budget
+    most_to_confirm: float = 0.3  # of the evaluations so far, for a target
+    least_to_end: int = 150  # repeats, which show an event of 1 in 50 in 95% of runs
+    clear_win: float = 2.5  # standard errors, by which a race is won
+    n_estimates: int = 4  # that are tried in a row, while they have no value
+
+    # Noise: when the portfolio hands over to searches that average.
+    least_to_average: int = 50  # evaluations x D that must be left
+    least_trial: int = 40  # evaluations x D that the portfolio has first
+    trial_share: float = 0.25  # or of the budget
+    clear_gain: float = 1.5  # standard errors, while the evaluations double
+    steep_gain: float = 1000
+    reproduced: float = 0.01  # standard deviations, within which a repeat gives the best value
+    least_fall: float = 0.001  # standard deviations
+    reproduced_lasts: int = 5  # times the evaluations; two measurements may hold only outliers
+
+    # Noise: the searches that average.
+    noisy_first_size: float = 2.5  # of a generation, over the usual size
+    noisy_growth: float = 1.4  # from one challenger to the next
+    noisy_sigmas: tuple[float, float, float] = (0.06, 0.01, 0.17)  # first, narrow and wide
+    measurement_spacing: float = 1.6  # the ratio of evaluations, from one to the next
+    longest_wait: int = 1500  # trials x D, after which a search counts as at the noise floor
+    challengers_share: float = 0.4  # of the trials so far
+    last_challenger: float = 0.5  # of the budget, by which one should have ended
+    stay_at_floor: float = 0.2  # of a search's age
+    too_broad: float = 0.04  # a leader that is broader at the floor cannot tell basins apart
