@@ -3,7 +3,7 @@ from libc.math cimport sqrt
 from ..objectives.residuals cimport Loss
 from ..search.local cimport Local
 from .factorization cimport Interrupt
-from .step cimport Tangent
+from .step cimport LinearizedConstraints, Tangent
 from .structure cimport Linearity
 
 
@@ -21,8 +21,14 @@ cdef class Marquardt(Local):
     cdef public bint has_jacobian      # the user's, which `take_jacobian` brings
     cdef readonly bint awaits_jacobian  # it counts as finished until then
 
-    # Where it stands. Constraints do not steer it, so `value` may belong to an infeasible point.
+    cdef LinearizedConstraints constraints  # those that it follows, or None
+    cdef bint is_confined              # it has met a violating point with no value
+    cdef bint has_turned_probes        # at this x, to the side that the constraints allow
+
+    # Where it stands. During a descent under constraints, values include the merit's penalty.
     cdef readonly double value
+    cdef readonly double violation
+    cdef double* constraint_values
     cdef double* residuals
     cdef double* columns               # of the Jacobian, in the linearity's order
     cdef bint is_starting              # no step has been planned from x
@@ -31,7 +37,8 @@ cdef class Marquardt(Local):
 
     # The point that may become x, and what the tangent said of the step to it.
     cdef double* goal
-    cdef double goal_value
+    cdef double goal_value, goal_violation
+    cdef double* goal_constraints
     cdef double* goal_residuals
     cdef double* next_point            # of the phases that have a single trial
     cdef double promise, length, solved_value
@@ -64,12 +71,17 @@ cdef class Marquardt(Local):
         self, double* columns, const double* x, const double* residuals, Py_ssize_t first
     ) noexcept nogil
 
+    cdef void read_gradients(self, Py_ssize_t first, Py_ssize_t n_probes) noexcept nogil
+    cdef void set_margins(self) noexcept nogil
+    cdef double reweigh(self, double predicted) noexcept nogil
+    cdef void drop_penalty(self) noexcept nogil
+
     cdef void ask_for_columns(self, Py_ssize_t phase) noexcept nogil
     cdef double size_of(self, Py_ssize_t j) noexcept nogil
     cdef double probe_offset(self, Py_ssize_t j) noexcept nogil
     cdef double solve(
         self, const double* columns, Py_ssize_t n, const double* x, const double* residuals,
-        double radius
+        const double* constraint_values, double radius
     ) noexcept nogil
     cdef bint advance(self) noexcept nogil
     cdef void restart_if_interrupted(self) noexcept nogil
@@ -88,6 +100,12 @@ cdef class Marquardt(Local):
 
     cdef inline double* column(self, Py_ssize_t i) noexcept nogil:
         return self.columns + i * self.residual_stride
+
+    cdef inline double penalty(self, const double* values, const double* step) noexcept nogil:
+        return self.constraints.penalty(values, step) if self.n_constraints else 0
+
+    cdef inline bint is_outside(self) noexcept nogil:
+        return self.n_constraints > 0 and self.violation > 0
 
     cdef inline double norm(self, const double* row) noexcept nogil:
         return sqrt(self.kernels.dot(row, row, self.residual_stride))

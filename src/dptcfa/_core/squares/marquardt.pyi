@@ -12,9 +12,18 @@ class Marquardt(Local):
     awaits_jacobian: bool
     is_relative: bool
     value: float
+    violation: float
     floor: float
     point: Floats
     def __init__(
-        self, box: Box, parent: Stream, track: int, size: int, gate: Gate, loss: Loss
+        self,
+        box: Box,
+        parent: Stream,
+        track: int,
+        size: int,
+        gate: Gate,
+        loss: Loss,
+        tolerances: Floats = ...,
     ) -> None: ...
-    def take_jacobian(self, rows: Floats) -> None: ...
+    def constraint_probes(self) -> Floats: ...
+    def take_jacobian(self, rows: Floats, constraint_values: Floats = ...) -> None: ...

@@ -10,14 +10,18 @@ Linear variables are not damped, which makes this Kaufman's (1975) form of varia
 
 A user's guess was chosen to suit the classic method, in Moré's (1978) form, and other steps often
 leave its basin. So the descent from a guess takes the classic ones until they come to rest.
+
+The probes give the constraints' gradients too. Steps keep to the linearized constraints, and are
+judged by the value plus weighted violations. A variable in any constraint does not count as linear.
 """
 
+from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, fabs, sqrt
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
-from ..base.component cimport State, array_to_row, row_to_array
+from ..base.component cimport State, array_to_row, array_to_rows, row_to_array, rows_to_array
 from ..base.kernels cimport clamp, padded
-from ..base.score cimport is_brighter
+from ..base.score cimport Score, is_brighter
 
 
 cdef enum:
@@ -39,7 +43,9 @@ cdef double TINY_STEP = 1e-7     # of a variable
 
 
 cdef class Marquardt(Local):
-    def __cinit__(self, _box, _parent, _track, Py_ssize_t size, _gate, Loss loss not None):
+    def __cinit__(
+        self, _box, _parent, _track, Py_ssize_t size, _gate, Loss loss not None, tolerances=()
+    ):
         if size < self.box.dim or loss.n_residuals < 1:
             raise ValueError("a batch must have room for a probe of each variable, with residuals")
         self.loss = loss
@@ -56,6 +62,12 @@ cdef class Marquardt(Local):
         self.least_sizes = self.next_point + self.stride
         self.slopes = self.least_sizes + self.stride
         self.steepest = self.slopes + self.stride
+        self.n_constraints = len(tolerances)
+        self.constraints = LinearizedConstraints(self.box, tolerances) if len(tolerances) else None
+        self.tangent.region.constraints = self.constraints
+        self.trial_constraints = self.new_reals(size * self.n_constraints)
+        self.constraint_values = self.new_reals(2 * self.n_constraints)
+        self.goal_constraints = self.constraint_values + self.n_constraints
 
     cdef int describe(self, State state) except -1:
         Local.describe(self, state)
@@ -64,6 +76,13 @@ cdef class Marquardt(Local):
         state.flag("awaits_jacobian", &self.awaits_jacobian)
         state.flag("has_jacobian", &self.has_jacobian)
         state.reals("value", &self.value)
+        state.reals("violation", &self.violation)
+        state.reals("goal_violation", &self.goal_violation)
+        if self.n_constraints:
+            state.part("constraints", self.constraints)
+            state.reals("constraint_values", self.constraint_values, 2 * self.n_constraints)
+            state.flag("is_confined", &self.is_confined)
+            state.flag("has_turned_probes", &self.has_turned_probes)
         state.reals("columns", self.columns, (self.box.dim + 2) * self.residual_stride)
         state.flag("is_starting", &self.is_starting)
         state.flag("lacks_linear_columns", &self.lacks_linear_columns)
@@ -93,7 +112,8 @@ cdef class Marquardt(Local):
         if self.doubts_linearity:
             self.linearity.forget()
         self.doubts_linearity = self.awaits_jacobian = self.is_classic = False
-        self.value, self.is_starting = INFINITY, True
+        self.value, self.violation, self.is_starting = INFINITY, INFINITY, True
+        self.drop_penalty()
         self.try_point(self.x)
 
     cdef void try_point(self, const double* point) noexcept nogil:
@@ -110,6 +130,8 @@ cdef class Marquardt(Local):
             unit = min(self.box.sampling.width[j], 1)
             self.least_sizes[j] = 1e-3 * fabs(self.x[j]) if self.x[j] != 0 else unit
             self.slopes[j] = self.steepest[j] = 0
+        if self.n_constraints:
+            memset(self.constraints.gradients, 0, self.n_constraints * self.stride * sizeof(double))
         self.is_starting, self.radius, self.value_when_stuck = False, FIRST_RADIUS, INFINITY
         if self.is_classic:
             self.radius = FIRST_CLASSIC_RADIUS
@@ -124,7 +146,7 @@ cdef class Marquardt(Local):
         self.finish(False)
 
     cdef void ask_for_columns(self, Py_ssize_t phase) noexcept nogil:
-        self.phase = phase
+        self.phase, self.has_turned_probes = phase, False
         if self.has_jacobian:
             self.awaits_jacobian = self.is_finished = True
         elif phase == PROBING and self.first_probed() == self.linearity.n_continuous:
@@ -136,9 +158,21 @@ cdef class Marquardt(Local):
         cdef bint is_at_goal = self.awaits_jacobian and self.phase == PROJECTING
         return row_to_array(self.goal if is_at_goal else self.x, self.box.dim)
 
-    def take_jacobian(self, rows):
+    def constraint_probes(self):
+        """Return the points at which `take_jacobian` needs the constraints' values."""
+        cdef Py_ssize_t count = 0, end = self.linearity.n_continuous
+        if self.n_constraints and self.phase == PROBING:
+            count = self.propose_probes(self.x, self.linearity.n_linear, end, False)
+        return rows_to_array(self.trials, count, self.box.dim, self.stride)
+
+    def take_jacobian(self, rows, constraint_values=()):
         """Take the derivatives at `point`, a row for each variable."""
-        cdef Py_ssize_t i
+        cdef Py_ssize_t i, n = self.n_constraints, n_probes = len(constraint_values)
+        if n_probes > self.linearity.n_continuous - self.linearity.n_linear:
+            raise ValueError(f"it asked for fewer than {n_probes} probes")
+        if n_probes:
+            array_to_rows(constraint_values, self.trial_constraints, n_probes, n, n)
+            self.read_gradients(self.linearity.n_linear, n_probes)
         cdef double* columns = self.trial_residuals if self.phase == PROJECTING else self.columns
         cdef double* column
         for i in range(self.box.dim):
@@ -188,14 +222,57 @@ cdef class Marquardt(Local):
         self, const double* x, Py_ssize_t first, Py_ssize_t end, bint are_long
     ) noexcept nogil:
         cdef Py_ssize_t i, j
+        cdef double offset
         for i in range(first, end):
             j = self.linearity.order[i]
             self.kernels.copy(self.trial(i - first), x, self.stride)
             if are_long or i < self.linearity.n_linear:
                 self.box.set(self.trial(i - first), j, self.linearity.far_from(j, x[j]))
             else:
-                self.box.set(self.trial(i - first), j, x[j] + self.probe_offset(j))
+                offset = self.probe_offset(j)
+                if self.is_confined and self.constraints.forbid(i, offset, self.constraint_values):
+                    offset = -offset
+                self.box.set(self.trial(i - first), j, x[j] + offset)
         return end - first
+
+    cdef void read_gradients(self, Py_ssize_t first, Py_ssize_t n_probes) noexcept nogil:
+        cdef Py_ssize_t row, j, k, n = self.n_constraints
+        cdef double slope
+        for row in range(min(n_probes, self.box.dim - first) if n else 0):
+            j = self.linearity.order[first + row]
+            for k in range(n):
+                slope = self.trial_constraints[row * n + k] - self.constraint_values[k]
+                slope /= self.trial(row)[j] - self.x[j]
+                self.constraints.gradient(k)[first + row] = slope if fabs(slope) < INFINITY else 0
+
+    cdef void set_margins(self) noexcept nogil:
+        """Aim inside by the rounding of each constraint, and if it is confined, by two probes."""
+        cdef Py_ssize_t i, j, k
+        cdef double slope, terms, margin
+        for k in range(self.n_constraints):
+            terms = margin = 0
+            for i in range(self.linearity.n_continuous):
+                j, slope = self.linearity.order[i], fabs(self.constraints.gradient(k)[i])
+                terms += slope * fabs(self.x[j])
+                if self.is_confined:
+                    margin = max(margin, 2 * slope * fabs(self.probe_offset(j)))
+            # Steps close in on a curved boundary from outside, so the last must go too far.
+            margin += clamp(self.constraint_values[k], 0, 1e-9 * terms)
+            self.constraints.margins[k] = margin + 16 * DBL_EPSILON * terms
+
+    cdef double reweigh(self, double predicted) noexcept nogil:
+        """Weigh the violations for the step just planned, and return its new predicted value."""
+        predicted -= self.penalty(self.constraint_values, self.tangent.region.step)
+        self.constraints.update_weights()
+        self.value = self.loss.total(self.residuals, self.n_residuals)
+        self.value += self.penalty(self.constraint_values, NULL)
+        return predicted + self.penalty(self.constraint_values, self.tangent.region.step)
+
+    cdef void drop_penalty(self) noexcept nogil:
+        if self.n_constraints:
+            memset(self.constraints.weights, 0, self.n_constraints * sizeof(double))
+            if self.value < INFINITY:
+                self.value = self.loss.total(self.residuals, self.n_residuals)
 
     cdef bint read_probes(
         self, double* columns, const double* x, const double* residuals, Py_ssize_t first
@@ -238,9 +315,17 @@ cdef class Marquardt(Local):
 
     cdef bint advance(self) noexcept nogil:
         cdef bint are_whole
+        cdef Py_ssize_t row
+        cdef Score* scores = self.trial_scores
+        for row in range(self.n_trials if self.n_constraints else 0):
+            self.is_confined |= scores[row].violation < scores[row].value == INFINITY
         if self.phase == PROBING:
-            self.read_probes(self.columns, self.x, self.residuals, self.first_probed())
-            self.measure_columns()
+            self.read_gradients(self.first_probed(), self.n_trials)
+            are_whole = self.read_probes(self.columns, self.x, self.residuals, self.first_probed())
+            if self.is_confined and not (are_whole or self.has_turned_probes):
+                self.has_turned_probes = True
+            else:
+                self.measure_columns()
             return self.is_finished
         if self.phase == PROJECTING:
             are_whole = self.read_probes(self.trial_residuals, self.goal, self.goal_residuals, 0)
@@ -285,16 +370,18 @@ cdef class Marquardt(Local):
         """Let the single trial be the goal, if it is the better."""
         if is_brighter(self.trial_scores[0], self.best):
             self.best = self.trial_scores[0]
-        if not self.trial_scores[0].value < self.goal_value:
+        cdef double value = self.trial_scores[0].value + self.penalty(self.trial_constraints, NULL)
+        if not value < self.goal_value:
             return False
-        self.goal_value = self.trial_scores[0].value
+        self.goal_value, self.goal_violation = value, self.trial_scores[0].violation
+        memcpy(self.goal_constraints, self.trial_constraints, self.n_constraints * sizeof(double))
         self.kernels.copy(self.goal, self.trials, self.stride)
         self.kernels.copy(self.goal_residuals, self.trial_residuals, self.residual_stride)
         return True
 
     cdef double solve(
         self, const double* columns, Py_ssize_t n, const double* x, const double* residuals,
-        double radius
+        const double* constraint_values, double radius
     ) noexcept nogil:
         """Leave in `next_point` the best that the first n columns can do, and return its value."""
         cdef Py_ssize_t i, j
@@ -310,7 +397,11 @@ cdef class Marquardt(Local):
             self.tangent.region.low[i] = share * (self.box.bounds.low[j] - x[j])
             self.tangent.region.high[i] = share * (self.box.bounds.high[j] - x[j])
         self.tangent.use(columns, n)
+        self.tangent.region.is_constrained = self.n_constraints > 0 and columns == self.columns
+        if self.n_constraints:
+            self.constraints.values = constraint_values
         cdef double predicted = self.tangent.minimize(residuals, radius)
+        predicted += self.penalty(constraint_values, self.tangent.region.step)
         self.kernels.copy(self.next_point, x, self.stride)
         for i in range(n):
             j = self.linearity.order[i]
@@ -321,23 +412,31 @@ cdef class Marquardt(Local):
         """Plan the step again, with the residuals at x moved by what the tangent failed to foresee.
 
         This is the geodesic acceleration of Transtrum and Sethna (2012), from the trial itself.
+        For the constraints it is the second-order correction, which needs no value at the trial.
         """
-        cdef Py_ssize_t i, j, n = self.linearity.n_continuous
+        cdef Py_ssize_t i, j, k, n = self.linearity.n_continuous
         cdef double* move = self.spare_point
-        if self.is_starting or self.is_classic:
+        cdef double* moved = self.trial_constraints
+        cdef bint is_outside = self.n_constraints and 0 < self.trial_scores[0].violation < INFINITY
+        cdef bint has_value = self.goal_value < INFINITY
+        if self.is_starting or (not is_outside and (self.is_classic or not has_value)):
             return False
-        if not self.value - 0.75 * self.promise < self.goal_value < INFINITY:
+        if not self.value - 0.75 * self.promise < self.goal_value:
             return False
+        memset(move, 0, self.stride * sizeof(double))
         for i in range(n):
-            move[i] = self.goal[self.linearity.order[i]] - self.x[self.linearity.order[i]]
+            move[i] = self.trials[self.linearity.order[i]] - self.x[self.linearity.order[i]]
         self.tangent.use(self.columns, n)
         self.tangent.advance(self.trial_residuals, -1, move)
-        cdef double predicted = self.solve(
-            self.columns, n, self.x, self.trial_residuals, self.radius
-        )
+        for k in range(self.n_constraints):
+            if not has_value and self.constraints.tolerances[k] == 0:
+                moved[k] += max(moved[k], 0)  # the second trial must land inside
+            moved[k] -= self.kernels.dot(self.constraints.gradient(k), move, self.stride)
+        cdef double* residuals = self.trial_residuals if has_value else self.residuals
+        cdef double predicted = self.solve(self.columns, n, self.x, residuals, moved, self.radius)
         for i in range(n):
             j = self.linearity.order[i]
-            move[i] = self.next_point[j] - self.goal[j]
+            move[i] = self.next_point[j] - self.trials[j]
         if self.tangent.region.length(move) > 0.75 * self.length:
             return False
         if not predicted < min(self.value, self.goal_value - 0.2 * self.promise):
@@ -353,7 +452,9 @@ cdef class Marquardt(Local):
 
     cdef bint solve_linear(self) noexcept nogil:
         cdef Py_ssize_t n = self.linearity.n_linear
-        cdef double solved = self.solve(self.trial_residuals, n, self.goal, self.goal_residuals, 1)
+        cdef double solved = self.solve(
+            self.trial_residuals, n, self.goal, self.goal_residuals, self.goal_constraints, 1
+        )
         self.tangent.forget()
         if not min(solved, self.goal_value) < self.value:
             return self.judge_goal()
@@ -394,8 +495,15 @@ cdef class Marquardt(Local):
     cdef bint judge_goal(self) noexcept nogil:
         """Move to the goal if it is lower, and return whether that ends an iteration."""
         cdef double gain = self.value - self.goal_value
+        # The last step onto the feasible side gains less than the value's rounding.
+        if self.is_outside() and not self.is_starting and self.goal_violation == 0:
+            if fabs(gain) <= 1e-9 * self.value + self.floor < INFINITY:
+                gain = max(self.promise, DBL_MIN)
         if gain > 0:
-            self.value = self.goal_value
+            self.value, self.violation = self.goal_value, self.goal_violation
+            memcpy(
+                self.constraint_values, self.goal_constraints, self.n_constraints * sizeof(double)
+            )
             self.kernels.copy(self.x, self.goal, self.stride)
             self.kernels.copy(self.residuals, self.goal_residuals, self.residual_stride)
         if self.is_starting:
@@ -409,7 +517,7 @@ cdef class Marquardt(Local):
             self.finish(False)
         elif gain > 0 or self.lacks_linear_columns:
             self.ask_for_columns(PROBING)
-        elif self.promise < 1e-6 * self.floor:
+        elif self.promise < 1e-6 * self.floor and not self.is_outside():
             self.come_to_rest()
         else:
             self.plan_step()
@@ -445,13 +553,22 @@ cdef class Marquardt(Local):
     cdef void plan_step(self) noexcept nogil:
         cdef Py_ssize_t i, j, n = self.linearity.n_continuous
         cdef bint moves = False
-        self.promise = self.value - self.solve(self.columns, n, self.x, self.residuals, self.radius)
+        self.set_margins()
+        cdef double predicted = self.solve(
+            self.columns, n, self.x, self.residuals, self.constraint_values, self.radius
+        )
+        if self.n_constraints:
+            predicted = self.reweigh(predicted)
+        self.promise = self.value - predicted
         self.length = self.tangent.region.length(self.tangent.region.step)
         for i in range(n):
             j = self.linearity.order[i]
             moves |= fabs(self.next_point[j] - self.x[j]) > LEAST_STEP * fabs(self.x[j])
         cdef double least = max(LEAST_GAIN * self.value, 1e-4 * SLOW * self.behind())
-        if moves and self.promise > max(least, 1e-12 * self.floor) and self.radius > LEAST_STEP:
+        cdef bint is_worth_it = self.promise > max(least, 1e-12 * self.floor)
+        if self.is_outside() and self.constraints.share == 1:
+            moves, is_worth_it = self.length > 0, self.behind() < 1e-6 * self.value or is_worth_it
+        if moves and is_worth_it and self.radius > LEAST_STEP:
             self.phase = TRYING
         elif self.is_classic:
             self.is_classic, self.radius = False, 0.01
@@ -462,8 +579,13 @@ cdef class Marquardt(Local):
     cdef void come_to_rest(self) noexcept nogil:
         """Finish, unless the probes may be to blame and another spacing is left to try."""
         cdef Py_ssize_t i, n = self.linearity.n_continuous
-        cdef double hope = self.value - self.solve(self.columns, n, self.x, self.residuals, 0.01)
+        cdef double hope = self.value - self.solve(
+            self.columns, n, self.x, self.residuals, self.constraint_values, 0.01
+        )
         cdef bint is_stuck = hope > 1e-8 * self.value + self.floor, is_blind = False
+        # Where the constraints leave no interior, their linearizations show nothing.
+        if self.n_constraints and self.constraints.share < 1:
+            is_stuck = True
         for i in range(n):
             is_blind |= self.slopes[self.linearity.order[i]] == 0
         if self.value < (1 - 1e-7) * self.value_when_stuck:

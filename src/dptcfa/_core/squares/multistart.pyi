@@ -8,7 +8,7 @@ class MultistartMarquardt(Marquardt):
     value_to_beat: float
     last_residuals: Floats
     roughness: float
-    is_feasible: bool
+
     has_run_off: bool
     is_on_bound: bool
     def start_from_guess(self, point: Floats) -> None: ...

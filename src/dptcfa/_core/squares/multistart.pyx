@@ -193,6 +193,7 @@ cdef class MultistartMarquardt(Marquardt):
 
     cdef void finish(self, bint has_settled) noexcept nogil:
         self.has_settled = has_settled
+        self.drop_penalty()
         if self.phase != EXTENDING and self.begin_outward_search():
             self.phase = EXTENDING
         elif self.begin_gauging():
@@ -326,6 +327,7 @@ cdef class MultistartMarquardt(Marquardt):
         if self.phase < N_PHASES:
             return Marquardt.advance(self)
         if self.phase == SPANNING:
+            self.read_gradients(self.tested, self.n_trials)
             self.read_probes(self.columns, self.x, self.residuals, self.tested)
             self.phase = TESTING
         elif self.phase == TESTING:
@@ -371,7 +373,8 @@ cdef class MultistartMarquardt(Marquardt):
     cdef void read_test(self) noexcept nogil:
         cdef Py_ssize_t i, j, stride = self.residual_stride, n_linear = self.linearity.n_linear
         cdef double* change = self.trial_residuals
-        if self.trial_scores[0].value < INFINITY:
+        cdef bint is_free = self.n_constraints == 0 or not self.constraints.depend_on(self.tested)
+        if self.trial_scores[0].value < INFINITY and is_free:
             for i in range(self.tested + 1):
                 j = self.linearity.order[i]
                 self.spare_point[i] = self.trials[j] - self.x[j]
@@ -392,10 +395,6 @@ cdef class MultistartMarquardt(Marquardt):
             self.value = INFINITY
             self.kernels.copy(self.spare_point, self.x, self.stride)
             self.try_without_linear(self.spare_point)
-
-    @property
-    def is_feasible(self):
-        return self.best.violation == 0 and self.best.value == self.value
 
     @property
     def last_residuals(self):

@@ -42,6 +42,11 @@ class SliceAllocator:
         if share:
             self.debts[row.number] += turns / share
 
+    def admit(self, row: Row) -> None:
+        """Let a part that could not start before take its turns from now on."""
+        if row.shares.early:
+            self.debts[row.number] = min(self.debts)
+
     def next_part(self) -> int:
         return self.debts.index(min(self.debts))
 

@@ -35,6 +35,8 @@ class BatchScheduler:
         self._review()
         evals = max(gate.n_tried // 32, context.tuning.least_slice * context.dim, 64)
         part = portfolio.due_part()
+        if part is not None and not portfolio.parts[part].n_starts:
+            self.allocator.admit(portfolio.table.by_part[part])
         if part is None and self.is_opening:
             part, evals = self._open(evals)
         if part is None:

@@ -78,7 +78,7 @@ class FitStatistics:
         """`is_new` says that no search has ended at this place before."""
         self.n_ends += 1
         violation, value = self._gate.score
-        if searcher.is_feasible and searcher.value < math.inf:
+        if searcher.violation == 0 and searcher.value < math.inf:
             self._note_minimum(searcher, is_fresh, is_guess)
         elif searcher.score[0] == value == math.inf:
             self._note_no_value(searcher)

@@ -54,7 +54,8 @@ class LevenbergMarquardt(Part):
         return all(search.is_over or search.start != BEST for search in own)
 
     def is_due(self) -> bool:
-        return (self._has_guess() or self._has_point_to_polish()) and self.weight() > 0
+        has_start = not self.n_starts or self._has_guess() or self._has_point_to_polish()
+        return has_start and self.weight() > 0
 
     def plan(self) -> int:
         return self.context.count_constraints()
@@ -64,7 +65,7 @@ class LevenbergMarquardt(Part):
 
         context, constraints = self.context, self.context.constraints
         common = *self.arguments(context.batched(context.dim)), context.gate
-        searcher = MultistartMarquardt(*common, self.fitting.loss)
+        searcher = MultistartMarquardt(*common, self.fitting.loss, context.tolerances(size))
         searcher.has_jacobian = self.fitting.jac is not None
         is_screened = constraints is not None and constraints.keeps_feasible  # against long probes
         searcher.seeks_linearity = self.tuning.seeks_linearity and not is_screened
@@ -87,6 +88,8 @@ class LevenbergMarquardt(Part):
             return GUESS
         if self._has_point_to_polish():
             return BEST
+        if number == 1 and context.gate.n_skipped and context.gate.score[0] == 0:
+            return BEST  # keep_feasible would withhold most draws too
         if number == 1 or context.gate.score[1] == math.inf:
             return RANDOM
         if stream.uniform() < tuning.hop_chance:
@@ -126,9 +129,11 @@ class LevenbergMarquardt(Part):
             searcher.start_afresh(tuning.n_draws, by_magnitude, tuning.share_drawn)
 
     def serve(self, search: Search) -> None:
-        searcher = search.searcher
+        searcher, constraints = search.searcher, self.context.constraints
         while searcher.awaits_jacobian:
-            searcher.take_jacobian(self.fitting.jacobian_in_box(searcher.point))
+            probes = self.context.gate.space.decode_rows(searcher.constraint_probes())
+            values = constraints.evaluate(probes) if constraints and len(probes) else ()
+            searcher.take_jacobian(self.fitting.jacobian_in_box(searcher.point), values)
 
     def finish(self, search: Search, is_whole: bool) -> None:
         is_new = search.searcher.store_end(self.context.archive.ends)
