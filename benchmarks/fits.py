@@ -4,6 +4,7 @@
     python benchmarks/fits.py --data fits.json --loose
     python benchmarks/fits.py --ablation
     python benchmarks/fits.py --endings
+    python benchmarks/fits.py --asynchronous
 
 A run solves a fit if it comes within a relative 1e-6 of the least sum of squares in 3,000 x D
 evaluations. Without `--data` the fits are sums of peaks, sines and decays, drawn anew for each run.
@@ -18,6 +19,7 @@ import functools
 import json
 import time
 import warnings
+from concurrent.futures import Future
 from pathlib import Path
 
 import numpy as np
@@ -181,7 +183,7 @@ def cost(solver, residuals, bounds, least, seed):
     def metered(b):
         nonlocal n_calls, is_solved
         values, n_calls = residuals(b), n_calls + 1
-        is_solved = values @ values <= least * (1 + TOLERANCE)
+        is_solved |= values @ values <= least * (1 + TOLERANCE)
         if is_solved or n_calls >= budget:
             raise Finished
         return values
@@ -225,6 +227,28 @@ def ablate(fits, arguments):
         print(f"| {name} |", " | ".join(cells), "|", flush=True)
 
 
+class EvenWorkers:
+    """An executor whose workers all take the same time, so tasks end in the order of starting."""
+
+    def __init__(self, count):
+        self.max_workers = count
+
+    def submit(self, function, *args):
+        future = Future()
+        future.set_result(function(*args))
+        return future
+
+
+def asynchronous(fits, arguments):
+    print("| Workers | Solved | Evaluations, over a synchronous fit's |")
+    runs = runs_of(fits, arguments.loose, arguments.runs)
+    _, usual, _ = summary(run_fit, runs)
+    for count in 1, 2, 4, 8, 32:
+        solver = functools.partial(run_fit, asynchronous=True, workers=EvenWorkers(count))
+        solved, evaluations, _ = summary(solver, runs)
+        print(f"| {count} | {solved.mean():.2f} | {evaluations / usual:.2f} |", flush=True)
+
+
 def endings(fits, arguments):
     print("| Bounds | Solved | Missed, and said only Converged | Evaluations / D |")
     for kind in "tight", "loose", "open":
@@ -246,13 +270,17 @@ def main():
     parser.add_argument("--runs", type=int, default=10)
     parser.add_argument("--loose", action="store_true", help="bounds of 0 and 1e6")
     modes = parser.add_mutually_exclusive_group()
-    modes.add_argument("--ablation", action="store_true", help="leave out each part of fit")
-    modes.add_argument("--endings", action="store_true", help="let fit stop by itself")
+    for flag, report, words in [
+        ("--ablation", ablate, "leave out each part of fit"),
+        ("--endings", endings, "let fit stop by itself"),
+        ("--asynchronous", asynchronous, "compare asynchronous fits with the usual one"),
+    ]:
+        modes.add_argument(flag, dest="report", action="store_const", const=report, help=words)
     arguments = parser.parse_args()
     fits = json.loads(arguments.data.read_text()) if arguments.data else SUMS
     print(*fits, sep=", ")
     warnings.simplefilter("ignore")
-    report = ablate if arguments.ablation else endings if arguments.endings else compare
+    report = arguments.report or compare
     with np.errstate(all="ignore"):
         report(list(fits.values()), arguments)
 

@@ -143,8 +143,20 @@ class AsynchronousScheduler:
             return True
         return number == self.awaited or self.allocator.is_within_share(number)
 
+    def _lone_part(self) -> type[Part] | None:
+        parts = self.portfolio.parts
+        return next((part for part in self.portfolio.table.may_open if parts[part].runs_alone()), None)
+
+    def _draw_alone(self, part: type[Part]) -> Trial | None:
+        if not self.portfolio.parts[part].weight():  # it waits for the first value
+            return None if self.context.gate.n_out else self.draw_for(ScaleFreeAlone)
+        trial = self.draw_from(self.active_in(part) or self._launch(part))
+        return trial if trial or self.context.gate.n_out else self.draw_for(ScaleFreeAlone)
+
     def draw(self, limits: Limits) -> Trial | None:
         allocator = self.allocator
+        if self.context.fit is not None and (part := self._lone_part()) is not None:
+            return self._draw_alone(part)
         for search in list(self.active.values()):
             is_ready = not search.is_waiting and isinstance(search.adapter, BatchAdapter)
             if is_ready and self._may_go_first(search) and (trial := self.draw_from(search)):

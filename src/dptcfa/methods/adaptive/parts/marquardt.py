@@ -142,6 +142,10 @@ class LevenbergMarquardt(Part):
                 search.searcher, search.start == RANDOM, search.start == GUESS, is_new
             )
 
+    def runs_alone(self) -> bool:
+        """Its first search solves most fits, so others beside it would mostly waste the budget."""
+        return not (self.context.gate.n_tried and not self.weight()) and not self.fit.n_ends
+
     def most_searches(self, n_workers: float) -> float:
         """About half of its rounds are a single point."""
         size = 3 * self.context.dim * self.fitting.loss.n_residuals

@@ -86,6 +86,10 @@ class Part:
 
     # The rest is how it runs asynchronously.
 
+    def runs_alone(self) -> bool:
+        """Whether its opening search of a fit is to have no other beside it."""
+        return False
+
     def asynchronous_weight(self, active: list[Search]) -> float:
         return self.weight()
 
