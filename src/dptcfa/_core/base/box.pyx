@@ -191,13 +191,12 @@ cdef class AsinhTransform(Component):
 
 
 def read_ranges(Box box not None):
-    """Of variables that span magnitudes, return if any keeps its sign, and their largest size."""
-    cdef Py_ssize_t j
-    cdef double low, high, reach = 0
-    cdef bint keeps_sign = False
+    """Return how many variables span magnitudes, and if any of those keeps its sign or is open."""
+    cdef Py_ssize_t j, count = 0
+    cdef bint keeps_sign = False, is_open = False
     for j in range(box.dim):
-        low, high = box.bounds.low[j], box.bounds.high[j]
         if spans_magnitudes(box, j):
-            reach = max(reach, -low, high)
-            keeps_sign |= low >= 0 or high <= 0
-    return keeps_sign, reach
+            count += 1
+            keeps_sign |= box.bounds.low[j] >= 0 or box.bounds.high[j] <= 0
+            is_open |= box.open_ends[j] != 0
+    return count, keeps_sign, is_open

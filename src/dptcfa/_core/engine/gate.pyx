@@ -244,6 +244,16 @@ cdef class Gate(Component):
                 return True
         return False
 
+    def count_small(self, double share):
+        """Count the best point's continuous variables that are within so many widths of 0."""
+        cdef Box box = self.space.box
+        cdef Py_ssize_t j, count = 0
+        cdef double size
+        for j in range(box.dim):
+            size = fabs(self.best_point[j]) * box.inverse_width[j]
+            count += box.kinds[j] == 0 and 1e-7 < size < share  # the least are zeros
+        return count
+
     def farthest_out(self):
         """Return how far out the best point is, as `Box.beyond_sampling`, and in which variable."""
         cdef Box box = self.space.box

@@ -3,6 +3,8 @@ from ..base.stream import Stream
 from ..engine.searcher import Swarm
 from .local import Local
 
+class ScaleTest(Swarm): ...
+
 class AdditivityTest(Swarm):
     is_additive: bool
     def __init__(

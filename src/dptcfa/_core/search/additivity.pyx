@@ -1,4 +1,4 @@
-"""Tests of whether the objective is a sum of terms that share no variables."""
+"""Tests of the objective's structure: its scale, and whether it is a sum of separate terms."""
 
 cimport cython
 from libc.math cimport fabs
@@ -12,7 +12,26 @@ from .local cimport Local
 cdef double INTERACTION = 1e-4  # as a share of the variables' separate effects
 cdef double INEXACT = 4e-5      # as a share of the values, for four that are right to five digits
 cdef double ROUNDING = 1e-13    # as a share of the values
+cdef double SHRINKAGE = 1e-4
 cdef double SHIFT = 0.15        # the mean step of a test, in widths
+
+
+@cython.final
+cdef class ScaleTest(Swarm):
+    """A random point, and the same shrunk towards 0, to see whether the bounds are loose."""
+
+    def __cinit__(self, _box, _parent, _track, Py_ssize_t size):
+        if size != 2:
+            raise ValueError(f"the test takes 2 points, not {size}")
+
+    cdef Py_ssize_t propose(self, Py_ssize_t wanted) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef double factor
+        self.scatter_inside(self.trial(0), self.trial(1), 1)
+        for j in range(self.box.dim):
+            factor = 1 if self.box.kinds[j] else SHRINKAGE
+            self.box.set(self.trial(1), j, factor * self.trial(0)[j])
+        return 2
 
 
 @cython.final

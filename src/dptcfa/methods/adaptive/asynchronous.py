@@ -69,9 +69,9 @@ class AsynchronousScheduler:
             self._launch(part)
 
     def start(self, known: Swarm | None) -> None:
-        if self.context.box.dim:
+        if self.context.box.dim and self.context.fit is None:  # a fit may yet be given a guess
             self._launch_due()
-            self._set_weights()
+        self._set_weights()
         if known is not None:
             self.portfolio.take_given(known)
             for point, (violation, value) in zip(*known.members(), strict=True):
@@ -145,13 +145,16 @@ class AsynchronousScheduler:
 
     def _lone_part(self) -> type[Part] | None:
         parts = self.portfolio.parts
-        return next((part for part in self.portfolio.table.may_open if parts[part].runs_alone()), None)
+        return next(
+            (part for part in self.portfolio.table.may_open if parts[part].runs_alone()), None
+        )
 
     def _draw_alone(self, part: type[Part]) -> Trial | None:
-        if not self.portfolio.parts[part].weight():  # it waits for the first value
-            return None if self.context.gate.n_out else self.draw_for(ScaleFreeAlone)
-        trial = self.draw_from(self.active_in(part) or self._launch(part))
-        return trial if trial or self.context.gate.n_out else self.draw_for(ScaleFreeAlone)
+        for search in list(self.active.values()):
+            is_wanted = search.row.part is part or search.row.part.is_auxiliary
+            if is_wanted and not search.is_waiting and (trial := self.draw_from(search)):
+                return trial
+        return None if self.context.gate.n_out else self.draw_for(ScaleFreeAlone)
 
     def draw(self, limits: Limits) -> Trial | None:
         allocator = self.allocator

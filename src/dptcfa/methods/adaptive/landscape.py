@@ -16,34 +16,70 @@ TIGHT, DOUBTFUL, SUSPECT, LOOSE = range(4)
 class Landscape:
     def __init__(self, gate: Gate, tuning: Tuning, progress: Progress) -> None:
         self._gate, self._tuning, self._progress = gate, tuning, progress
-        self._keeps_sign, self._reach = read_ranges(gate.space.box)
+        self._n_spanning, self._keeps_sign, self._is_open = read_ranges(gate.space.box)
         self.is_additive = False
         self.is_inexact = False  # a descent has met more than rounding
         self.relative_noise = 0.0  # as the descent last saw it at the best point
         self.has_outliers = False
         self.is_repeating = False  # most of the latest trials were known integer points
-        self.has_loose_sign = False  # the values have suggested that the bounds are too wide
-        self.looseness = TIGHT
+        self.has_exploded = False  # random points' values span as much as only an exponential gives
+        self.is_flat = False  # they tie
+        self.is_fine = False  # it varies between a descent's probes much as it does across the box
+        self.has_tiny_part = False  # a probe has found a tiny variable that matters
+        self.is_partly_flat = False  # or one that has no effect
+        self.first_value = self.first_spread = 0.0  # the least at random points, and their range
+        self.looseness = SUSPECT if self._is_open else TIGHT
 
     def is_sound(self) -> bool:
         return self.looseness <= LOOSE
 
     def grade_looseness(self) -> None:
-        is_large = self._reach >= 1000
-        if self._reach == 0:
-            self.looseness = TIGHT
-        elif (is_large or self._keeps_sign) and (
-            self._progress.is_on_plateau or self._gate.is_loose
-        ):
+        """It goes by ratios, so the units of the variables do not matter."""
+        progress = self._progress
+        if not self._n_spanning:
+            return
+        has_cause = self._is_extreme() or self.has_tiny_part
+        # A minimum at the origin looks loose too, but there all starts agree.
+        is_in_doubt = progress.n_agreeing < max(0.85 * progress.n_starts, 2)
+        is_tiny = self._gate.is_loose and (
+            self._keeps_sign or has_cause or (is_in_doubt and self._is_tiny_after_fall())
+        )
+        is_wide = self._keeps_sign or self._is_open or self.has_exploded or self.has_tiny_part
+        do_ends_tie = progress.n_tying >= progress.n_agreeing + 2 and not progress.is_on_plateau
+        has_hint = self._are_small() or (self.is_partly_flat and self.has_fallen())
+        if is_tiny or (is_wide and progress.is_on_plateau):
             self.looseness = LOOSE
-        elif is_large or self.has_loose_sign:
+        elif has_cause or do_ends_tie or (is_in_doubt and has_hint):
             self.looseness = SUSPECT
         else:
             self.looseness = DOUBTFUL if self._keeps_sign else TIGHT
 
+    def _is_extreme(self) -> bool:
+        is_fine = self.is_fine and not self._gate.has_seen_noise
+        return self._is_open or self.has_exploded or self.is_flat or is_fine
+
+    def _is_tiny_after_fall(self) -> bool:
+        """Among many variables, some are near 0 by chance."""
+        return self.has_fallen() and (self._n_spanning <= 10 or self._are_small())
+
+    def _are_small(self) -> bool:
+        by_chance = 2 * self._tuning.small * self._n_spanning
+        return bool(
+            self._gate.count_small(self._tuning.small) > by_chance + 3 * by_chance**0.5 + 0.5
+        )
+
+    def has_fallen(self) -> bool:
+        """Whether the best value is orders of magnitude below those at random points."""
+        return self.first_value > self._tuning.steep_fall * abs(self._gate.score[1])
+
+    def is_loose(self, is_after_test: bool = False) -> bool:
+        """Right after a fit's first points, that the best one is tiny says nothing."""
+        is_shown = self.has_fallen() if is_after_test else self.looseness == LOOSE
+        return self.spans_magnitudes() and (self._is_extreme() or is_shown)
+
     def spans_magnitudes(self) -> bool:
         """Whether the bounds let some variable come near 0."""
-        return self._reach > 0
+        return self._n_spanning > 0
 
     def is_suspect(self) -> bool:
         """Whether local searches should follow their start's own size, where it is small."""
@@ -51,29 +87,43 @@ class Landscape:
 
     def zooms(self, number: int) -> bool:
         """Whether this search of a part that should be global keeps to the scale of its start."""
-        return self._reach > 1e6 or (self.is_suspect() and number % 2 == 0)
+        return self._is_open or (self.is_suspect() and number % 2 == 0)
 
     def n_averaged(self) -> int:
         """Under loose bounds the minimum tends to lie near an end, so a mean is a poor start."""
-        return 1 if self._keeps_sign or self._reach >= 1000 else self._tuning.n_averaged
+        return 1 if self._keeps_sign or self._is_open else self._tuning.n_averaged
 
     def note_additivity(self, test: AdditivityTest) -> None:
         self.is_additive = test.box.dim == 1 or test.is_additive
-        sizes = [abs(value) for _, value in test.members()[1].tolist() if 0 < abs(value) < math.inf]
-        self.has_loose_sign = bool(sizes) and max(sizes) > self._tuning.explosion * min(sizes)
+        self.note_sample(test.members()[1].tolist())
+
+    def note_sample(self, scores: list[list[float]]) -> None:
+        """Take the scores of some random points. A violating one may well have no value."""
+        values = [value for violation, value in scores if value < math.inf or violation == math.inf]
+        sizes = [abs(value) for value in values if 0 < abs(value) < math.inf]
+        self.has_exploded |= bool(sizes) and max(sizes) > self._tuning.explosion * min(sizes)
+        self.is_flat |= len(values) > 2 and min(values) == max(values)
+        self.first_value = min(values, default=0.0)
+        if len(set(values)) == len(sizes) > 1:  # a function with steps looks fine too
+            self.first_spread = max(values) - min(values)
         self.grade_looseness()
 
     def note_probe(self, probe: CoordinateProbe) -> None:
-        is_partly_flat = self._progress.is_on_plateau and probe.n_flat < probe.box.dim
-        self.has_loose_sign |= probe.has_tiny_part or (is_partly_flat and self._reach >= 100)
+        self.is_partly_flat |= self._progress.is_on_plateau and probe.n_flat < probe.box.dim
+        self.has_tiny_part |= probe.has_tiny_part
         self.grade_looseness()
 
     def note_noise(self, noise: float, score: Score, is_at_best: bool) -> None:
         self.is_inexact |= noise > self._tuning.least_noise * abs(score[1])
+        self.is_fine |= noise > self._tuning.fine * self.first_spread > 0
         if is_at_best:
             self.relative_noise = min(
                 noise / (abs(self._gate.score[1]) or 1), self._tuning.most_noise
             )
+
+    def note_flatness(self) -> None:
+        self.is_flat = True
+        self.grade_looseness()
 
     def note_outliers(self) -> None:
         self.has_outliers = True

@@ -41,13 +41,10 @@ class Averaging(Part):
         """Return the leader and the challenger. Either may be None."""
         return self.context.searcher(self), self.context.searcher(self, CHALLENGER)
 
-    def _may_be_loose(self) -> bool:
-        return self.context.landscape._reach >= 1000 or self.context.landscape.is_suspect()
-
     def plan(self) -> int:
         """Under bounds that may be loose, every other wide search works by orders of magnitude."""
         context, number = self.context, self.n_starts
-        is_wide = self._may_be_loose() or context.landscape.looseness >= DOUBTFUL
+        is_wide = context.landscape.looseness >= DOUBTFUL
         return number > 1 and number % 2 == 1 and is_wide and context.constraints is None
 
     def build(self, number: int, size: int) -> NoisyCma:
@@ -72,9 +69,10 @@ class Averaging(Part):
         self._challenge(self._incumbent(), self.tuning.noisy_sigmas[0])
 
     def _challenge(self, point: Floats | None, sigma: float) -> None:
+        self.context.landscape.grade_looseness()
         context, tuning, search = self.context, self.tuning, self.open(CHALLENGER)
         growth = tuning.noisy_growth ** min(search.number - 1, 8)
-        search.searcher.zooms = point is not None and context.landscape._reach >= 1000
+        search.searcher.zooms = point is not None and context.landscape.is_suspect()
         size = tuning.noisy_first_size * usual_size(context.dim) * growth
         search.searcher.start_at(point, sigma, int(size))
 
@@ -136,8 +134,10 @@ class Averaging(Part):
             if not self._has_arrived(leader, tuning.stay_at_floor):
                 return LEADER
             self.leaders_cost = self.leaders_cost or leader.age
+            if self._is_on_plateau(leader):
+                self.context.landscape.note_flatness()
             has_time = gate.nfev + 1.5 * self.leaders_cost < tuning.last_challenger * gate.max_evals
-            is_broad = leader.breadth > tuning.too_broad and not self._may_be_loose()
+            is_broad = leader.breadth > tuning.too_broad and not self.context.landscape.is_suspect()
             if not has_time or is_broad or self.n_spent > tuning.challengers_share * gate.n_tried:
                 return LEADER
         _, narrow, wide = tuning.noisy_sigmas
@@ -167,8 +167,16 @@ class Averaging(Part):
                 search.slot, searches[self.name] = LEADER, search
         return None
 
+    def _is_on_plateau(self, leader: NoisyCma) -> bool:
+        _, mean, error, _ = self.gate.save_answer()[1]
+        is_broad = leader.breadth > self.tuning.too_broad
+        is_free = self.context.constraints is None and not self.context.box.n_integers
+        return leader.flat >= 0 or (
+            is_broad and is_free and leader.recent_mean() < mean + 2 * error
+        )
+
     def finding(self) -> tuple[Finding, int]:
-        context, leader = self.context, self.context.searcher(self)
+        leader = self.context.searcher(self)
         distance, variable = self.gate.farthest_out()
         if distance > self.tuning.beyond_all_draws:
             return Finding.RUNNING_OFF, variable
@@ -178,11 +186,4 @@ class Averaging(Part):
             return Finding.NONE if self.n_starts > 1 else Finding.DESCENDING, 0
         if not self._has_arrived(leader, 0.1):
             return Finding.DESCENDING, 0
-        _, mean, error, _ = self.gate.save_answer()[1]
-        is_level = (
-            leader.breadth > self.tuning.too_broad and leader.recent_mean() < mean + 2 * error
-        )
-        is_free = context.constraints is None and not context.box.n_integers
-        if leader.flat >= 0 or (is_level and is_free):
-            return Finding.PLATEAU, max(leader.flat, 0)
-        return Finding.NONE, 0
+        return Finding.PLATEAU if self._is_on_plateau(leader) else Finding.NONE, max(leader.flat, 0)

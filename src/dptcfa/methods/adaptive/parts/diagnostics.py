@@ -1,29 +1,32 @@
 """Parts that spend a few evaluations to learn about the objective, and have no share."""
 
-from ...._core.engine.searcher import Swarm
 from ...._core.model.noisy import Repeats
-from ...._core.search.additivity import AdditivityTest
+from ...._core.search.additivity import AdditivityTest, ScaleTest
 from ...._core.search.coordinate import CoordinateProbe
 from ..context import Context, Row, Search
 from .part import Part
 
 
-class FirstPoint(Part):
-    """One point tells how many residuals a fit has, unless it runs out of time."""
+class FirstPoints(Part):
+    """Two points tell how many residuals a fit has, and whether its bounds are loose."""
 
     name = "first"
     is_auxiliary = is_single = is_for_fits = True
 
     def is_due(self) -> bool:
-        gate = self.context.gate
-        is_counted = gate.n_tried > 0 and (gate.fitting.loss.n_residuals or gate.n_skipped)
-        return not (is_counted or self.context.is_asynchronous)
+        context, gate, fit = self.context, self.context.gate, self.context.fit
+        if self.name in context.searches or fit is None:
+            return False
+        is_uncounted = gate.n_tried > 0 and not (gate.fitting.loss.n_residuals or gate.n_skipped)
+        # A guess goes first, since these could move the best point off it.
+        return is_uncounted or not (self.n_starts or (fit.has_guess and not fit.n_ends))
 
-    def build(self, number: int, size: int) -> Swarm:
-        return Swarm(*self.arguments(self.context.min_batch))
+    def build(self, number: int, size: int) -> ScaleTest:
+        return ScaleTest(*self.arguments(2))
 
     def finish(self, search: Search, is_whole: bool) -> None:
         del self.context.searches[search.name]
+        self.context.landscape.note_sample(search.searcher.members()[1][:1].tolist())
 
 
 class Additivity(Part):

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..context import BEST, GUESS, HOP, MERGE, RANDOM, Context, Row, Search
-from ..landscape import LOOSE
 from .descent import Descent
+from .diagnostics import FirstPoints
 from .part import Part
 from .populations import ScaleFreeAlone
 
@@ -31,7 +31,8 @@ class LevenbergMarquardt(Part):
 
     def weight(self) -> float:
         is_counted = self.fitting.loss.n_residuals > 0 and self.context.knows_constraints()
-        return is_counted and self.fit.is_usable()
+        is_waiting = not self.n_starts and self.context.searcher(FirstPoints) is not None
+        return is_counted and self.fit.is_usable() and not is_waiting
 
     def opening(self, evals: int) -> int:
         """Let the first search finish: a probe would move the best point off the user's guess."""
@@ -71,12 +72,9 @@ class LevenbergMarquardt(Part):
         searcher.seeks_linearity = self.tuning.seeks_linearity and not is_screened
         return searcher
 
-    def _is_loose(self) -> bool:
-        return self.context.landscape._reach >= 1e5 or self.context.landscape.looseness == LOOSE
-
     def _draws_by_magnitude(self, is_first: bool) -> bool:
         context, tuning = self.context, self.tuning
-        if self._is_loose():
+        if context.landscape.is_loose(is_first):
             chance = tuning.magnitude_chance_if_loose
             return chance > 0 if is_first else context.stream.uniform() < chance
         may_draw = context.landscape.spans_magnitudes() and not is_first
@@ -94,7 +92,9 @@ class LevenbergMarquardt(Part):
             return RANDOM
         if stream.uniform() < tuning.hop_chance:
             return HOP
-        has_fireflies = context.searcher(ScaleFreeAlone) is not None and not self._is_loose()
+        has_fireflies = (
+            context.searcher(ScaleFreeAlone) is not None and not context.landscape.is_loose()
+        )
         return MERGE if has_fireflies and stream.uniform() < tuning.merge_chance else RANDOM
 
     def start(self, search: Search) -> None:
@@ -144,7 +144,7 @@ class LevenbergMarquardt(Part):
 
     def runs_alone(self) -> bool:
         """Its first search solves most fits, so others beside it would mostly waste the budget."""
-        return not (self.context.gate.n_tried and not self.weight()) and not self.fit.n_ends
+        return not self.fit.n_ends and (self.weight() > 0 or self.context.gate.n_tried < 2)
 
     def most_searches(self, n_workers: float) -> float:
         """About half of its rounds are a single point."""

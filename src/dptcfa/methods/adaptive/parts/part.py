@@ -83,6 +83,7 @@ class Part:
             search.searcher.store_end(self.context.archive.ends)
             if search.is_independent:
                 self.context.progress.note_end(search.searcher)
+                self.context.landscape.grade_looseness()
 
     # The rest is how it runs asynchronously.
 

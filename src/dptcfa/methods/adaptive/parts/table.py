@@ -12,7 +12,7 @@ from .asinh_descent import AsinhDescent
 from .campaigns import RingInCampaign, VariableGrouping
 from .cma import CmaRestarts
 from .descent import Descent
-from .diagnostics import Additivity, FirstPoint, Probe, Repetition
+from .diagnostics import Additivity, FirstPoints, Probe, Repetition
 from .marquardt import LevenbergMarquardt
 from .model import Model
 from .part import Part
@@ -23,7 +23,7 @@ from .sweep import IntegerSweep
 # With many workers, time counts and not evaluations. So the shares of an asynchronous run favour
 # the searches that never wait for a batch.
 ROWS = (
-    Row(FirstPoint),
+    Row(FirstPoints),
     Row(Additivity),
     Row(Repetition),
     Row(Probe),
