@@ -50,8 +50,13 @@ class Probes:
             rows = records.residuals if len(records.residuals) else [np.full(width, math.nan)]
             found.extend(zip(records.values.tolist(), rows, strict=True))
 
-        if len(points) and not self.is_late():
-            task = Task(points, 0, len(points), width)
+        task, objective = Task(points, 0, len(points), width), self._evaluator.objective
+        if len(points) and objective is not None and self._deadline == math.inf:
+            records, error = objective.try_task(task, b"\0")  # one call is much quicker
+            if error is not None:
+                raise error
+            receive(records)
+        elif len(points) and not self.is_late():
             self._evaluator.evaluate(Batch(task, receive, self.is_late))
         self.nfev += len(found)
         return found

@@ -8,8 +8,6 @@ from collections.abc import Sequence
 
 from .context import Context, Row
 
-_NEVER = 1e99
-
 
 def _are_sound(numbers: Sequence[float]) -> bool:
     return all(0 <= number < 1e100 for number in numbers)
@@ -18,11 +16,12 @@ def _are_sound(numbers: Sequence[float]) -> bool:
 class SliceAllocator:
     """For runs in which one part at a time has a slice of evaluations."""
 
-    def __init__(self, context: Context, rows: Sequence[Row]) -> None:
+    def __init__(self, context: Context, first_debts: Sequence[float]) -> None:
         self._context = context
-        # A small share gets a late start.
-        self.debts = [1 / row.shares.early if row.shares.early else _NEVER for row in rows]
-        self.leader, self.led_at = len(rows), 0
+        self._turn = context.tuning.least_slice * context.dim
+        self._halfway = context.tuning.halfway * context.dim
+        self.debts = list(first_debts)
+        self.leader, self.led_at = len(first_debts), 0
 
     def is_sound(self) -> bool:
         return _are_sound(self.debts)
@@ -30,14 +29,13 @@ class SliceAllocator:
     def note_leader(self, row: Row) -> None:
         self.leader, self.led_at = row.number, self._context.gate.n_tried * row.part.has_fresh_lead
 
-    def charge(self, row: Row, weight: float, n_used: int) -> None:
-        context, tuning = self._context, self._context.tuning
+    def charge(self, row: Row, weight: float, n_used: int, n_tried: int) -> None:
         # A searcher that could not even start must not get the turn again at once.
-        turns = (n_used / (tuning.least_slice * context.dim) or 1.0) / (weight or 1.0)
-        n_tried = context.gate.n_tried
-        lateness = n_tried / (n_tried + tuning.halfway * context.dim)
+        turns = (n_used / self._turn or 1.0) / (weight or 1.0)
+        lateness = n_tried / (n_tried + self._halfway)
         share = (1 - lateness) * row.shares.early + lateness * row.shares.late
         if row.number == self.leader:
+            tuning = self._context.tuning
             share *= tuning.fresh_lead_factor if n_tried < 2 * self.led_at else tuning.lead_factor
         if share:
             self.debts[row.number] += turns / share
@@ -73,7 +71,8 @@ class PointAllocator:
 
     def set_weight(self, row: Row, weight: float) -> None:
         context, tuning, gate = self._context, self._context.tuning, self._context.gate
-        early, late, wide = row.asynchronous_shares
+        early, late = row.asynchronous_shares.early, row.asynchronous_shares.late
+        wide = row.asynchronous_shares.wide
         early += wide * gate.n_out / (gate.n_out + tuning.many_workers * context.dim)
         halfway = tuning.halfway * max(context.dim, gate.n_out / tuning.workers_for_time)
         share = weight * (early + gate.n_tried / (gate.n_tried + halfway) * (late - early))

@@ -16,10 +16,14 @@ from .portfolio import Portfolio
 
 
 class BatchScheduler:
+    """With a cheap objective this is much of a run's time, so it calls as little as it can."""
+
     def __init__(self, portfolio: Portfolio) -> None:
         self.portfolio, self.context = portfolio, portfolio.context
         self._rows = portfolio.table.rows
-        self.allocator = SliceAllocator(self.context, self._rows)
+        tuning = self.context.tuning
+        self._least_slice = max(tuning.least_slice * self.context.dim, tuning.least_slice_in_all)
+        self.allocator = SliceAllocator(self.context, portfolio.table.first_debts)
         self.is_opening = True
         self.part = len(self._rows)  # the row whose slice is under way, if it is one
         self.began_at = self.nfev_before = 0  # the trials and the evaluations before that slice
@@ -31,9 +35,11 @@ class BatchScheduler:
             population.adopt(known, known.ranking()[: population.size])
 
     def next_slice(self, limits: Limits) -> Slice | Status:
-        portfolio, context, gate = self.portfolio, self.context, self.context.gate
-        self._review()
-        evals = max(gate.n_tried // 32, context.tuning.least_slice * context.dim, 64)
+        portfolio, context = self.portfolio, self.context
+        n_tried = context.gate.n_tried
+        self._review(n_tried)
+        evals = n_tried // context.tuning.n_slices
+        evals = evals if evals > self._least_slice else self._least_slice
         part = portfolio.due_part()
         if part is not None and not portfolio.parts[part].n_starts:
             self.allocator.admit(portfolio.table.by_part[part])
@@ -45,7 +51,7 @@ class BatchScheduler:
                 return step
             part = step or portfolio.campaign_part(limits) or self._next_by_share()
         search = self._resume(part)
-        self.part, self.began_at, self.nfev_before = search.row.number, gate.n_tried, gate.nfev
+        self.part, self.began_at, self.nfev_before = search.row.number, n_tried, context.gate.nfev
         rounds, evals = (1, 0) if part.is_single else (LARGEST_COUNT, evals)
         if context.min_batch == 1 or part is ScaleFreeAlone:
             return (search.searcher,), rounds, evals, False, evals > 0, 1
@@ -73,24 +79,27 @@ class BatchScheduler:
             return self.portfolio.start(part)
         return search
 
-    def _review(self) -> None:
+    def _review(self, n_tried: int) -> None:
         """Account for the slice that has ended."""
-        portfolio, context, gate = self.portfolio, self.context, self.context.gate
-        row = self._rows[self.part] if self.part < len(self._rows) else None
-        search, self.part = row and context.searches.get(row.part.name), len(self._rows)
-        if not search:
+        portfolio, context, rows = self.portfolio, self.context, self._rows
+        search = context.searches.get(rows[self.part].part.name) if self.part < len(rows) else None
+        self.part = len(rows)
+        if search is None:
             if context.progress.has_record():
                 portfolio.note_record(None)
             return
-        part, n_used = portfolio.parts[search.row.part], gate.n_tried - self.began_at
-        part.serve(search)
-        if part.is_single:
+        row, gate = search.row, context.gate
+        part = portfolio.parts[row.part]
+        if context.fit is not None:
+            part.serve(search)
+        if row.part.is_single:
             portfolio.finish(search)
         elif not self.is_opening:
-            self.allocator.charge(search.row, part.weight(), n_used)
-        context.landscape.note_trials(n_used, gate.nfev - self.nfev_before)
+            self.allocator.charge(row, part.weight(), n_tried - self.began_at, n_tried)
+        if gate.memory is not None:
+            context.landscape.note_trials(n_tried - self.began_at, gate.nfev - self.nfev_before)
         if context.progress.has_record() and portfolio.note_record(search):
-            self.allocator.note_leader(search.row)
+            self.allocator.note_leader(row)
         part.review(search)
         if search.searcher.is_finished and not search.is_over:
             portfolio.finish(search)

@@ -1,7 +1,7 @@
 """What the parts of one run can read: the problem, what is known of it, and all searches."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +25,8 @@ from .tuning import Tuning
 RANDOM, HOP, NEAR, MERGE, BEST, GUESS = range(6)
 
 
-class Shares(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Shares:
     """Of the evaluations, relative to the other parts'."""
 
     early: float = 0
@@ -33,11 +34,15 @@ class Shares(NamedTuple):
     wide: float = 0  # added to the early one, in an asynchronous run with very many workers
 
 
-class Row(NamedTuple):
+NO_SHARES = Shares()
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
     part: Any  # the class that builds, starts and follows its searches
     column: str | None = None  # in the history, which has room for seven
-    shares: Shares = Shares()
-    asynchronous_shares: Shares = Shares()
+    shares: Shares = NO_SHARES
+    asynchronous_shares: Shares = NO_SHARES
     # `tabulate` fills these in.
     number: int = -1
     track: int = -1
@@ -113,7 +118,9 @@ class Context:
 
     def count_constraints(self) -> int:
         """Return how many constraint values a descent can follow: all, or none."""
-        count, tuning = len(self.constraints.tolerances) if self.constraints else 0, self.tuning
+        if self.constraints is None:
+            return 0
+        count, tuning = len(self.constraints.tolerances), self.tuning
         return count * (count <= tuning.most_constraints and self.dim <= tuning.most_for_matrix)
 
     def tolerances(self, count: int) -> Floats:

@@ -17,6 +17,8 @@ class Landscape:
     def __init__(self, gate: Gate, tuning: Tuning, progress: Progress) -> None:
         self._gate, self._tuning, self._progress = gate, tuning, progress
         self._n_spanning, self._keeps_sign, self._is_open = read_ranges(gate.space.box)
+        self._small, by_chance = tuning.small, 2 * tuning.small * self._n_spanning
+        self._most_small_by_chance = by_chance + 3 * by_chance**0.5 + 0.5
         self.is_additive = False
         self.is_inexact = False  # a descent has met more than rounding
         self.relative_noise = 0.0  # as the descent last saw it at the best point
@@ -35,21 +37,24 @@ class Landscape:
 
     def grade_looseness(self) -> None:
         """It goes by ratios, so the units of the variables do not matter."""
-        progress = self._progress
         if not self._n_spanning:
             return
+        progress, gate = self._progress, self._gate
         has_cause = self._is_extreme() or self.has_tiny_part
         # A minimum at the origin looks loose too, but there all starts agree.
-        is_in_doubt = progress.n_agreeing < max(0.85 * progress.n_starts, 2)
-        is_tiny = self._gate.is_loose and (
-            self._keeps_sign or has_cause or (is_in_doubt and self._is_tiny_after_fall())
-        )
-        is_wide = self._keeps_sign or self._is_open or self.has_exploded or self.has_tiny_part
+        is_in_doubt = progress.n_agreeing < 2 or progress.n_agreeing < 0.85 * progress.n_starts
+        are_small = is_in_doubt and gate.count_small(self._small) > self._most_small_by_chance
+        if self._keeps_sign or has_cause:
+            is_wide = self._keeps_sign or self._is_open or self.has_exploded or self.has_tiny_part
+            is_loose = gate.is_loose or (is_wide and progress.is_on_plateau)
+        else:  # among many variables, some are near 0 by chance
+            is_loose = is_in_doubt and gate.is_loose and self.has_fallen()
+            is_loose &= self._n_spanning <= 10 or are_small
         do_ends_tie = progress.n_tying >= progress.n_agreeing + 2 and not progress.is_on_plateau
-        has_hint = self._are_small() or (self.is_partly_flat and self.has_fallen())
-        if is_tiny or (is_wide and progress.is_on_plateau):
+        is_partly_flat = self.is_partly_flat and is_in_doubt and self.has_fallen()
+        if is_loose:
             self.looseness = LOOSE
-        elif has_cause or do_ends_tie or (is_in_doubt and has_hint):
+        elif has_cause or are_small or do_ends_tie or is_partly_flat:
             self.looseness = SUSPECT
         else:
             self.looseness = DOUBTFUL if self._keeps_sign else TIGHT
@@ -57,16 +62,6 @@ class Landscape:
     def _is_extreme(self) -> bool:
         is_fine = self.is_fine and not self._gate.has_seen_noise
         return self._is_open or self.has_exploded or self.is_flat or is_fine
-
-    def _is_tiny_after_fall(self) -> bool:
-        """Among many variables, some are near 0 by chance."""
-        return self.has_fallen() and (self._n_spanning <= 10 or self._are_small())
-
-    def _are_small(self) -> bool:
-        by_chance = 2 * self._tuning.small * self._n_spanning
-        return bool(
-            self._gate.count_small(self._tuning.small) > by_chance + 3 * by_chance**0.5 + 0.5
-        )
 
     def has_fallen(self) -> bool:
         """Whether the best value is orders of magnitude below those at random points."""
@@ -95,23 +90,29 @@ class Landscape:
 
     def note_additivity(self, test: AdditivityTest) -> None:
         self.is_additive = test.box.dim == 1 or test.is_additive
-        self.note_sample(test.members()[1].tolist())
+        if self._n_spanning:
+            self.note_sample(test.members()[1].tolist())
 
     def note_sample(self, scores: list[list[float]]) -> None:
         """Take the scores of some random points. A violating one may well have no value."""
         values = [value for violation, value in scores if value < math.inf or violation == math.inf]
-        sizes = [abs(value) for value in values if 0 < abs(value) < math.inf]
-        self.has_exploded |= bool(sizes) and max(sizes) > self._tuning.explosion * min(sizes)
-        self.is_flat |= len(values) > 2 and min(values) == max(values)
-        self.first_value = min(values, default=0.0)
+        values.sort()
+        sizes = sorted([abs(value) for value in values if 0 < abs(value) < math.inf])
+        if not values:
+            return
+        self.has_exploded |= bool(sizes) and sizes[-1] > self._tuning.explosion * sizes[0]
+        self.is_flat |= len(values) > 2 and values[0] == values[-1]
+        self.first_value = values[0]
         if len(set(values)) == len(sizes) > 1:  # a function with steps looks fine too
-            self.first_spread = max(values) - min(values)
-        self.grade_looseness()
+            self.first_spread = values[-1] - values[0]
+        if not self._progress.has_record():  # which is graded next
+            self.grade_looseness()
 
     def note_probe(self, probe: CoordinateProbe) -> None:
         self.is_partly_flat |= self._progress.is_on_plateau and probe.n_flat < probe.box.dim
         self.has_tiny_part |= probe.has_tiny_part
-        self.grade_looseness()
+        if self.looseness == LOOSE or self.has_tiny_part or self._progress.is_on_plateau:
+            self.grade_looseness()
 
     def note_noise(self, noise: float, score: Score, is_at_best: bool) -> None:
         self.is_inexact |= noise > self._tuning.least_noise * abs(score[1])

@@ -30,6 +30,8 @@ class Portfolio:
     def __init__(self, context: Context, table: Table, criterion: Criterion) -> None:
         self.context, self.table = context, table
         self.parts = _Parts(context, table)
+        self._may_be_due = table.may_be_due
+        self._campaigns: RingInCampaign | None = None
         self.termination = Termination(context, criterion, AsinhDescent in table.by_part)
 
     def take_given(self, known: Swarm) -> None:
@@ -41,24 +43,26 @@ class Portfolio:
 
     def due_part(self) -> type[Part] | None:
         """Return a part that must start a search, whatever its share."""
-        for part in self.table.may_be_due:
-            if self.parts[part].is_due():
+        for part in self._may_be_due:
+            if is_due := self.parts[part].is_due():
                 return part
+            if is_due is None:
+                self._may_be_due = [other for other in self._may_be_due if other is not part]
         return None
 
     def campaign_part(self, limits: Limits) -> type[Part] | None:
         """Return the part that a campaign needs next, if one is under way or due."""
-        rows, fit = self.table.by_part, self.context.fit
-        if RingInCampaign not in rows or (fit is not None and fit.is_leading()):
+        campaigns, fit = self._campaigns, self.context.fit
+        if campaigns is None and RingInCampaign in self.table.by_part:
+            campaigns = self._campaigns = self.parts[RingInCampaign]
+        if campaigns is None or campaigns.is_quiet(limits) or (fit and fit.is_leading()):
             return None
-        part: type[Part] | None = self.parts[RingInCampaign].next_part(
-            limits, VariableGrouping in rows
-        )
-        return part
+        return campaigns.next_part(limits, VariableGrouping in self.table.by_part)
 
     def start(self, part: type[Part], slot: int = 0) -> Search:
-        search: Search = self.parts[part].open(slot)
-        self.parts[part].start(search)
+        starter: Part = self.parts[part]
+        search = starter.open(slot)
+        starter.start(search)
         return search
 
     def note_record(self, search: Search | None) -> bool:

@@ -47,14 +47,15 @@ class Progress:
         violation, value = self._gate.score
         return violation < self.record[0] or value + 1e-12 * abs(value) < self.record[1]
 
-    def has_improved(self, tolerance: float = 1e-12) -> bool:
+    def has_improved(self) -> bool:
         """Whether it has done so by more than the tolerances."""
-        return self._is_behind((self.best[0], self.best[1]), tolerance)
+        return self._is_behind((self.best[0], self.best[1]), 1e-9)
 
     def _note_improvement(self) -> None:
-        if self.has_improved():
+        last = self.best[0], self.best[1]
+        if self._is_behind(last, 1e-12):
             best = self._gate.score
-            if self.has_improved(1e-9):
+            if self.n_tying and self._is_behind(last, 1e-9):
                 self.n_agreeing = self.n_tying = 0
             if not self.best[1] - best[1] < 1e-3 * self.rise + 100 * self.noise:
                 self.rise = self.noise = 0.0  # they were seen somewhere else

@@ -135,7 +135,7 @@ class Termination:
             return Finding.RUNNING_OFF if distance > 1 else Finding.NONE, variable
         if probe and probe.running < context.dim and distance > 0:
             return Finding.RUNNING_OFF, probe.running
-        has_improved = progress.has_improved(1e-9) and progress.has_record()
+        has_improved = progress.has_improved() and progress.has_record()
         otherwise = Finding.WITHHELD if progress.is_blocked() else Finding.NONE
         if probe and progress.is_probed and not has_improved:
             return (Finding.PLATEAU, probe.flat) if progress.is_on_plateau else (otherwise, 0)

@@ -12,6 +12,8 @@ class Tuning(NamedTuple):
     lead_factor: float = 3.0  # on the share of the part that set the last record
     fresh_lead_factor: float = 9.0  # until the run is twice as long as it was at that record
     least_slice: int = 10  # evaluations x D; shorter slices spend too much time in Python
+    least_slice_in_all: int = 100  # evaluations
+    n_slices: int = 20  # a slice is also the run so far over this
 
     # Sizes, which bound time and memory.
     most_for_matrix: int = 100  # variables; above it, searchers that are linear in D take over
@@ -36,7 +38,7 @@ class Tuning(NamedTuple):
     repeat_chance: float = 0.55  # of the kind of start that last set a record
     longest_hop: int = 4  # adjacent variables, since models list each term's parameters together
     n_tying_for_repeats: int = 20  # independent starts, after which restarts skip the scheduler
-    n_repeats: int = 7  # of each such start
+    n_repeats: int = 15  # of each such start
     weight_if_outliers: float = 0.2  # they mislead differences more than ranks
     # Noise as a share of the value. Near a value of 0, rounding alone is more than either.
     least_noise: float = 1e-11

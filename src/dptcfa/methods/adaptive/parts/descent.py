@@ -100,9 +100,10 @@ class Descent(Part):
         is_modelled = 1 < context.dim <= tuning.model_most_variables
         return is_plain and is_random and is_modelled and not context.landscape.has_outliers
 
-    def is_due(self) -> bool:
+    def is_due(self) -> bool | None:
         """SQP can go on where Levenberg-Marquardt has found no feasible point."""
-        return self.context.fit is not None and self.context.fit.n_infeasible > self.n_infeasible
+        fit = self.context.fit
+        return None if fit is None else fit.n_infeasible > self.n_infeasible
 
     def plan(self) -> int:
         return self.context.count_constraints()
@@ -123,8 +124,10 @@ class Descent(Part):
 
     def _do_starts_tie(self) -> bool:
         progress = self.context.progress
-        least = max(self.tuning.n_tying_for_repeats, 0.9 * progress.n_starts)
-        return progress.n_tying >= least and not progress.is_on_plateau
+        are_many = progress.n_tying >= self.tuning.n_tying_for_repeats
+        return (
+            are_many and progress.n_tying >= 0.9 * progress.n_starts and not progress.is_on_plateau
+        )
 
     def start(self, search: Search) -> None:
         context, searcher, fit = self.context, search.searcher, self.context.fit
@@ -142,6 +145,8 @@ class Descent(Part):
 
     def review(self, search: Search) -> None:
         context, score, noise = self.context, search.searcher.score, search.searcher.noise_level
+        if not (noise or context.progress.noise or context.landscape.relative_noise):
+            return
         is_at_best = context.progress.is_level(score)
         context.landscape.note_noise(noise, score, is_at_best)
         if is_at_best:

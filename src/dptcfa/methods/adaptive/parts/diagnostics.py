@@ -39,8 +39,10 @@ class Additivity(Part):
         super().__init__(context, row)
         self.n_lost = 0
 
-    def is_due(self) -> bool:
-        return self.n_starts == self.n_lost and not self.context.uses_residuals()
+    def is_due(self) -> bool | None:
+        if self.n_starts > self.n_lost:
+            return False if self.name in self.context.searches else None
+        return not self.context.uses_residuals()
 
     def build(self, number: int, size: int) -> AdditivityTest:
         return AdditivityTest(*self.arguments(4), self.context.landscape.n_averaged())

@@ -8,7 +8,7 @@ from ...._core.base.box import Box
 from ...._core.base.stream import Stream
 from ...._core.engine.searcher import Searcher
 from ...._core.search.local import Local
-from ..context import Context, Row, Search, name_of
+from ..context import RANDOM, Context, Row, Search, name_of
 
 
 class Part:
@@ -37,9 +37,9 @@ class Part:
         """Return the evaluations that it needs before turns begin, given a usual slice's."""
         return 0
 
-    def is_due(self) -> bool:
-        """Whether it must start a search now, whatever its share."""
-        return False
+    def is_due(self) -> bool | None:
+        """Whether it must start a search now, whatever its share. None means never again."""
+        return None
 
     def plan(self) -> int:
         """Return what `build` needs to know of the run, which a checkpoint then holds."""
@@ -56,20 +56,22 @@ class Part:
     def open(self, slot: int = 0) -> Search:
         """Return a new search, in place of the last one in that slot. It is yet to be started."""
         self.n_starts += 1
-        name, size, searches = name_of(self, slot), self.plan(), self.context.searches
-        last = searches.get(name)
-        if self.is_reused and last is not None and last.is_over and last.size == size:
-            searcher = last.searcher
+        searches, size = self.context.searches, self.plan()
+        name = name_of(self, slot) if slot else self.name
+        search = searches.get(name)
+        if search is not None and self.is_reused and search.is_over and search.size == size:
+            search.number, search.start, search.n_drawn = self.n_starts, RANDOM, 0
+            search.is_independent = search.is_over = False
         else:
             searcher = self.build(self.n_starts, size)
-        searches[name] = search = Search(self.row, searcher, slot, self.n_starts, size)
+            searches[name] = search = Search(self.row, searcher, slot, self.n_starts, size)
         return search
 
     def start(self, search: Search) -> None:
         """Start the searcher, and say in `search` what kind of start that was."""
 
     def serve(self, search: Search) -> None:
-        """Give a searcher that has stopped what it waits for, if it is not finished."""
+        """In a fit, give a searcher that has stopped whatever it waits for."""
 
     def review(self, search: Search) -> None:
         """Read the searcher, after a slice or at its end."""
@@ -83,7 +85,8 @@ class Part:
             search.searcher.store_end(self.context.archive.ends)
             if search.is_independent:
                 self.context.progress.note_end(search.searcher)
-                self.context.landscape.grade_looseness()
+                if self.context.progress.n_tying > 1:
+                    self.context.landscape.grade_looseness()
 
     # The rest is how it runs asynchronously.
 

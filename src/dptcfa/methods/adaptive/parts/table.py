@@ -4,10 +4,11 @@ Both schedulers, the history's columns, checkpoints and the ablation all read it
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from ...schedule import START_TRACK
-from ..context import Row, Shares
+from ..context import NO_SHARES, Row, Shares
 from .asinh_descent import AsinhDescent
 from .campaigns import RingInCampaign, VariableGrouping
 from .cma import CmaRestarts
@@ -32,7 +33,7 @@ ROWS = (
     Row(CmaRestarts, "covariance", Shares(4.5, 4.5), Shares(0.02, 0.3, wide=0.15)),
     Row(Model, "covariance", Shares(30, 30), Shares(0.6, 0.1)),
     Row(ScaleFreeAlone, "scale_free", Shares(0.7, 8.0), Shares(0.01, 0.45, wide=0.05)),
-    Row(RingInCampaign, "ring", Shares(), Shares(20, 20)),  # a campaign gives it its turns
+    Row(RingInCampaign, "ring", NO_SHARES, Shares(20, 20)),  # a campaign gives it its turns
     Row(CoordinateScan, "scan", Shares(0.2, 0.2), Shares(0.01, 0.01)),
     Row(AsinhDescent, "quasi_newton", Shares(2.5, 2.0), Shares(0.25, 0.2)),
     Row(IntegerSweep, "scan", Shares(2.0, 2.0), Shares(1, 1)),
@@ -40,10 +41,14 @@ ROWS = (
 )
 
 
+_NEVER = 1e99
+
+
 class Table(NamedTuple):
     rows: Sequence[Row]
     by_part: Mapping[type[Part], Row]
     tracks: tuple[str, ...]  # the history's columns
+    first_debts: Sequence[float]  # a small share gets a late start
     # Few parts use these hooks, and a run asks only those that do.
     may_open: Sequence[type[Part]]
     may_be_due: Sequence[type[Part]]
@@ -57,14 +62,15 @@ def tabulate(rows: Sequence[Row], is_fit: bool) -> Table:
         dict.fromkeys(["scale_free", "ring", *[row.column for row in rows if row.column]])
     )
     rows = [
-        row._replace(number=number, track=tracks.index(row.column) if row.column else START_TRACK)
+        replace(row, number=number, track=tracks.index(row.column) if row.column else START_TRACK)
         for number, row in enumerate(rows)
     ]
     return Table(
         rows,
         {row.part: row for row in rows},
         tracks,
+        [1 / row.shares.early if row.shares.early else _NEVER for row in rows],
         [row.part for row in rows if row.part.opening is not Part.opening],
         [row.part for row in rows if row.part.is_due is not Part.is_due],
-        [row for row in rows if any(row.asynchronous_shares)],
+        [row for row in rows if row.asynchronous_shares != NO_SHARES],
     )
