@@ -12,8 +12,8 @@ from pathlib import Path
 
 import ioh
 import numpy as np
-from ladder import climb
 from solvers import MODEL_SOLVERS, SOLVERS, choose
+from targets import reach_targets
 
 ALL_SOLVERS = SOLVERS | MODEL_SOLVERS
 GAPS = np.logspace(2, -8, 51)
@@ -33,7 +33,9 @@ def run_one(solve, function, instance, dim, suite="BBOB", offset=0.0):
     fun = (lambda x: problem(np.subtract(x, offset))) if offset else problem
     targets = (problem.optimum.y + GAPS).tolist()
     bounds = [(offset - 5.0, offset + 5.0)] * dim
-    return climb(solve, fun, bounds, targets, budget_of(solve) * dim, 100 * function + instance)
+    return reach_targets(
+        solve, fun, bounds, targets, budget_of(solve) * dim, 100 * function + instance
+    )
 
 
 def measure(solve, dim, instances, suite="BBOB", offset=0.0):

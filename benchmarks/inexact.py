@@ -14,8 +14,8 @@ import zlib
 
 import ioh
 import numpy as np
-from ladder import climb
 from solvers import MODEL_SOLVERS, SOLVERS, choose
+from targets import reach_targets
 from timing import row
 
 DIM = 10
@@ -45,7 +45,9 @@ def costs(solve, budget, function, instance):
     def fun(x):
         return blur(lambda x: 1 + (problem(x) - least), x)
 
-    return climb(solve, fun, [(-5, 5)] * DIM, TARGETS, budget * DIM, 1000 * function + instance)[0]
+    return reach_targets(
+        solve, fun, [(-5, 5)] * DIM, TARGETS, budget * DIM, 1000 * function + instance
+    )[0]
 
 
 def main():

@@ -17,7 +17,7 @@ from solvers import bobyqa, choose, lq_cma, pycma_options, random_starts  # sets
 # isort: split
 import ioh
 import numpy as np
-from ladder import climb
+from targets import reach_targets
 from timing import row
 
 import dptcfa
@@ -85,7 +85,7 @@ def luckiest(solve):
             seen.append((fun(x), list(x)))
             return seen[-1][0]
 
-        climb(solve, recorded, bounds, [-1e300], budget, seed)
+        reach_targets(solve, recorded, bounds, [-1e300], budget, seed)
         return min(seen)[1]
 
     return answer

@@ -18,8 +18,8 @@ from pathlib import Path
 
 import minionpy
 import numpy as np
-from ladder import climb
 from solvers import adaptive, minion
+from targets import reach_targets
 from timing import row
 
 FLOOR = 0.1
@@ -58,7 +58,7 @@ def final_error(solve, year, dim, rotates, number, seed):
         least = min(least, value)
         return value
 
-    climb(solve, watched, [(-100, 100)] * dim, [FLOOR], 10_000 * dim, seed)
+    reach_targets(solve, watched, [(-100, 100)] * dim, [FLOOR], 10_000 * dim, seed)
     return max(least, FLOOR)
 
 

@@ -168,7 +168,7 @@ SOLVERS = {
     "pygmo de1220": pygmo_de1220,
     "minionpy L-SHADE": functools.partial(minion, "LSHADE"),
 }
-# For dear evaluations. They are too slow for long runs.
+# For expensive evaluations. They are too slow for long runs.
 MODEL_SOLVERS = {"pycma lq-CMA-ES": lq_cma, "NLopt BOBYQA": bobyqa}
 
 

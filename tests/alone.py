@@ -26,11 +26,14 @@ def ellipsoid(dim, condition, seed):
 
 
 class Rig:
-    def __init__(self, fun, bounds, seed=0, constraints=()):
+    def __init__(self, fun, bounds, seed=0, constraints=(), loss=None):
+        """With a `Loss`, `fun` returns residuals."""
+        self.loss = loss
         self.fun = fun
         self.gate = Gate(Problem(bounds).space, seed, False)
         self.gate.max_evals = FOREVER
         self.box, self.stream, self.loop = self.gate.space.box, Stream(seed), Loop(self.gate)
+        self.gate.fitting = loss
         self.constraints = read_constraints(constraints, len(bounds))
 
     def make(self, kind, size, *arguments, **options):
@@ -45,8 +48,11 @@ class Rig:
         return local
 
     def records_at(self, points):
-        values = np.array([self.fun(x) for x in points], float)
-        return Records(values, (), self.constraints and self.constraints.evaluate(points))
+        returned = np.array([self.fun(x) for x in points], float)
+        values, residuals = (
+            (returned, ()) if self.loss is None else ((returned**2).sum(1), returned)
+        )
+        return Records(values, residuals, self.constraints and self.constraints.evaluate(points))
 
     def step(self, searcher):
         """Evaluate the searcher's next batch, and return its points; none if it has finished."""

@@ -92,7 +92,7 @@ def test_senseless_inner_state_harms_nothing(noisy, tmp_path):
     one.run(until=10)
     header, arrays = container.unpack(optimizer._as_bytes())
     plain, held = container.unpack(arrays["inner"].tobytes())
-    names = [name for name in held if "lanes/" in name or "flight/" in name]
+    names = [name for name in held if "adapters/" in name or "flight/" in name]
     for name in random.permutation(names)[:40]:
         wrong = np.full_like(held[name], random.choice([0, 1, 3, 10**6]))
         arrays["inner"] = np.frombuffer(container.pack(plain, held | {name: wrong}), np.uint8)

@@ -131,8 +131,27 @@ def test_every_point_is_finite_and_inside(pairs, slope):
         assert high is None or column.max() <= high
 
 
-def test_an_ordinary_box_gets_no_search_by_decades():
+def test_an_ordinary_box_gets_no_search_by_magnitudes():
     """That search would find a needle at the origin, and only there."""
     fun = Recorded(lambda x: min(1e-2 + bowl(x - 40), 1e6 * (x @ x)))
     dptcfa.minimize(fun, [(-100, 100)] * 3, max_evals=10_000, rng=0)
     assert np.abs(fun.points).max(axis=1).min() > 1
+
+
+@pytest.mark.parametrize("reach", [999, 1000, 1e6])
+def test_a_well_in_a_flat_box_is_found_on_either_side_of_a_round_number(reach):
+    def well(x):
+        return 1 - math.exp(-bowl(x) / 9)
+
+    for seed in range(5):
+        assert dptcfa.minimize(well, [(-reach, reach)] * 4, target=1e-8, rng=seed).success
+
+
+@pytest.mark.parametrize("unit", [2.0**-4, 2.0**10, 2.0**30])
+def test_a_tight_box_gets_the_same_search_in_any_unit(unit):
+    def points(unit):
+        fun = Recorded(lambda x: 5 + np.sum(np.abs(x / unit - 0.4) + 0.1 * np.sin(30 * x / unit)))
+        dptcfa.minimize(fun, [(-unit, unit)] * 3, max_evals=2000, rng=0)
+        return fun.points / unit
+
+    np.testing.assert_array_equal(points(unit), points(2.0**9))

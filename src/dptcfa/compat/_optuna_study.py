@@ -60,7 +60,7 @@ class Outcome(NamedTuple):
         return self.value < (math.inf if other is None else other.value)
 
 
-class Search:
+class StudySearch:
     """An `Optimizer` that spends no trial on a point whose value it has had."""
 
     def __init__(self, axes: Axes, best: Outcome, past: list[Outcome], seed: int) -> None:
@@ -108,7 +108,7 @@ class Plan(NamedTuple):
     choices: Choices
     conditionals: Params
     point: Point
-    search: Search | None = None
+    search: StudySearch | None = None
 
 
 class Guide:
@@ -135,7 +135,7 @@ class Guide:
     def _begin(self, space: Distributions) -> None:
         self._axes = Axes(space)
         self._branches: dict[Choices, Branch] = {}
-        self._searches: dict[Choices, Search] = {}  # the latest used last
+        self._searches: dict[Choices, StudySearch] = {}  # the latest used last
         self._best: Outcome | None = None
         # Running trials that we did not plan. Descents from one best point take the same steps.
         self._foreign: dict[int, tuple[Choices, Point]] = {}
@@ -199,7 +199,7 @@ class Guide:
                 conditionals[name] = params[name]
         return frozenset(choices), conditionals
 
-    def _answer(self, plan: Plan | None, params: Params, value: float) -> Search | None:
+    def _answer(self, plan: Plan | None, params: Params, value: float) -> StudySearch | None:
         """Tell the search that asked, even if the trial ended before it had all its parameters."""
         if plan is None or plan.search is None:
             return None
@@ -237,7 +237,7 @@ class Guide:
         branch = self._branches[choices]
         if branch.best is None:
             return None
-        search = self._searches.pop(choices, None) or Search(
+        search = self._searches.pop(choices, None) or StudySearch(
             self._axes, branch.best, branch.outcomes, self._seed()
         )
         point = search.ask({x for theirs, x in self._foreign.values() if theirs == choices})

@@ -137,7 +137,7 @@ cdef class ModelAdapter(CmaAdapter):
         cdef bint has_learnt = CmaAdapter.absorb(self, score)
         cdef Py_ssize_t n_due = self.guided.model.most_terms // TERMS_PER_FRESH
         if score.violation == 0:
-            self.guided.archive.add(self.point, score.value)
+            self.guided.recent.add(self.point, score.value)
             self.n_fresh += 1
         if self.n_fresh >= max(n_due, self.width // 4, LEAST_FRESH):
             self.refit()
@@ -273,7 +273,7 @@ cdef class NoisyAdapter(CmaAdapter):
         self.noisy.n_trials = self.n_pairs = 0
 
     cdef void welcome(self, Score score) noexcept nogil:
-        self.noisy.archive.add(self.point, score.value)
+        self.noisy.recent.add(self.point, score.value)
 
 
 # The two populations, with each firefly's move judged whenever its score comes.

@@ -1,8 +1,8 @@
-from ..search.descent import Descent
+from ..search.descent import QuasiNewton
 from .adapter import Adapter, BatchAdapter
 
 class DescentAdapter(BatchAdapter):
-    searcher: Descent
+    searcher: QuasiNewton
     pace: float
 
 class ScanAdapter(Adapter): ...

@@ -5,7 +5,7 @@ cimport cython
 from ..base.component cimport State
 from ..base.score cimport Score, darkest
 from ..search.coordinate cimport Scan
-from ..search.descent cimport PROBING, SEARCHING, STARTING, Descent
+from ..search.descent cimport PROBING, SEARCHING, STARTING, QuasiNewton
 from ..search.local cimport Sample
 from .adapter cimport BatchAdapter, Adapter
 
@@ -15,31 +15,31 @@ cdef enum:
 
 
 cdef enum:
-    MOST_TO_HURRY = 3    # stand-ins for one point
+    MOST_TO_HURRY = 3    # repeats for one point
     MOST_TO_REPLACE = 8  # and if they are lost too
     BACK = 9
 
 cdef double SHORTER = 0.004      # than the last copy
 cdef double LEAST_WIN_RATE = 0.1
-cdef double MEMORY = 30          # stand-ins, over which that rate is taken
+cdef double MEMORY = 30          # repeats, over which that rate is taken
 
 
 @cython.final
 cdef class DescentAdapter(BatchAdapter):
-    """A descent that uses spare workers to save time.
+    """A descent that uses idle workers to save time.
 
-    A point that is still out gets stand-ins: the same probe or step, a little shorter. Whichever
-    comes back first counts. Where run times are even, stand-ins never win, and grow rare.
+    They repeat pending probes and steps with a slightly smaller step, and the first value to come
+    counts. Where run times are even, repeats never come first, and so become rare.
     """
 
-    cdef Descent descent
+    cdef QuasiNewton descent
     cdef Py_ssize_t batch      # counts them
-    cdef Py_ssize_t* copies    # the stand-ins that each trial has had, or BACK
-    cdef Py_ssize_t n_owed     # stand-ins, for points that were lost
+    cdef Py_ssize_t* copies    # the repeats that each trial has had, or BACK
+    cdef Py_ssize_t n_owed     # repeats, for points that were lost
     cdef double win_rate
     cdef readonly double pace  # the length of its latest steps, in widths
 
-    def __cinit__(self, Descent descent not None):
+    def __cinit__(self, QuasiNewton descent not None):
         self.descent = descent
         self.copies = self.new_indices(descent.size)
         self.win_rate = 0.4
@@ -60,7 +60,7 @@ cdef class DescentAdapter(BatchAdapter):
         if self.n_owed == 0:
             return False
         self.n_owed -= 1
-        return self.stand_in(MOST_TO_REPLACE)
+        return self.repeat(MOST_TO_REPLACE)
 
     cdef bint emit_spare(self) noexcept nogil:
         cdef Py_ssize_t n = self.descent.n_trials
@@ -69,9 +69,9 @@ cdef class DescentAdapter(BatchAdapter):
         cdef bint is_early = self.n_arrived < n // 2 and self.width < 2 * n
         if is_early or self.win_rate < LEAST_WIN_RATE:
             return False
-        return self.stand_in(MOST_TO_HURRY)
+        return self.repeat(MOST_TO_HURRY)
 
-    cdef bint stand_in(self, Py_ssize_t most_copies) noexcept nogil:
+    cdef bint repeat(self, Py_ssize_t most_copies) noexcept nogil:
         cdef Py_ssize_t i, row = 0
         for i in range(self.descent.n_trials):
             row = i if self.copies[i] < self.copies[row] else row

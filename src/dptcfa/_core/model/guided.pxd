@@ -8,7 +8,7 @@ from ..search.cma cimport Cma
 
 
 @cython.final
-cdef class Archive(Component):
+cdef class RecentPoints(Component):
     cdef Box box
     cdef Py_ssize_t capacity
     cdef readonly Py_ssize_t n_known
@@ -82,7 +82,7 @@ cdef class Quadratic(Component):
 
 @cython.final
 cdef class GuidedCma(Cma):
-    cdef Archive archive
+    cdef RecentPoints recent
     cdef Quadratic model
     cdef Py_ssize_t n_wanted       # evaluations in the next generation
     cdef public Py_ssize_t n_fits_left

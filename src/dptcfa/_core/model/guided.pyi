@@ -5,7 +5,7 @@ from ..base.stream import Stream
 from ..engine.gate import Gate
 from ..search.cma import Cma
 
-class Archive(Component):
+class RecentPoints(Component):
     n_known: int
     def __init__(self, box: Box, capacity: int) -> None: ...
 

@@ -15,12 +15,12 @@ from ..base.score cimport sort_by_score
 
 
 @cython.final
-cdef class Archive(Component):
+cdef class RecentPoints(Component):
     """The latest evaluations, in a store of fixed size."""
 
     def __cinit__(self, Box box not None, Py_ssize_t capacity):
         if capacity < 1:
-            raise ValueError(f"an archive needs room for a point, not for {capacity}")
+            raise ValueError(f"a store needs room for a point, not for {capacity}")
         self.box = box
         self.capacity = capacity
         self.points = self.new_reals(capacity * box.stride)
@@ -237,7 +237,7 @@ cdef class Quadratic(Component):
 cdef double TRUSTED = 0.7           # Kendall's tau
 cdef double POINTS_PER_TERM = 1.5   # that a fit needs
 cdef double ARCHIVED_PER_TERM = 2.5
-cdef double BEST_SHARE = 0.9        # of the archive, that is fitted
+cdef double BEST_SHARE = 0.9        # of the recent points, that is fitted
 cdef double BEST_WEIGHT = 20        # over the worst point's
 
 cdef enum:
@@ -255,9 +255,9 @@ cdef class GuidedCma(Cma):
             raise ValueError("the model needs a full covariance matrix")
         self.model = Quadratic(box, has_cross_terms)
         cdef Py_ssize_t capacity = <Py_ssize_t> (ARCHIVED_PER_TERM * self.model.most_terms)
-        self.archive = Archive(box, max(capacity, 2 * size, N_TESTED))
-        self.guesses = <Score*> self.allocate(self.archive.capacity, sizeof(Score))
-        self.ages = self.new_indices(2 * self.archive.capacity)
+        self.recent = RecentPoints(box, max(capacity, 2 * size, N_TESTED))
+        self.guesses = <Score*> self.allocate(self.recent.capacity, sizeof(Score))
+        self.ages = self.new_indices(2 * self.recent.capacity)
         self.minimizer = self.new_reals(self.stride)
         self.longest = 1.5 * self.longest_step()
         self.n_wanted = size
@@ -265,7 +265,7 @@ cdef class GuidedCma(Cma):
 
     cdef int describe(self, State state) except -1:
         Cma.describe(self, state)
-        state.part("archive", self.archive)
+        state.part("recent", self.recent)
         state.part("model", self.model)
         state.count("n_wanted", &self.n_wanted, self.size)
         state.require(self.n_wanted > 0, "n_wanted")
@@ -333,7 +333,7 @@ cdef class GuidedCma(Cma):
             return Cma.take(self)
         for i in range(n_real - 1, -1, -1):
             if self.trial_scores[i].violation == 0:
-                self.archive.add(self.trial(i), self.trial_scores[i].value)
+                self.recent.add(self.trial(i), self.trial_scores[i].value)
                 least = min(least, self.trial_scores[i].value)
         self.n_fits_left -= 1
         if self.fit() and self.agreement(n_real) >= TRUSTED and least < INFINITY:
@@ -355,34 +355,34 @@ cdef class GuidedCma(Cma):
         return True
 
     cdef bint fit(self) noexcept nogil:
-        """Fit the best of the archive, with weights that fall by rank."""
-        cdef Py_ssize_t age, rank, n = self.archive.n_known
+        """Fit the best recent points, with weights that fall by rank."""
+        cdef Py_ssize_t age, rank, n = self.recent.n_known
         if not self.model.open(n / POINTS_PER_TERM):
             return False
         for age in range(n):
             self.ages[age] = age
-            self.guesses[age] = Score(0, self.archive.value(age))
+            self.guesses[age] = Score(0, self.recent.value(age))
         sort_by_score(self.kernels, self.ages, self.ages + n, self.guesses, n)
         cdef Py_ssize_t n_used = <Py_ssize_t> max(
             BEST_SHARE * n, min(POINTS_PER_TERM * self.model.n_terms + 1, n)
         )
-        cdef double weight, least = self.archive.value(self.ages[0])
+        cdef double weight, least = self.recent.value(self.ages[0])
         self.model.set_frame(self.x, self.sigma, self.units, self.factor)
         for rank in range(n_used):
             age = self.ages[rank]
             weight = BEST_WEIGHT - (BEST_WEIGHT - 1) * rank / n_used
-            self.model.add(self.archive.point(age), self.archive.value(age) - least, weight)
+            self.model.add(self.recent.point(age), self.recent.value(age) - least, weight)
         return self.model.solve()
 
     cdef double agreement(self, Py_ssize_t n_latest) noexcept nogil:
         """Kendall's tau between the model and the latest values."""
         cdef Py_ssize_t i, k, n_agreeing = 0
-        cdef Py_ssize_t n = min(max(N_TESTED, n_latest), self.archive.n_known)
+        cdef Py_ssize_t n = min(max(N_TESTED, n_latest), self.recent.n_known)
         for i in range(n):
-            self.model.whiten(self.archive.point(i))
+            self.model.whiten(self.recent.point(i))
             self.guesses[i].value = self.model.predict()
             for k in range(i):
                 n_agreeing += (self.guesses[i].value - self.guesses[k].value) * (
-                    self.archive.value(i) - self.archive.value(k)
+                    self.recent.value(i) - self.recent.value(k)
                 ) > 0
         return 4.0 * n_agreeing / (n * (n - 1)) - 1

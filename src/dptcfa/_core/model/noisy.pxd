@@ -2,13 +2,13 @@ cimport cython
 
 from ..base.score cimport Score
 from ..search.cma cimport Cma
-from .guided cimport Archive, Quadratic
+from .guided cimport RecentPoints, Quadratic
 
 
 @cython.final
 cdef class NoisyCma(Cma):
     cdef readonly Quadratic model  # or None
-    cdef Archive archive           # of the points before they are folded into the scaling box
+    cdef RecentPoints recent           # of the points before they are folded into the scaling box
     cdef Py_ssize_t least_batch
     cdef double wanted_size        # of a generation
     cdef readonly Py_ssize_t age   # in trials
@@ -21,7 +21,7 @@ cdef class NoisyCma(Cma):
     cdef double floor_noise        # the largest of that at the present floor
     cdef Py_ssize_t left_floor_at  # its age when the noise last fell well below that
 
-    # Late in a run a generation is evaluated several times, since the archive is full.
+    # Late in a run a generation is evaluated several times, since its store is full.
     cdef Py_ssize_t n_rounds
     cdef double* sums
     cdef double* counts            # of finite values

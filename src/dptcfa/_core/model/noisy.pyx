@@ -44,7 +44,7 @@ cdef class NoisyCma(Cma):
         if model is not None and (is_diagonal or model.box is not box):
             raise ValueError("the model needs the same box, and a full covariance matrix")
         self.model, self.least_batch = model, least_batch
-        self.archive = Archive(box, capacity)
+        self.recent = RecentPoints(box, capacity)
         self.average = self.new_reals(self.stride)
         self.fallback = self.new_reals(self.stride)
         self.fallback_score = darkest()
@@ -54,7 +54,7 @@ cdef class NoisyCma(Cma):
 
     cdef int describe(self, State state) except -1:
         Cma.describe(self, state)
-        state.part("archive", self.archive)
+        state.part("recent", self.recent)
         state.reals("wanted_size", &self.wanted_size)
         state.count("age", &self.age)
         state.count("time_at_floor", &self.time_at_floor)
@@ -128,7 +128,7 @@ cdef class NoisyCma(Cma):
                 self.counts[i] += 1
         self.grow_older()
         self.n_rounds += 1
-        if self.n_rounds > self.time_at_floor // (2 * self.archive.capacity):
+        if self.n_rounds > self.time_at_floor // (2 * self.recent.capacity):
             self.n_rounds = 0
             self.close_generation()
         return True
@@ -147,7 +147,7 @@ cdef class NoisyCma(Cma):
                 self.stride,
             )
             self.kernels.combine(self.spare_point, 1, self.x, 1, self.spare_point, self.stride)
-            self.archive.add(self.spare_point, self.sums[i])
+            self.recent.add(self.spare_point, self.sums[i])
         cdef double signal = self.compare_twins(), volume = self.log_volume()
         self.rank()
         self.learn()
@@ -306,14 +306,14 @@ cdef class NoisyCma(Cma):
         """Fit the points since it came to the floor, less strays. The extreme values are cut."""
         cdef Py_ssize_t age, n_near = 0, dim = self.box.dim
         cdef Py_ssize_t n = max(self.n_averaged, 3 * self.model.most_terms)
-        n = min(n, self.archive.n_known)
+        n = min(n, self.recent.n_known)
         cdef Component owner = Component()
         cdef Py_ssize_t* ages = owner.new_indices(2 * n + 1)
         cdef Score* values = <Score*> owner.allocate(n + 1, sizeof(Score))
         self.model.set_frame(self.average, self.sigma, self.units, self.factor)
         for age in range(n):
-            values[age] = Score(0, self.archive.value(age))
-            if self.model.whiten(self.archive.point(age)) < 4 * dim + 8:
+            values[age] = Score(0, self.recent.value(age))
+            if self.model.whiten(self.recent.point(age)) < 4 * dim + 8:
                 ages[n_near] = age
                 n_near += 1
         if not self.model.open(n_near / 3.0 if n_near > 6 * dim + 3 else 0):
@@ -323,7 +323,7 @@ cdef class NoisyCma(Cma):
         cdef double low = values[ages[n_cut]].value, high = values[ages[n_near - 1 - n_cut]].value
         for age in range(n_near):
             self.model.add(
-                self.archive.point(ages[age]), clamp(values[ages[age]].value, low, high) - low, 1
+                self.recent.point(ages[age]), clamp(values[ages[age]].value, low, high) - low, 1
             )
         return self.model.solve()
 
@@ -350,10 +350,10 @@ cdef class NoisyCma(Cma):
         return points
 
     def recent_mean(self):
-        cdef Py_ssize_t age, n = min(self.archive.n_known, max(self.n_averaged // 2, self.n_drawn))
+        cdef Py_ssize_t age, n = min(self.recent.n_known, max(self.n_averaged // 2, self.n_drawn))
         cdef double mean = 0
         for age in range(n):
-            mean += self.archive.value(age) / n
+            mean += self.recent.value(age) / n
         return mean
 
     @property

@@ -6,7 +6,7 @@ cdef class Objective:
     cdef bint may_write  # it may change x, so it must get a copy
     cdef bint is_brief   # a call takes microseconds, so the clock need not be read after each
 
-    # `x` is a padded row. `noise_seed` follows from the run's seed and the proposal's identity,
+    # `x` is a padded row. `noise_seed` follows from the run's seed and the number of evaluations,
     # so that a noisy test function repeats whoever evaluates it.
     cdef int evaluate(
         self, double* x, Py_ssize_t dim, uint64_t noise_seed, double* value

@@ -6,7 +6,7 @@ cdef enum:
     STARTING, OPENING, GAUGING, PROBING, SEARCHING
 
 
-cdef class Descent(Local):
+cdef class QuasiNewton(Local):
     cdef Line line
     cdef NoiseGauge gauge
     cdef bint is_gauged           # the noise has been measured since it started

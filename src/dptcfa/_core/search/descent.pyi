@@ -3,7 +3,7 @@ from ..base.stream import Stream
 from ..engine.gate import Gate
 from .local import Local
 
-class Descent(Local):
+class QuasiNewton(Local):
     noise_level: float
     travel: float
     def __init__(

@@ -35,7 +35,7 @@ cdef double MISLED = 0.1             # on a parabola that share is 0.5
 cdef double SLOW_FALL = 0.004        # as a share of the gap to the best so far
 
 
-cdef class Descent(Local):
+cdef class QuasiNewton(Local):
     def __cinit__(
         self, _box, _parent, _track, Py_ssize_t size, _gate, Py_ssize_t n_lengths, **_options
     ):

@@ -6,7 +6,7 @@ from libc.string cimport memset
 
 from ..base.component cimport State
 from ..base.kernels cimport by_rows
-from .descent cimport Descent
+from .descent cimport QuasiNewton
 
 
 cdef enum:
@@ -14,7 +14,7 @@ cdef enum:
 
 
 @cython.final
-cdef class Bfgs(Descent):
+cdef class Bfgs(QuasiNewton):
     """BFGS in product form, for up to a few hundred variables.
 
     The inverse Hessian is S' S, and the rows of S are the axes that are probed (after Powell, and
@@ -40,7 +40,7 @@ cdef class Bfgs(Descent):
         self.holds = self.new_indices(self.box.dim)
 
     cdef int describe(self, State state) except -1:
-        Descent.describe(self, state)
+        QuasiNewton.describe(self, state)
         state.reals("rows", self.rows, self.box.dim * self.stride)
         state.reals("weights", self.weights, self.box.dim)
         state.reals("old_slopes", self.old_slopes, self.box.dim)
@@ -52,7 +52,7 @@ cdef class Bfgs(Descent):
 
     cdef void forget(self) noexcept nogil:
         cdef Py_ssize_t k
-        Descent.forget(self)
+        QuasiNewton.forget(self)
         memset(self.rows, 0, self.box.dim * self.stride * sizeof(double))
         for k in range(self.box.dim):
             self.row(k)[k] = self.lengths[k] * self.scaling.width[k]
@@ -182,7 +182,7 @@ cdef enum:
 
 
 @cython.final
-cdef class Lbfgs(Descent):
+cdef class Lbfgs(QuasiNewton):
     """L-BFGS (Nocedal), for more variables than a matrix of axes would suit.
 
     Its axes are the coordinates, each with a scale of its own. Time and memory are linear in D.
@@ -208,7 +208,7 @@ cdef class Lbfgs(Descent):
         self.patches = self.new_indices(self.size)
 
     cdef int describe(self, State state) except -1:
-        Descent.describe(self, state)
+        QuasiNewton.describe(self, state)
         if state.is_restoring:
             self.open_probing()
         state.count("n_pairs", &self.n_pairs)
@@ -219,7 +219,7 @@ cdef class Lbfgs(Descent):
         return state.reals("gradient", self.gradient, self.box.dim)
 
     cdef void forget(self) noexcept nogil:
-        Descent.forget(self)
+        QuasiNewton.forget(self)
         self.n_pairs = 0
 
     cdef void open_probing(self) noexcept nogil:

@@ -487,6 +487,9 @@ cdef class Marquardt(Local):
             shrinkage = max(self.promise / (2 * self.promise - gain), 0.1)
         if not gain > 0.25 * self.promise:
             self.radius = shrinkage * min(self.length, self.radius)
+        elif self.n_constraints and gain < 0.5 * self.promise:
+            # The model lacks the constraints' curvature, so its steps overshoot from side to side.
+            self.radius = 0.35 * self.length
         elif self.is_classic and (gain > 0.75 * self.promise or self.length < 0.5 * self.radius):
             self.radius = 2 * self.length
         elif gain > 0.75 * self.promise:

@@ -1,4 +1,4 @@
-"""Runs a solver down a ladder of ever lower targets, and notes what each rung cost."""
+"""Runs a solver towards ever lower targets, and notes what each one cost."""
 
 import contextlib
 import itertools
@@ -11,7 +11,7 @@ class _Over(BaseException):
     """Ends a run from inside its objective, past any `except Exception` of the solver's."""
 
 
-class Ladder:
+class Meter:
     def __init__(self, fun, targets, budget):
         self.fun = fun
         self.budget = budget
@@ -36,19 +36,19 @@ class Ladder:
         return value
 
 
-def climb(solve, fun, bounds, targets, budget, seed):
+def reach_targets(solve, fun, bounds, targets, budget, seed):
     """Return the evaluations to each target, highest first, and the seconds to the last.
 
     A solver that stops early is started again. What it never reaches costs infinity.
     """
-    ladder = Ladder(fun, targets, budget)
+    meter = Meter(fun, targets, budget)
     with warnings.catch_warnings(action="ignore"), contextlib.suppress(_Over):
         for restart in itertools.count():
-            if ladder.n_evals >= ladder.budget:
+            if meter.n_evals >= meter.budget:
                 break
             try:
-                solve(ladder, bounds, budget, seed + 100_003 * restart)
+                solve(meter, bounds, budget, seed + 100_003 * restart)
             except RuntimeError:  # what some compiled solvers make of _Over
-                if ladder.n_evals < ladder.budget:
+                if meter.n_evals < meter.budget:
                     raise
-    return ladder.costs + [math.inf] * (len(targets) - len(ladder.costs)), ladder.seconds
+    return meter.costs + [math.inf] * (len(targets) - len(meter.costs)), meter.seconds
