@@ -5,13 +5,8 @@ from ..base.stream import Stream
 from ..engine.gate import Gate
 from ..search.cma import Cma
 
-class RecentPoints(Component):
-    n_known: int
-    def __init__(self, box: Box, capacity: int) -> None: ...
-
 class Quadratic(Component):
     most_terms: int
-    n_terms: int
     def __init__(self, box: Box, has_cross_terms: bool) -> None: ...
     def penalized(self, point: Floats, radius: float) -> float: ...
 

@@ -14,7 +14,7 @@ cdef enum:
 
 cdef class Marquardt(Local):
     cdef Loss loss
-    cdef readonly Linearity linearity
+    cdef Linearity linearity
     cdef Tangent tangent
     cdef Interrupt interrupt
     cdef Py_ssize_t phase

@@ -4,10 +4,8 @@ from ..base.stream import Stream
 from ..engine.gate import Gate
 from ..objectives.residuals import Loss
 from ..search.local import Local
-from .structure import Linearity
 
 class Marquardt(Local):
-    linearity: Linearity
     has_jacobian: bool
     awaits_jacobian: bool
     is_relative: bool

@@ -55,11 +55,6 @@ cdef class Draws(Component):
         state.flag("has_origin", &self.has_origin)
         return state.flag("by_magnitude", &self.by_magnitude)
 
-    cdef void choose_all(self) noexcept nogil:
-        cdef Py_ssize_t j
-        for j in range(self.box.dim):
-            self.is_drawn[j] = True
-
     cdef void choose_some(self, double share) noexcept nogil:
         cdef Py_ssize_t j
         self.choose_adjacent(1)

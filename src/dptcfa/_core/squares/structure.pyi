@@ -1,7 +1,3 @@
-class Linearity:
-    n_linear: int
-    linear: list[int]
-
 class ResidualNoise:
     jumps: float
     jitter: float

@@ -36,11 +36,6 @@ cdef class Linearity(Component):
         state.reals("reaches", self.reaches, self.box.dim)
         return state.count("n_linear", &self.n_linear, self.n_continuous)
 
-    @property
-    def linear(self):
-        """The variables that are known to be linear."""
-        return [self.order[i] for i in range(self.n_linear)]
-
     cdef void forget(self) noexcept nogil:
         cdef Py_ssize_t j
         for j in range(self.box.dim):

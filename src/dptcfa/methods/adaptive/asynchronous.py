@@ -143,12 +143,6 @@ class AsynchronousScheduler:
             return True
         return number == self.awaited or self.allocator.is_within_share(number)
 
-    def _lone_part(self) -> type[Part] | None:
-        parts = self.portfolio.parts
-        return next(
-            (part for part in self.portfolio.table.may_open if parts[part].runs_alone()), None
-        )
-
     def _draw_alone(self, part: type[Part]) -> Trial | None:
         for search in list(self.active.values()):
             is_wanted = search.row.part is part or search.row.part.is_auxiliary
@@ -158,8 +152,9 @@ class AsynchronousScheduler:
 
     def draw(self, limits: Limits) -> Trial | None:
         allocator = self.allocator
-        if self.context.fit is not None and (part := self._lone_part()) is not None:
-            return self._draw_alone(part)
+        for part in self.portfolio.table.may_open if self.context.fit else ():
+            if self.portfolio.parts[part].runs_alone():
+                return self._draw_alone(part)
         for search in list(self.active.values()):
             is_ready = not search.is_waiting and isinstance(search.adapter, BatchAdapter)
             if is_ready and self._may_go_first(search) and (trial := self.draw_from(search)):
@@ -236,7 +231,7 @@ class AsynchronousScheduler:
         has_values = gate.n_tried >= context.tuning.first_values and context.knows_constraints()
         if self.is_opening and has_values:
             self.is_opening = False
-            portfolio.termination.postpone_probe()
+            portfolio.termination.begin_probe()  # none is needed so soon
         self._launch_due()
         if not self.is_opening and (ending := self._plan(limits)) is not None:
             return ending

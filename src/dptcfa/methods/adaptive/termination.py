@@ -57,13 +57,14 @@ class Termination:
             if fit.noise:  # a probe or a last descent would only follow it
                 return Status.CONVERGED if may_stop else None
             if not may_stop:
-                return self._probe_if(not progress.is_probed and self._is_probe_due(False))
+                is_due = not progress.is_probed and self._is_probe_due(False)
+                return self.begin_probe() if is_due else None
         elif progress.is_probed and not may_stop:
             is_nearly_done = not has_limit and progress.lacks_only_starts(context.dim)
             return Descent if is_nearly_done and context.searcher(Descent) else None
         is_at_rest = self._is_at_rest()
         if not progress.is_probed and ((may_stop and is_at_rest) or self._is_probe_due(is_at_rest)):
-            return self._probe_if(True)
+            return self.begin_probe()
         if not may_stop:
             return None
         if not is_at_rest:
@@ -72,24 +73,18 @@ class Termination:
             return AsinhDescent
         return Status.CONVERGED if gate.score[0] == 0 else Status.MAX_ITERATIONS
 
-    def postpone_probe(self) -> None:
+    def begin_probe(self) -> type[Part]:
+        """The wait for the next probe counts from now."""
         self.probed_at = self.context.gate.n_tried
-
-    def _probe_if(self, is_due: bool) -> type[Part] | None:
-        if is_due:
-            self.postpone_probe()
-        return Probe if is_due else None
-
-    def _is_led_by_fit(self) -> bool:
-        return self.context.fit is not None and self.context.fit.is_leading()
+        return Probe
 
     def _lacks_asinh_starts(self) -> bool:
         """Levenberg-Marquardt draws by orders of magnitude itself."""
         context = self.context
         latest = context.searches.get(AsinhDescent.name)
         wanted = context.tuning.asinh_starts_before_stopping[context.landscape.looseness]
-        are_few = (latest.number if latest else 0) < wanted
-        return are_few and self._has_asinh and not self._is_led_by_fit()
+        is_led = context.fit is not None and context.fit.is_leading()
+        return self._has_asinh and not is_led and (latest.number if latest else 0) < wanted
 
     def _is_at_rest(self) -> bool:
         """Whether a descent has had the best point, if one can, and is done with it."""

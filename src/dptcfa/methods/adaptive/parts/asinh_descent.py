@@ -5,9 +5,6 @@ points are only starts: no other searcher is drawn to the origin. Most of its st
 so its ends do not count towards termination.
 """
 
-from typing import Any
-
-from ...._core.asynchronous.adapter import Adapter
 from ...._core.base.box import AsinhTransform
 from ...._core.search.local import Local
 from ...merge import spin
@@ -17,7 +14,7 @@ from .part import Part
 
 
 class AsinhDescent(Part):
-    name = "asinh_descent"
+    name, adapter = "asinh_descent", staticmethod(descent_adapter)
     is_batched = needs_first_values = True
 
     def weight(self) -> float:
@@ -37,6 +34,3 @@ class AsinhDescent(Part):
         chances, stream = self.tuning.asinh_start_chances, self.context.stream
         search.start = RANDOM if search.number <= 2 else (RANDOM, HOP, NEAR)[spin(chances, stream)]
         start_descent(self.context, search)
-
-    def adapter(self, searcher: Any) -> Adapter:
-        return descent_adapter(searcher)

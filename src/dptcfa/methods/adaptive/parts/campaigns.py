@@ -35,7 +35,7 @@ class VariableGrouping(Part):
 class RingInCampaign(Part):
     """Each search takes the campaign's next group of variables, with its share of what is left."""
 
-    name = "ring"
+    name, adapter = "ring", RingAdapter
 
     def __init__(self, context: Context, row: Row) -> None:
         super().__init__(context, row)
@@ -158,9 +158,6 @@ class RingInCampaign(Part):
 
     def asynchronous_weight(self, active: list[Search]) -> float:
         return bool(active)
-
-    def adapter(self, searcher: Ring) -> RingAdapter:
-        return RingAdapter(searcher)
 
     def most_searches(self, n_workers: float) -> float:
         return 0  # only a campaign starts one

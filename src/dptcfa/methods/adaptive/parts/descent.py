@@ -57,7 +57,7 @@ def descent_adapter(searcher: Any) -> Adapter:
 class Descent(Part):
     """The search in its first slot is the one that refines the best point."""
 
-    name = "descent"
+    name, adapter = "descent", staticmethod(descent_adapter)
     is_reused = is_batched = needs_first_values = True
 
     def __init__(self, context: Context, row: Row) -> None:
@@ -168,9 +168,6 @@ class Descent(Part):
         if search.slot == 0 and not is_whole:
             self.context.progress.note_polish(False)
         super().finish(search, is_whole)
-
-    def adapter(self, searcher: Any) -> Adapter:
-        return descent_adapter(searcher)
 
     def asynchronous_weight(self, active: list[Search]) -> float:
         """While the opening descent takes long steps, it has a worker for each variable."""

@@ -147,6 +147,6 @@ class LevenbergMarquardt(Part):
         return not self.fit.n_ends and (self.weight() > 0 or self.context.gate.n_tried < 2)
 
     def most_searches(self, n_workers: float) -> float:
-        """About half of its rounds are a single point."""
+        """About half of its rounds are a single point, so each worker can have a search."""
         size = 3 * self.context.dim * self.fitting.loss.n_residuals
         return min(n_workers, _MOST_NUMBERS / size)

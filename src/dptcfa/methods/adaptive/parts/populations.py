@@ -27,12 +27,9 @@ def scale_free_links(size: int) -> Sequence[int]:
 
 
 class ScaleFreeAlone(Part):
-    name = "scale_free"
+    name, adapter = "scale_free", ScaleFreeAdapter
 
     def build(self, number: int, size: int) -> ScaleFree:
         first = min(max(3 * self.context.dim, 12), 30) + 4
         size = self.context.grown(first, self.tuning.population_growth, number - 1)
         return ScaleFree(*self.arguments(size), scale_free_links(size))
-
-    def adapter(self, searcher: ScaleFree) -> ScaleFreeAdapter:
-        return ScaleFreeAdapter(searcher)

@@ -8,7 +8,7 @@ from .part import Part
 
 
 class CoordinateScan(Part):
-    name = "scan"
+    name, adapter = "scan", ScanAdapter
     is_reused = needs_first_values = True
 
     def _is_promising(self) -> bool:
@@ -38,9 +38,6 @@ class CoordinateScan(Part):
         if self.context.searcher(Additivity) is not None:
             return 0
         return self.tuning.opening_scan_factor if self.n_starts < 2 and self._is_promising() else 1
-
-    def adapter(self, searcher: Scan) -> ScanAdapter:
-        return ScanAdapter(searcher)
 
     def most_searches(self, n_workers: float) -> float:
         return 1

@@ -10,7 +10,7 @@ from .part import Part
 
 
 class IntegerSweep(Part):
-    name = "sweep"
+    name, adapter = "sweep", Adapter
 
     def weight(self) -> float:
         return self.context.landscape.is_repeating
@@ -24,9 +24,6 @@ class IntegerSweep(Part):
     def start(self, search: Search) -> None:
         if isinstance(search.searcher, Stray):
             search.searcher.start_from_best()
-
-    def adapter(self, searcher: Any) -> Adapter:
-        return Adapter(searcher)
 
     def most_out(self, searcher: Any) -> float:
         return math.inf
