@@ -49,14 +49,14 @@ class Listed:
         self.is_stopped = True
 
     def served(self, fun, workers, args=(), vectorized=False, constraints=None, eval_timeout=None):
-        dim, in_haste = self.points.shape[1], True
+        dim, is_abort = self.points.shape[1], True
         self.constraints = read_constraints(constraints, dim)
         self.server = make_server(
             fun, args, vectorized, workers, dim, self.constraints, eval_timeout
         )
         try:
             self.server.serve(self)
-            in_haste = False
+            is_abort = False
         finally:
-            self.server.close(in_haste)
+            self.server.close(is_abort)
         return self

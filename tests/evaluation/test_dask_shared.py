@@ -154,7 +154,7 @@ def test_a_worker_that_dies_at_any_step_changes_nothing(cluster, step):
 
 
 def test_an_asynchronous_run_follows_workers_that_join_and_die(cluster, monkeypatch):
-    monkeypatch.setattr("dptcfa._evaluation.parallel.cluster._SECONDS_BETWEEN_HEAD_COUNTS", 0)
+    monkeypatch.setattr("dptcfa._evaluation.parallel.cluster._SECONDS_BETWEEN_LISTINGS", 0)
     monkeypatch.setattr("dptcfa._evaluation.parallel.cluster._SECONDS_IN_TRANSIT", 0)
     hired = []
 

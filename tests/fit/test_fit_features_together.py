@@ -5,7 +5,8 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from models import TRUTH, WAVE_BOX, local_fit, wave_jacobian, wave_residuals
+from models import TRUTH, WAVE_BOX, bits, local_fit, wave_jacobian, wave_residuals
+from ways import failing_after
 
 import dptcfa
 
@@ -67,3 +68,35 @@ def test_a_fit_on_a_curved_constraint_keeps_pace_with_minimize(keep_feasible, op
     problem = {"constraints": limit, "x0": [1.5, 1, 3.9], "seeds": range(3)}
     by_sum = cost(dptcfa.minimize, lambda p: np.sum(wave_residuals(p) ** 2), least, **problem)
     assert cost(dptcfa.fit, wave_residuals, least, **problem, **options) < 1.3 * by_sum
+
+
+@pytest.mark.parametrize("n_calls", [1, 3, 9, 20, 150])
+@pytest.mark.parametrize("jac", [None, wave_jacobian])
+def test_an_asynchronous_constrained_fit_resumes_at_the_minimum(n_calls, jac, tmp_path):
+    limit = {"type": "ineq", "fun": lambda p: 2.5 - p[0] - p[1]}
+    options = {"constraints": limit, "jac": jac, "asynchronous": True, "max_evals": 500, "rng": 1}
+    whole = dptcfa.fit(wave_residuals, WAVE_BOX, **options)
+    options["checkpoint"] = tmp_path / "fit"
+    with pytest.raises(KeyboardInterrupt):
+        dptcfa.fit(failing_after(n_calls, KeyboardInterrupt, wave_residuals), WAVE_BOX, **options)
+    assert bits(dptcfa.fit(wave_residuals, WAVE_BOX, **options)) == bits(whole)
+
+
+def test_a_first_descent_that_loses_a_value_does_not_leave_the_workers_idle():
+    """Its first probe is held back until the run has long given up on it."""
+    design, held, widths = np.random.default_rng(0).normal(size=(90, 80)), [], []
+
+    class Stalling(EvenWorkers):
+        def submit(self, function, task):
+            widths.append(task.n_with_residuals)
+            if sum(widths) == 3 and not held:
+                held.append((future := Future(), function(task)))
+                return future
+            if len(widths) == 2500:
+                held[0][0].set_result(held[0][1])
+            return super().submit(function, task)
+
+    options = {"asynchronous": True, "workers": Stalling(2), "max_evals": 4000, "rng": 0}
+    fit = dptcfa.fit(lambda p: design @ np.tanh(p) - 1, [(-3, 3)] * 80, max_time=60, **options)
+    assert fit.status is dptcfa.Status.MAX_EVALS
+    assert sum(widths[2000:3000]) > 300

@@ -45,7 +45,7 @@ def _read_points(run: AsynchronousRun, values: Any, points: Any) -> Floats:
 
 
 def tell(run: AsynchronousRun, values: Any, points: Any) -> None:
-    """Everything that can be refused is, before anything is kept."""
+    """Check all input before keeping any of it."""
     rows = _read_points(run, values, points)
     told = as_values(values, len(rows), "values")
     gate = run.gate
@@ -84,7 +84,7 @@ class Feed:
             n_tried = run.gate.n_tried
             server.serve(self)
             run.recall_all()
-            run.n_vain_asks += run.gate.n_tried == n_tried
+            run.n_empty_asks += run.gate.n_tried == n_tried
         self.observe()
 
     def next_task(self) -> tuple[int, Task] | None:

@@ -124,7 +124,7 @@ class Optimizer:
             run.stop_clock()
 
     def _turn(self) -> Any:
-        """Return the lock, for a `with` statement: only that lets no Ctrl-C leave it held."""
+        """Return the lock. Use it in a `with` statement, so that Ctrl-C cannot leave it held."""
         if self._busy.locked():
             raise RuntimeError(
                 "this Optimizer is busy, in another thread or in a call that has not returned"

@@ -15,7 +15,7 @@ from .pending import Pending, PendingSet, key_of
 from .run import Run
 
 _MOST_SKIPS = 100_000  # in a row, before it has no point for now
-_VAIN_ASKS = 2  # in a row, after which it gives up on the points that are out
+_EMPTY_ASKS = 2  # in a row, after which it gives up on the points that are out
 _NO_TOLERANCES = np.empty(0)
 _DARKEST = math.inf, math.inf
 # A late value can undo these.
@@ -30,7 +30,7 @@ class AsynchronousRun(Run):
         self.pending = PendingSet()
         self.queue: deque[Pending] = deque()  # points that go out before any new ones
         self.n_spent = 0  # points given out, less those that are known not to have been evaluated
-        self.n_vain_asks = 0
+        self.n_empty_asks = 0
         self.last_asked: list[int] = []  # by identity
         super().__init__(*args)
         self.recorder = Recorder(self.gate)
@@ -69,7 +69,7 @@ class AsynchronousRun(Run):
         super()._begin_planning()
 
     def set_limits(self, limits: Limits) -> None:
-        self.n_vain_asks = 0
+        self.n_empty_asks = 0
         super().set_limits(limits)
 
     def room(self) -> int:
@@ -96,14 +96,14 @@ class AsynchronousRun(Run):
         gate = self.gate
         if (ending := super()._ending()) is not None:
             return ending
-        if self.n_vain_asks >= _VAIN_ASKS or not (self.room() or self.pending.out):
+        if self.n_empty_asks >= _EMPTY_ASKS or not (self.room() or self.pending.out):
             return Status.MAX_ITERATIONS if self.room() else Status.MAX_EVALS
         if self.problem.space.box.dim == 0 and gate.n_tried and not gate.is_noisy:
             return Status.ALL_FIXED
         return Status.MAX_ITERATIONS if self.is_starved() else None
 
     def _begin_slice(self) -> Status | None:
-        """The loop never has a slice here, so each `plan` comes to this."""
+        """The loop has no slices in this run, so every `plan` calls this."""
         self._begin_planning()
         ending = self.dispatcher.review(self.limits)
         self._end_planning()
@@ -190,13 +190,13 @@ class AsynchronousRun(Run):
 
     def note_ask(self, entries: list[Pending]) -> None:
         self.last_asked = [entry.identity for entry in entries]
-        self.n_vain_asks = 0 if entries else self.n_vain_asks + 1
-        if self.n_vain_asks >= _VAIN_ASKS and self.room():
+        self.n_empty_asks = 0 if entries else self.n_empty_asks + 1
+        if self.n_empty_asks >= _EMPTY_ASKS and self.room():
             for entry in list(self.pending.awaited.values()):
-                self._write_off(entry)
+                self._abandon(entry)
 
-    def _write_off(self, entry: Pending) -> None:
-        """Let the searchers go on without its value. Should that come, it is as the user's own."""
+    def _abandon(self, entry: Pending) -> None:
+        """Let the searchers go on without its value. A late one counts as the user's own point."""
         self._begin_planning()
         self.pending.stop_awaiting(entry)
         self.gate.n_out = len(self.pending.awaited)
@@ -231,8 +231,8 @@ class AsynchronousRun(Run):
         """Take one evaluation, which was at `x` though its entry may have had more digits."""
         self._admit(entry, x, records)
         while (overdue := self.pending.next_overdue()) is not None:
-            self._write_off(overdue)
-        self.n_vain_asks = 0
+            self._abandon(overdue)
+        self.n_empty_asks = 0
         if self.status in _PROVISIONAL:
             self.status, self.remark, self.finding = Status.RUNNING, "", Finding.NONE
             self.start_clock()

@@ -132,7 +132,7 @@ class Run:
         if self.gate.score[0] < math.inf and list(self.gate.score) not in (
             pooled.members()[1].tolist()
         ):
-            self.gate.lend_best(pooled)
+            self.gate.add_best_to(pooled)
         room = min(MAX_POPULATION, MAX_POPULATION_NUMBERS // self.problem.dim)
         members = pooled.ranking()[:room]
         brightest = self.new_swarm(len(members))

@@ -17,8 +17,8 @@ class Evaluator:
         """Give the batch its values: all of them, unless it is cut short."""
         raise NotImplementedError
 
-    def close(self, in_haste: bool) -> None:
-        """Release whatever was started; in haste, if an exception is on its way to the caller."""
+    def close(self, is_abort: bool) -> None:
+        """Release whatever was started; at once, if an exception is on its way to the caller."""
 
 
 class Serial(Evaluator):

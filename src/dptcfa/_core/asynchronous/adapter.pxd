@@ -30,7 +30,7 @@ cdef class Adapter(Component):
     # Takes the trial's score. Returning True ends an iteration.
     cdef bint absorb(self, Score score) noexcept nogil
     # Takes the score of `point`, which was not its own.
-    cdef void welcome(self, Score score) noexcept nogil
+    cdef void insert(self, Score score) noexcept nogil
 
     cdef inline void offer(self, const double* point) noexcept nogil:
         self.searcher.kernels.copy(self.point, point, self.searcher.stride)

@@ -66,7 +66,7 @@ cdef class Adapter(Component):
     cdef bint absorb(self, Score score) noexcept nogil:
         return False
 
-    cdef void welcome(self, Score score) noexcept nogil:
+    cdef void insert(self, Score score) noexcept nogil:
         pass
 
     cdef bint emit_spare(self) noexcept nogil:
@@ -113,7 +113,7 @@ cdef class Adapter(Component):
         if self.searcher.view is None and not self.is_finished:
             array_to_row(point, self.point, self.searcher.box.dim)
             self.searcher.box.clip(self.point, 1)
-            self.welcome(Score(violation, value))
+            self.insert(Score(violation, value))
 
 
 cdef class BatchAdapter(Adapter):

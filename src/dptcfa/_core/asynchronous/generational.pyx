@@ -14,8 +14,7 @@ from .adapter cimport Adapter
 
 
 cdef class CmaAdapter(Adapter):
-    """CMA-ES that learns as soon as a generation's worth of scores is in, whichever drew the
-    points.
+    """CMA-ES that updates once a generation's worth of scores is in, from any generations.
 
     Each point is taken as Hansen's injected solutions are: as a step from the present mean, cut to
     a likely length. A generation is nearly as large as the number of points out, so few are very
@@ -60,7 +59,7 @@ cdef class CmaAdapter(Adapter):
         return min(max(3 * self.width // 4, self.least_size, 4), self.cma.size)
 
     cdef void load(self) noexcept nogil:
-        """Makes the points that wait the searcher's generation."""
+        """Give the searcher the waiting points as its generation."""
         cdef Py_ssize_t row
         if self.n_arrived != self.cma.n_drawn:
             self.cma.resize(self.n_arrived)
@@ -77,7 +76,7 @@ cdef class CmaAdapter(Adapter):
         self.load()
         return Cma.take(self.cma)
 
-    cdef void welcome(self, Score score) noexcept nogil:
+    cdef void insert(self, Score score) noexcept nogil:
         self.cma.kernels.copy(self.origin, self.point, self.cma.stride)
         if is_brighter(score, self.cma.best):
             self.absorb(score)
@@ -172,7 +171,7 @@ cdef class ModelAdapter(CmaAdapter):
         if self.guided.widest_spread() < 100 * self.guided.resolution():
             self.guided.finish(True)
 
-    cdef void welcome(self, Score score) noexcept nogil:
+    cdef void insert(self, Score score) noexcept nogil:
         self.guided.kernels.copy(self.origin, self.point, self.guided.stride)
         self.absorb(score)
 
@@ -272,7 +271,7 @@ cdef class NoisyAdapter(CmaAdapter):
         self.noisy.close_generation()
         self.noisy.n_trials = self.n_pairs = 0
 
-    cdef void welcome(self, Score score) noexcept nogil:
+    cdef void insert(self, Score score) noexcept nogil:
         self.noisy.recent.add(self.point, score.value)
 
 
@@ -304,14 +303,14 @@ cdef class ScaleFreeAdapter(Adapter):
         self.offer(self.swarm.trials)
         return True
 
-    cdef void welcome(self, Score score) noexcept nogil:
-        self.swarm.welcome(self.point, score)
+    cdef void insert(self, Score score) noexcept nogil:
+        self.swarm.insert(self.point, score)
         self.swarm.rank()
 
     cdef bint absorb(self, Score score) noexcept nogil:
         cdef Py_ssize_t i = self.index(MOVER, self.swarm.size)
         if not self.notes[IS_MOVE] or self.swarm.n_known < self.swarm.size:
-            self.welcome(score)
+            self.insert(score)
             return False
         if is_brighter(score, self.swarm.scores[i]):
             self.swarm.factors[0], self.swarm.rates[0] = self.notes[FACTOR], self.notes[RATE]

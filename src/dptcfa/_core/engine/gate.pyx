@@ -270,11 +270,11 @@ cdef class Gate(Component):
             raise IndexError(f"there is no track {track}")
         return self.tracks[track].violation, self.tracks[track].value
 
-    def lend_best(self, Swarm swarm not None):
+    def add_best_to(self, Swarm swarm not None):
         """Offer the best point to a swarm."""
         if swarm.box is not self.space.box:
             raise ValueError("the swarm is in another box")
-        swarm.welcome(self.best_point, self.best_score)
+        swarm.insert(self.best_point, self.best_score)
 
     def start_history(self):
         """Keep a history from now on."""

@@ -41,7 +41,7 @@ cdef class Searcher(Component):
     cdef bint take(self) noexcept nogil
     # Whether a trial with these values breaks only implicit equalities, and by rounding.
     cdef bint is_feasible_to_rounding(self, const double* constraints) noexcept nogil
-    # The mean of some uniform points, which on average is nearer than one is to any point at all.
+    # The mean of some uniform points. On average it is nearer to any minimum than one of them is.
     cdef void scatter_inside(self, double* out, double* spare, Py_ssize_t n_points) noexcept nogil
 
     cdef inline double* trial(self, Py_ssize_t i) noexcept nogil:
@@ -59,7 +59,7 @@ cdef class Swarm(Searcher):
 
     cdef Py_ssize_t propose_newcomers(self, Py_ssize_t wanted) noexcept nogil
     cdef void take_newcomers(self) noexcept nogil
-    cdef void welcome(self, const double* point, Score score) noexcept nogil
+    cdef void insert(self, const double* point, Score score) noexcept nogil
     cdef void place(self, Py_ssize_t i, const double* point, Score score) noexcept nogil
     cdef void find_best(self) noexcept nogil
     cdef Py_ssize_t find_dimmest(self) noexcept nogil

@@ -96,9 +96,9 @@ cdef class Swarm(Searcher):
     cdef void take_newcomers(self) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self.n_trials):
-            self.welcome(self.trial(i), self.trial_scores[i])
+            self.insert(self.trial(i), self.trial_scores[i])
 
-    cdef void welcome(self, const double* point, Score score) noexcept nogil:
+    cdef void insert(self, const double* point, Score score) noexcept nogil:
         """Add a member; in a full swarm, in place of the dimmest, if that is dimmer."""
         if self.n_known < self.size:
             self.n_known += 1
@@ -142,7 +142,7 @@ cdef class Swarm(Searcher):
             raise ValueError("the swarms are in different boxes")
         for i in members:
             source.check_member(i)
-            self.welcome(source.position(i), source.scores[<Py_ssize_t> i])
+            self.insert(source.position(i), source.scores[<Py_ssize_t> i])
 
     def add(self, points, scores):
         """Take points whose (violation, value) pairs are known."""
@@ -152,7 +152,7 @@ cdef class Swarm(Searcher):
         for i in range(len(points)):
             array_to_row(points[i], point, self.box.dim)
             self.box.clip(point, 1)
-            self.welcome(point, Score(scores[i][0], scores[i][1]))
+            self.insert(point, Score(scores[i][0], scores[i][1]))
 
     def members(self):
         """Return the known positions, and their (violation, value) pairs."""

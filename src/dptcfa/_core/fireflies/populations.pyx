@@ -414,8 +414,8 @@ cdef class Ring(Swarm):
         self.n_left = max(self.n_left - self.n_trials, 0)
         if self.n_known == 0:
             for row in range(self.size):
-                self.welcome(self.trial(row), self.trial_scores[row])
-                self.best_ones.welcome(self.trial(row), self.trial_scores[row])
+                self.insert(self.trial(row), self.trial_scores[row])
+                self.best_ones.insert(self.trial(row), self.trial_scores[row])
             self.best_ones.rank()
             return
         cdef Py_ssize_t n_successes = self.learn()

@@ -386,7 +386,7 @@ cdef class Sweep(Searcher):
 
 
 @cython.final
-cdef class Stray(Local):
+cdef class Neighbours(Local):
     """Moves some of the best point's variables, by log-uniform distances."""
 
     cdef Py_ssize_t propose(self, Py_ssize_t wanted) noexcept nogil:

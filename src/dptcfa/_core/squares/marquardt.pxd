@@ -3,7 +3,7 @@ from libc.math cimport sqrt
 from ..objectives.residuals cimport Loss
 from ..search.local cimport Local
 from .factorization cimport Interrupt
-from .step cimport LinearizedConstraints, Tangent
+from .step cimport LinearizedConstraints, LinearModel
 from .structure cimport Linearity
 
 
@@ -15,7 +15,7 @@ cdef enum:
 cdef class Marquardt(Local):
     cdef Loss loss
     cdef Linearity linearity
-    cdef Tangent tangent
+    cdef LinearModel tangent
     cdef Interrupt interrupt
     cdef Py_ssize_t phase
     cdef public bint has_jacobian      # the user's, which `take_jacobian` brings
@@ -35,7 +35,7 @@ cdef class Marquardt(Local):
     cdef bint lacks_linear_columns
     cdef bint doubts_linearity
 
-    # The point that may become x, and what the tangent said of the step to it.
+    # The point that may become x, and what the linear model predicted for it.
     cdef double* goal
     cdef double goal_value, goal_violation
     cdef double* goal_constraints

@@ -51,7 +51,7 @@ cdef class Marquardt(Local):
         self.loss = loss
         self.linearity = Linearity(self.box)
         self.interrupt = Interrupt()
-        self.tangent = Tangent(self.box, loss, self.interrupt)
+        self.tangent = LinearModel(self.box, loss, self.interrupt)
         self.n_residuals, self.residual_stride = loss.n_residuals, padded(loss.n_residuals)
         self.trial_residuals = self.new_reals(size * self.residual_stride)
         self.columns = self.new_reals((self.box.dim + 2) * self.residual_stride)
@@ -341,7 +341,7 @@ cdef class Marquardt(Local):
         return not (self.phase == TRYING and self.correct()) and self.project() or self.is_finished
 
     cdef bint is_jump(self) noexcept nogil:
-        """Whether a tiny step has changed many residuals by far more than the tangent foresaw.
+        """Whether a tiny step has changed many residuals by far more than predicted.
 
         A solver's error does that. A step in the model itself passes one datum at a time.
         """
@@ -409,7 +409,7 @@ cdef class Marquardt(Local):
         return predicted
 
     cdef bint correct(self) noexcept nogil:
-        """Plan the step again, with the residuals at x moved by what the tangent failed to foresee.
+        """Plan the step again, with the residuals at x moved by the error of the linear model.
 
         This is the geodesic acceleration of Transtrum and Sethna (2012), from the trial itself.
         For the constraints it is the second-order correction, which needs no value at the trial.

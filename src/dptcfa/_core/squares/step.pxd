@@ -43,7 +43,7 @@ cdef class LinearizedConstraints(Component):
 
 # It keeps nothing from one step to the next.
 @cython.final
-cdef class Region(Component):
+cdef class TrustRegion(Component):
     cdef const dp_kernels* kernels
     cdef Py_ssize_t stride
     cdef Qr jacobian       # R
@@ -70,7 +70,7 @@ cdef class Region(Component):
 
     cdef double cost(self, const double* step) noexcept nogil
     cdef void solve_for_the_free(self) noexcept nogil
-    cdef bint hold_strays(self) noexcept nogil
+    cdef bint hold_at_limits(self) noexcept nogil
     cdef bint release(self) noexcept nogil
     cdef double largest_effect(self) noexcept nogil
     cdef bint solve_under_constraints(self) noexcept nogil
@@ -79,12 +79,12 @@ cdef class Region(Component):
 
 # It only holds what follows from the columns, so it has no state to save.
 @cython.final
-cdef class Tangent(Component):
+cdef class LinearModel(Component):
     cdef const dp_kernels* kernels
     cdef Loss loss
     cdef Py_ssize_t stride       # of the residuals
     cdef Qr qr
-    cdef Region region           # the caller sets its limits and scales, and reads its step
+    cdef TrustRegion region           # the caller sets its limits and scales, and reads its step
     cdef const double* columns   # of the Jacobian, one after another; the caller's
     cdef Py_ssize_t n_columns
     cdef bint is_factored

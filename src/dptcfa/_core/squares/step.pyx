@@ -142,7 +142,7 @@ cdef class LinearizedConstraints(Component):
 
 
 @cython.final
-cdef class Region(Component):
+cdef class TrustRegion(Component):
     """The step of Levenberg and Marquardt, inside bounds.
 
     It minimizes |c + R p|^2 + lambda |d p|^2 for low <= p <= high, by holding at its limit each
@@ -205,8 +205,8 @@ cdef class Region(Component):
                 n_free -= 1
                 self.wish[i] = -self.spare[n_free]
 
-    cdef bint hold_strays(self) noexcept nogil:
-        """Move towards the wish, and return whether a limit is in the way."""
+    cdef bint hold_at_limits(self) noexcept nogil:
+        """Move towards the unlimited step, and return whether a limit is in the way."""
         cdef Py_ssize_t i, first = -1, n = self.jacobian.n_columns
         cdef double reach, share = 2
         for i in range(n):
@@ -248,7 +248,7 @@ cdef class Region(Component):
         self.release()
         for _change in range(min(3 * n, MOST_CHANGES)):
             self.solve_for_the_free()
-            if self.jacobian.interrupt.is_set or not (self.hold_strays() or self.release()):
+            if self.jacobian.interrupt.is_set or not (self.hold_at_limits() or self.release()):
                 break
         if not self.is_constrained or self.constraints.allow(self.step):
             return True
@@ -337,16 +337,16 @@ cdef double LEAST_SHARE = 0.03  # of the gain so far, for one more reweighting
 
 
 @cython.final
-cdef class Tangent(Component):
+cdef class LinearModel(Component):
     """The residuals to first order, r + J p, and the step that makes their loss least.
 
-    A robust loss is met by iteratively reweighted least squares on the tangent, at no evaluations.
+    A robust loss is met by iteratively reweighted least squares on this model, at no evaluations.
     """
 
     def __cinit__(self, Box box not None, Loss loss not None, Interrupt interrupt not None):
         self.kernels, self.loss, self.stride = box.kernels, loss, padded(loss.n_residuals)
         self.qr = Qr(box, loss.n_residuals, interrupt)
-        self.region = Region(box, self.qr)
+        self.region = TrustRegion(box, self.qr)
         self.work = self.new_reals(self.stride)
         self.roots = NULL if loss.kind == LINEAR else self.new_reals(self.stride)
 

@@ -22,7 +22,7 @@ from . import shipping
 from .job import Call, Job, Outcome, failed
 from .team import SECONDS_PER_WAIT, Report, Team, take_all
 
-_SECONDS_BETWEEN_HEAD_COUNTS = 2.0
+_SECONDS_BETWEEN_LISTINGS = 2.0
 _PIECE = 4_000_000  # bytes; Dask warns of a much larger task
 _MOST_LOST_LOADS = 3  # as Dask allows one task
 _SECONDS_IN_TRANSIT = 0.1  # of a task and its answer, through a busy scheduler
@@ -78,7 +78,7 @@ class _Loads:
         self._by_worker: dict[str, Any] = {}
         self._replaced: dict[str, Any] = {}
         self._threads: dict[str, int] = {}
-        self._counted_at = -_SECONDS_BETWEEN_HEAD_COUNTS
+        self._counted_at = -_SECONDS_BETWEEN_LISTINGS
         self._n_lost = 0
         self._has_succeeded = False
 
@@ -91,8 +91,8 @@ class _Loads:
             pickle.loads, self._source, workers=[address], priority=_LOAD_PRIORITY
         )
 
-    def count_heads(self, is_urgent: bool = False) -> None:
-        if not is_urgent and time.monotonic() < self._counted_at + _SECONDS_BETWEEN_HEAD_COUNTS:
+    def list_workers(self, is_urgent: bool = False) -> None:
+        if not is_urgent and time.monotonic() < self._counted_at + _SECONDS_BETWEEN_LISTINGS:
             return
         if self._source is None:
             starts = range(0, len(self._content), _PIECE)
@@ -115,7 +115,7 @@ class _Loads:
 
     def note_misses(self, addresses: set[str | None]) -> None:
         """None stands for a worker that cannot even import dptcfa."""
-        self.count_heads(is_urgent=not addresses <= self._by_worker.keys())
+        self.list_workers(is_urgent=not addresses <= self._by_worker.keys())
         for address, load in list(self._by_worker.items()):
             if address in addresses and load.status == "finished":
                 self._replaced[address] = load  # it may have finished after the miss
@@ -165,7 +165,7 @@ class ClusterTeam(Team):
         self._mean_seconds = 0.0  # of the latest tasks
 
     def count_workers(self) -> int | None:
-        self._loads.count_heads()
+        self._loads.list_workers()
         return self._loads.n_threads or None
 
     @property
@@ -218,7 +218,7 @@ class ClusterTeam(Team):
         return answers
 
     def collect(self, seconds: float) -> list[Report]:
-        self._loads.count_heads()
+        self._loads.list_workers()
         if seconds:  # a last look, before an exception is raised, begins nothing
             self._send()
         reports: list[Report] = []
@@ -248,7 +248,7 @@ class ClusterTeam(Team):
             self._sent.popitem()[1][2].release()
         return count
 
-    def close(self, in_haste: bool) -> None:
+    def close(self, is_abort: bool) -> None:
         """Releasing a future waits for no answer, so a failing cluster cannot lose the result."""
         self.withdraw()
         self._loads.release()

@@ -73,6 +73,6 @@ class ExecutorTeam(Team):
             del self._keys[future]
         return len(withdrawn)
 
-    def close(self, in_haste: bool) -> None:
+    def close(self, is_abort: bool) -> None:
         self.job.halt()
         self.withdraw()

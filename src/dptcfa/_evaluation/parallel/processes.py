@@ -27,8 +27,8 @@ from .worker import AWAKE, LATE, serve
 
 _MAX_ON_WINDOWS = 61  # the most pipes on which it can wait at once
 _SECONDS_TO_EXIT = 2.0
-_SECONDS_TO_EXIT_IN_HASTE = 0.05
-_SECONDS_BETWEEN_ROLL_CALLS = 1.0
+_SECONDS_TO_ABORT = 0.05
+_SECONDS_BETWEEN_CHECKS = 1.0
 
 
 class _Worker:
@@ -117,7 +117,7 @@ class ProcessTeam(Team):
         self._idle: list[_Worker] = []
         self._busy = _Busy()
         self._reports: list[Report] = []
-        self._roll_call_at = 0.0  # no later than any deadline
+        self._next_check = 0.0  # no later than any deadline
 
     def begin(self, key: int, task: Task) -> None:
         if self._idle:
@@ -139,7 +139,7 @@ class ProcessTeam(Team):
                 worker.is_awake = True
             worker.pipe.send_bytes(message)
         except OSError:
-            self._bury(worker)
+            self._report_death(worker)
 
     def _report(self, worker: _Worker, outcome: Outcome | None) -> None:
         assert worker.key is not None
@@ -153,14 +153,14 @@ class ProcessTeam(Team):
         worker.pipe.close()
         worker.key = None
 
-    def _bury(self, worker: _Worker) -> None:
+    def _report_death(self, worker: _Worker) -> None:
         self._dismiss(worker, failed(worker.death()))
 
-    def _hear(self, worker: _Worker) -> None:
+    def _receive(self, worker: _Worker) -> None:
         try:
             message = worker.pipe.recv()
         except (EOFError, OSError):
-            self._bury(worker)
+            self._report_death(worker)
             return
         if message == AWAKE:
             self._send(worker)
@@ -168,39 +168,39 @@ class ProcessTeam(Team):
             self._dismiss(worker)
         elif isinstance(message, float):
             worker.deadline = message
-            self._roll_call_at = min(self._roll_call_at, message)
+            self._next_check = min(self._next_check, message)
         else:
             self._report(worker, message)
             worker.key, worker.deadline = None, math.inf
             self._idle.append(worker)
 
-    def _hear_out(self, worker: _Worker) -> None:
+    def _receive_all(self, worker: _Worker) -> None:
         while worker.key is not None and worker.pipe.poll():
-            self._hear(worker)
+            self._receive(worker)
 
-    def _call_roll(self, now: float) -> None:
+    def _check_workers(self, now: float) -> None:
         """Find the late, and the dead: a pipe stays open while a child of its worker holds it."""
-        self._roll_call_at = now + _SECONDS_BETWEEN_ROLL_CALLS
+        self._next_check = now + _SECONDS_BETWEEN_CHECKS
         for worker in list(self._busy.by_pipe.values()):
             if worker.deadline <= now or not worker.process.is_alive():
-                self._hear_out(worker)  # it may have finished in time, while nobody listened
+                self._receive_all(worker)  # it may have finished in time, while nobody listened
                 if worker.key is not None and not worker.process.is_alive():
-                    self._bury(worker)
+                    self._report_death(worker)
                 elif worker.key is not None and worker.deadline <= now:
                     self._dismiss(worker)
             if worker.key is not None:
-                self._roll_call_at = min(self._roll_call_at, worker.deadline)
+                self._next_check = min(self._next_check, worker.deadline)
 
     def collect(self, seconds: float) -> list[Report]:
-        seconds = 0 if self._reports else min(seconds, self._roll_call_at - time.monotonic())
+        seconds = 0 if self._reports else min(seconds, self._next_check - time.monotonic())
         while workers := self._busy.with_news(max(seconds, 0)):
             for worker in workers:
-                self._hear(worker)
+                self._receive(worker)
             if self._timeout is None:  # otherwise an outcome may lie behind its deadline
                 break
             seconds = 0
-        if (now := time.monotonic()) >= self._roll_call_at:
-            self._call_roll(now)
+        if (now := time.monotonic()) >= self._next_check:
+            self._check_workers(now)
         reports, self._reports = self._reports, []
         return reports
 
@@ -212,9 +212,9 @@ class ProcessTeam(Team):
         self._idle[:0] = waking
         return len(waking)
 
-    def close(self, in_haste: bool) -> None:
+    def close(self, is_abort: bool) -> None:
         """An idle worker gets time to flush its files; a busy one is killed, with its children."""
-        deadline = time.monotonic() + (_SECONDS_TO_EXIT_IN_HASTE if in_haste else _SECONDS_TO_EXIT)
+        deadline = time.monotonic() + (_SECONDS_TO_ABORT if is_abort else _SECONDS_TO_EXIT)
         self._busy.close()
         for worker in self._workers:
             worker.pipe.close()

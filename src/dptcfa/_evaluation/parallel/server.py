@@ -116,6 +116,6 @@ class Server:
         """Return an evaluator with the same workers."""
         return OnTeam(self.team)
 
-    def close(self, in_haste: bool) -> None:
-        """Release whatever was started; in haste, if an exception is on its way to the caller."""
-        self.team.close(in_haste)
+    def close(self, is_abort: bool) -> None:
+        """Release whatever was started; at once, if an exception is on its way to the caller."""
+        self.team.close(is_abort)

@@ -92,5 +92,5 @@ class OnTeam(Evaluator):
             if has_failure and team.has_queue and not team.withdraws_running:
                 n_out -= team.withdraw()
 
-    def close(self, in_haste: bool) -> None:
-        self.team.close(in_haste)
+    def close(self, is_abort: bool) -> None:
+        self.team.close(is_abort)

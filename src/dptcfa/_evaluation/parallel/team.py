@@ -43,8 +43,8 @@ class Team:
         """Take back the tasks not yet begun, and count them. They will not be reported."""
         return 0
 
-    def close(self, in_haste: bool) -> None:
-        """Release whatever was started; in haste, if an exception is on its way to the caller."""
+    def close(self, is_abort: bool) -> None:
+        """Release whatever was started; at once, if an exception is on its way to the caller."""
 
 
 def take_all(queue: SimpleQueue[_T], seconds: float) -> list[_T]:

@@ -72,7 +72,7 @@ class ThreadTeam(Team):
         self._n_out -= count
         return count
 
-    def close(self, in_haste: bool) -> None:
+    def close(self, is_abort: bool) -> None:
         self.job.halt()
         self.withdraw()
         for _ in self._threads:

@@ -70,7 +70,7 @@ class Portfolio:
         context = self.context
         context.progress.note_record()
         context.landscape.grade_looseness()
-        context.gate.lend_best(context.archive.points)
+        context.gate.add_best_to(context.archive.points)
         return search is not None and bool(self.parts[search.row.part].note_record(search))
 
     def finish(self, search: Search, is_whole: bool = True) -> None:

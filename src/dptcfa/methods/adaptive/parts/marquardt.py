@@ -137,6 +137,7 @@ class LevenbergMarquardt(Part):
 
     def finish(self, search: Search, is_whole: bool) -> None:
         is_new = search.searcher.store_end(self.context.archive.ends)
+        self.fit.count_end()
         if is_whole:
             self.fit.note_end(
                 search.searcher, search.start == RANDOM, search.start == GUESS, is_new

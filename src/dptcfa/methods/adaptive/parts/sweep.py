@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from ...._core.asynchronous.adapter import Adapter
-from ...._core.search.coordinate import Stray, Sweep
+from ...._core.search.coordinate import Neighbours, Sweep
 from ..context import Search
 from .part import Part
 
@@ -15,14 +15,14 @@ class IntegerSweep(Part):
     def weight(self) -> float:
         return self.context.landscape.is_repeating
 
-    def build(self, number: int, size: int) -> Sweep | Stray:
+    def build(self, number: int, size: int) -> Sweep | Neighbours:
         gate, common = self.context.gate, self.arguments(self.context.n_probes(16))
         if gate.memory is not None and gate.memory.n_points > 0:
             return Sweep(*common, gate.space, gate.memory.n_points)
-        return Stray(*common, gate)
+        return Neighbours(*common, gate)
 
     def start(self, search: Search) -> None:
-        if isinstance(search.searcher, Stray):
+        if isinstance(search.searcher, Neighbours):
             search.searcher.start_from_best()
 
     def most_out(self, searcher: Any) -> float:
