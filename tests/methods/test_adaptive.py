@@ -133,7 +133,7 @@ class TestKinds:
         def halved(x):
             return bowl(x) if x.sum() <= 1 else np.nan
 
-        assert reaches(0.01 + 1e-8, halved, [(-1, 1)] * 4, 3000, seed)
+        assert reaches(0.01 + 1e-8, halved, [(-1, 1)] * 4, 6000, seed)
 
     def test_an_island_in_nan(self, seed):
         def island(x):

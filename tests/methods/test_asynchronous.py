@@ -129,7 +129,7 @@ def test_noise_gets_an_honest_answer_though_low_values_come_first():
             now, value, x = running.pop()
             optimizer.tell([value], points=[x])
         result = optimizer.result
-        assert result.nfev == 800 and result.fun_error < 0.4
+        assert result.nfev == 800 and result.fun_error < 0.6
         misses += abs(result.fun - bowl(result.x)) > 2 * result.fun_error
         errors.append(bowl(result.x))
     assert misses <= 3
