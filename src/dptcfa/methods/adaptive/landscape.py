@@ -17,8 +17,10 @@ class Landscape:
     def __init__(self, gate: Gate, tuning: Tuning, progress: Progress) -> None:
         self._gate, self._tuning, self._progress = gate, tuning, progress
         self._n_spanning, self._keeps_sign, self._is_open = read_ranges(gate.space.box)
-        self._small, by_chance = tuning.small, 2 * tuning.small * self._n_spanning
-        self._most_small_by_chance = by_chance + 3 * by_chance**0.5 + 0.5
+        self._are_few = self._n_spanning <= tuning.few_and_many[0]
+        self._small = tuning.small if self._are_few else tuning.small_if_many
+        # More than chance gives: one of two variables, two of ten, or a tenth of many.
+        self._most_small_by_chance = max(self._n_spanning / 10, self._n_spanning > 2)
         self.is_additive = False
         self.is_inexact = False  # a descent has met more than rounding
         self.relative_noise = 0.0  # as the descent last saw it at the best point
@@ -49,7 +51,7 @@ class Landscape:
             is_loose = gate.is_loose or (is_wide and progress.is_on_plateau)
         else:  # among many variables, some are near 0 by chance
             is_loose = is_in_doubt and gate.is_loose and self.has_fallen()
-            is_loose &= self._n_spanning <= 10 or are_small
+            is_loose &= self._are_few or are_small
         do_ends_tie = progress.n_tying >= progress.n_agreeing + 2 and not progress.is_on_plateau
         is_partly_flat = self.is_partly_flat and is_in_doubt and self.has_fallen()
         if is_loose:

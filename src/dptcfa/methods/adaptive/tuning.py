@@ -50,6 +50,7 @@ class Tuning(NamedTuple):
     asinh_depths: tuple[float, ...] = (1e-8, 1e-11, 1e-6)  # of the linear threshold, in turn
     asinh_start_chances: tuple[float, ...] = (0.5, 0.9, 1.0)  # cumulative: RANDOM, HOP, NEAR
     small: float = 5e-3  # widths from 0; one uniform point in a hundred is so near
+    small_if_many: float = 2e-5  # there a descent lingers near 0 longer, and this part costs more
     steep_fall: float = 1e3  # from random points' values to the best, if a variable is tiny too
     fine: float = 0.15  # a descent's noise over the range of those values, if the box is too coarse
     explosion: float = 1e20  # a ratio of random points' values that only an exponential gives
