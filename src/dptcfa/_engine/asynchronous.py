@@ -66,7 +66,14 @@ class AsynchronousRun(Run):
 
     def _begin_planning(self) -> None:
         self.recover()
-        super()._begin_planning()
+        self.is_planning = True
+        if not self.has_started:
+            self._start_schedule()
+
+    def _end_planning(self) -> None:
+        self.is_planning = False
+        if self.after_planning is not None:
+            self.after_planning()
 
     def set_limits(self, limits: Limits) -> None:
         self.n_empty_asks = 0

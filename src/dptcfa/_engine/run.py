@@ -253,16 +253,6 @@ class Run:
         self.has_started = True
         self.x0 = self.starts = self.inherited = None
 
-    def _begin_planning(self) -> None:
-        self.is_planning = True
-        if not self.has_started:
-            self._start_schedule()
-
-    def _end_planning(self) -> None:
-        self.is_planning = False
-        if self.after_planning is not None:
-            self.after_planning()
-
     def is_starved(self) -> bool:
         """Whether `keep_feasible` has withheld so many trials in a row that the run gives up."""
         return self.gate.n_withheld >= min(1000 * (self.problem.dim + 2), _MOST_WITHHELD)
@@ -274,14 +264,16 @@ class Run:
                 return Status.ALL_FIXED
         if self.gate.n_withheld and self.is_starved():
             return Status.MAX_ITERATIONS
-        self._begin_planning()
-        planned, ending = self.schedule.next_slice(self.limits), None
+        self.is_planning = True
+        if not self.has_started:
+            self._start_schedule()
+        planned = self.schedule.next_slice(self.limits)
         if isinstance(planned, tuple):
             self.loop.begin(*planned)
-        else:
-            ending = planned
-        self._end_planning()
-        return ending
+        self.is_planning = False
+        if self.after_planning is not None:
+            self.after_planning()
+        return None if isinstance(planned, tuple) else planned
 
     def plan(self) -> bool:
         """Have a slice under way and return True, or end the run and return False."""

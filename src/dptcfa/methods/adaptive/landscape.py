@@ -120,9 +120,8 @@ class Landscape:
         self.is_inexact |= noise > self._tuning.least_noise * abs(score[1])
         self.is_fine |= noise > self._tuning.fine * self.first_spread > 0
         if is_at_best:
-            self.relative_noise = min(
-                noise / (abs(self._gate.score[1]) or 1), self._tuning.most_noise
-            )
+            share, most = noise / (abs(self._gate.score[1]) or 1), self._tuning.most_noise
+            self.relative_noise = share if share < most else most
 
     def note_flatness(self) -> None:
         self.is_flat = True

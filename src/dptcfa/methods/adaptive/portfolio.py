@@ -32,6 +32,7 @@ class Portfolio:
         self.parts = _Parts(context, table)
         self._may_be_due = table.may_be_due
         self._campaigns: RingInCampaign | None = None
+        self._least_for_campaign = context.tuning.shortest_campaign * context.dim
         self.termination = Termination(context, criterion, AsinhDescent in table.by_part)
 
     def take_given(self, known: Swarm) -> None:
@@ -52,10 +53,12 @@ class Portfolio:
 
     def campaign_part(self, limits: Limits) -> type[Part] | None:
         """Return the part that a campaign needs next, if one is under way or due."""
-        campaigns, fit = self._campaigns, self.context.fit
+        campaigns, context, fit = self._campaigns, self.context, self.context.fit
+        if campaigns is None and context.gate.max_evals < self._least_for_campaign:
+            return None
         if campaigns is None and RingInCampaign in self.table.by_part:
             campaigns = self._campaigns = self.parts[RingInCampaign]
-        if campaigns is None or campaigns.is_quiet(limits) or (fit and fit.is_leading()):
+        if campaigns is None or (fit is not None and fit.is_leading()):
             return None
         return campaigns.next_part(limits, VariableGrouping in self.table.by_part)
 

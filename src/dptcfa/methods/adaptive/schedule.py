@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from ... import _checks
 from ..._core.engine.searcher import Searcher, Swarm
-from ..._problem.limits import Limits, Status
+from ..._problem.limits import Limits
 from ..._types import Arrays, Floats
-from ..schedule import Finding, Schedule, Slice, check_form
+from ..schedule import Finding, Schedule, check_form
 from .batches import BatchScheduler
 from .context import Context, Search
 from .parts.table import Table
@@ -51,6 +51,8 @@ class PortfolioSchedule(Schedule):
             self.noise = NoiseHandler(portfolio, self.scheduler)
             if not isinstance(self.scheduler, BatchScheduler):
                 self.dispatcher = NoisyDispatcher(self.noise, self.scheduler)
+        # Bound here, since a cheap run calls it for every hundred evaluations.
+        self.next_slice = (self.noise or self.scheduler).next_slice  # type: ignore[method-assign]
 
     def cap(self, limits: Limits) -> int | None:
         tuning, is_noisy = self.context.tuning, self.noise is not None and limits.target is None
@@ -59,9 +61,6 @@ class PortfolioSchedule(Schedule):
 
     def start(self, known: Swarm | None) -> None:
         (self.noise or self.scheduler).start(known)
-
-    def next_slice(self, limits: Limits) -> Slice | Status:
-        return (self.noise or self.scheduler).next_slice(limits)
 
     def finding(self) -> tuple[Finding, int]:
         return (self.noise or self.portfolio.termination).finding()

@@ -53,17 +53,12 @@ class RingInCampaign(Part):
             members.setdefault(label, []).append(variable)
         return sorted(members.values(), key=len)
 
-    def is_quiet(self, limits: Limits) -> bool:
-        """Whether no campaign is under way, and none can be due yet."""
-        gate, (quiet_limits, budget, until) = self.context.gate, self._quiet
-        return gate.nfev < until and quiet_limits is limits and budget == gate.max_evals
-
     def next_part(self, limits: Limits, may_group: bool) -> type[Part] | None:
         """Return whose turn it is, if a campaign is under way or due."""
         if self.is_under_way:
             return self._go_on()
-        if self.context.gate.max_evals < self.tuning.shortest_campaign * self.context.dim:
-            self._quiet = limits, self.context.gate.max_evals, math.inf
+        gate, (quiet_limits, budget, until) = self.context.gate, self._quiet
+        if gate.nfev < until and quiet_limits is limits and budget == gate.max_evals:
             return None
         end = self._next_end(limits)
         if not self._is_time(end, self.tuning.campaign_share, limits):

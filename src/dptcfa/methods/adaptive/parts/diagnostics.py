@@ -61,9 +61,9 @@ class Repetition(Part):
     name = "repeat"
     is_auxiliary = is_single = True
 
-    def is_due(self) -> bool:
+    def is_due(self) -> bool | None:
         context = self.context
-        return context.landscape.is_inexact and not (self.n_starts or context.gate.is_noisy)
+        return None if self.n_starts or context.gate.is_noisy else context.landscape.is_inexact
 
     def build(self, number: int, size: int) -> Repeats:
         return Repeats(*self.arguments(1), self.context.gate)
