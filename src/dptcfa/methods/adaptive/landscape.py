@@ -4,7 +4,7 @@ import math
 
 from ..._core.base.box import read_ranges
 from ..._core.engine.gate import Gate
-from ..._core.search.additivity import AdditivityTest
+from ..._core.search.additivity import AdditivityTest, ScaleTest
 from ..._core.search.coordinate import CoordinateProbe
 from .progress import Progress, Score
 from .tuning import Tuning
@@ -31,6 +31,7 @@ class Landscape:
         self.is_fine = False  # it varies between a descent's probes much as it does across the box
         self.has_tiny_part = False  # a probe has found a tiny variable that matters
         self.is_partly_flat = False  # or one that has no effect
+        self.has_failed_scale_test = False
         self.first_value = self.first_spread = 0.0  # the least at random points, and their range
         self.looseness = SUSPECT if self._is_open else TIGHT
 
@@ -69,9 +70,9 @@ class Landscape:
         """Whether the best value is orders of magnitude below those at random points."""
         return self.first_value > self._tuning.steep_fall * abs(self._gate.score[1])
 
-    def is_loose(self, is_after_test: bool = False) -> bool:
-        """Right after a fit's first points, that the best one is tiny says nothing."""
-        is_shown = self.has_fallen() if is_after_test else self.looseness == LOOSE
+    def is_loose(self, is_first: bool = False) -> bool:
+        """Before a fit's first search the best point may be its shrunk one, which says nothing."""
+        is_shown = self.has_failed_scale_test if is_first else self.looseness == LOOSE
         return self.spans_magnitudes() and (self._is_extreme() or is_shown)
 
     def spans_magnitudes(self) -> bool:
@@ -93,9 +94,17 @@ class Landscape:
     def note_additivity(self, test: AdditivityTest) -> None:
         self.is_additive = test.box.dim == 1 or test.is_additive
         if self._n_spanning:
-            self.note_sample(test.members()[1].tolist())
+            self._note_sample(test.members()[1].tolist())
 
-    def note_sample(self, scores: list[list[float]]) -> None:
+    def note_scale_test(self, test: ScaleTest) -> None:
+        """In a loose box the shrunk point is far lower, or both lie on a plateau."""
+        scores = test.members()[1].tolist()
+        (_, random), (_, shrunk) = scores
+        are_alike = 0.9 * shrunk <= random <= 1.1 * shrunk
+        self.has_failed_scale_test = are_alike or random > self._tuning.steep_fall * shrunk
+        self._note_sample(scores[:1])
+
+    def _note_sample(self, scores: list[list[float]]) -> None:
         """Take the scores of some random points. A violating one may well have no value."""
         values = [value for violation, value in scores if value < math.inf or violation == math.inf]
         values.sort()

@@ -26,7 +26,7 @@ class FirstPoints(Part):
 
     def finish(self, search: Search, is_whole: bool) -> None:
         del self.context.searches[search.name]
-        self.context.landscape.note_sample(search.searcher.members()[1][:1].tolist())
+        self.context.landscape.note_scale_test(search.searcher)
 
 
 class Additivity(Part):
