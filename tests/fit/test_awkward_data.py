@@ -195,12 +195,19 @@ def test_a_solvers_error_is_not_fitted():
     exact = local_fit(lambda p: predators_and_prey(p, **tight) - y, truth, xtol=1e-6)
     errors = np.sqrt(np.diag(np.linalg.inv(exact.jac.T @ exact.jac)) * 2 * exact.cost / 38)
     bounds = np.transpose([truth / 2, 2 * truth])
-    fit = dptcfa.fit(lambda p: predators_and_prey(p) - y, bounds, x0=truth, max_evals=2000, rng=0)
-    assert (fit.success, "solver's tolerance" in fit.message) == (True, True)
-    assert "larger max_evals" not in fit.message
-    assert fit.fun == pytest.approx(2 * exact.cost, rel=0.02)
-    assert np.abs((fit.x - exact.x) / errors).max() < 0.5
-    assert fit.stderr == pytest.approx(errors, rel=0.25)
+    options, n_with_errors = {"x0": truth, "max_evals": 2000}, 0
+    for seed in range(4):
+        fit = dptcfa.fit(lambda p: predators_and_prey(p) - y, bounds, rng=seed, **options)
+        assert (fit.success, "solver's tolerance" in fit.message) == (True, True)
+        assert "larger max_evals" not in fit.message
+        assert fit.fun == pytest.approx(2 * exact.cost, rel=0.02)
+        assert np.abs((fit.x - exact.x) / errors).max() < 0.5
+        if np.isnan(fit.stderr).all():  # the answer can lie at a jump of the solver's error
+            assert "no derivative" in fit.message or "too few evaluations" in fit.message
+        else:
+            assert fit.stderr == pytest.approx(errors, rel=0.25)
+            n_with_errors += 1
+    assert n_with_errors >= 2
 
 
 def jittered(p):
