@@ -4,6 +4,7 @@ DPTCFA_SANITIZE=1 builds with AddressSanitizer, UBSan and Cython's bounds checks
 DPTCFA_WERROR=1 makes every compiler warning an error.
 """
 
+import gc
 import multiprocessing
 import os
 from pathlib import Path
@@ -19,7 +20,13 @@ WERROR = os.environ.get("DPTCFA_WERROR") == "1"
 BUILD_FOLDER = "build/sanitize" if SANITIZE else "build"
 KERNEL_OWNER = "dptcfa._core.base.kernels"
 # Every evaluation passes through these, and only -O3 inlines their steps.
-HOTTEST = ("dptcfa._core.engine.loop", "dptcfa._core.paper.fireflies")
+HOTTEST = ("engine.loop", "paper.fireflies")
+# Python or the kernels take most of their time, and -O1 compiles a third sooner.
+COLDEST = (
+    *("asynchronous.adapter", "asynchronous.generational", "asynchronous.local"),
+    *("base.component", "base.stream", "model.noisy", "search.additivity"),
+    *("squares.covariance", "squares.differences", "squares.multistart", "squares.structure"),
+)
 
 DIRECTIVES = {
     "language_level": 3,
@@ -34,11 +41,12 @@ DIRECTIVES = {
 }
 
 
-def compiler_flags(compiler_type, is_hot):
+def compiler_flags(compiler_type, module):
     """Return compile and link flags. Fused multiply-adds would make SIMD paths differ."""
     if compiler_type == "msvc":
         return ["/O2", "/fp:precise", "/std:c11", "/Zc:preprocessor"], []
-    flags = ["-O3" if is_hot else "-O2", "-ffp-contract=off", "-fno-math-errno", "-Wall"]
+    level = "-O3" if module.endswith(HOTTEST) else "-O1" if module.endswith(COLDEST) else "-O2"
+    flags = [level, "-ffp-contract=off", "-fno-math-errno", "-Wall"]
     if WERROR:
         flags.append("-Werror")
     if SANITIZE:
@@ -51,7 +59,7 @@ class BuildExtensions(build_ext):
     def build_extensions(self):
         self.parallel = self.parallel or os.cpu_count()
         for extension in self.extensions:
-            flags = compiler_flags(self.compiler.compiler_type, extension.name in HOTTEST)
+            flags = compiler_flags(self.compiler.compiler_type, extension.name)
             extension.extra_compile_args, extension.extra_link_args = flags
         super().build_extensions()
 
@@ -72,6 +80,7 @@ def extension(source):
     )
 
 
+gc.disable()  # Cython would spend a sixth of its time there, and frees next to nothing
 setup(
     ext_modules=cythonize(
         [extension(source) for source in files("src", "**/*.pyx")],
