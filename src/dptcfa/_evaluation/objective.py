@@ -15,14 +15,13 @@ def as_objective(fun: Any, args: tuple[Any, ...], dim: int) -> Objective:
     """Return the compiled form of `fun` if it has one, else a wrapper that calls it in Python."""
     if isinstance(fun, Residuals):
         return fun.as_objective(args)
+    if (compiled := compiled_objective(fun, args)) is not None:
+        return compiled
     if is_test_function(fun):
         if args:
             raise TypeError("a function from dptcfa.functions takes no args")
         objective: Objective = fun._as_objective(dim)
         return objective
-    compiled = compiled_objective(fun, args)
-    if compiled is not None:
-        return compiled
     if not callable(fun):
         raise TypeError(f"fun must be callable or a pointer to compiled code, not {fun!r}")
     return PythonObjective(fun, args)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core.base.component import plain_pairs
 from .._core.objectives.values import unmasked
 from .._types import Floats
 from .._warn import warn
@@ -122,6 +123,8 @@ def read_bounds(bounds: Any, x0: Any) -> Floats:
     rows = _as_sequence(bounds, x0)
     if length(rows) > MAX_DIM:
         raise ValueError(f"bounds has more than the limit of {MAX_DIM:,} variables")
+    if (pairs := plain_pairs(bounds)) is not None:
+        return pairs
     try:
         pairs = as_reals("bounds", rows, _PAIRS, (-math.inf, math.inf))
         if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):

@@ -4,6 +4,7 @@ cimport numpy as cnp
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cpython.mem cimport PyMem_RawCalloc, PyMem_RawFree, PyMem_RawMalloc
 from cpython.pyport cimport PY_SSIZE_T_MAX
+from libc.math cimport INFINITY
 from libc.string cimport memcpy, memset
 
 import numpy as np
@@ -169,6 +170,25 @@ cdef object row_to_array(const double* row, Py_ssize_t dim):
     cdef cnp.npy_intp length = dim
     array = cnp.PyArray_SimpleNew(1, &length, cnp.NPY_DOUBLE)
     memcpy(cnp.PyArray_DATA(<cnp.ndarray> array), row, dim * sizeof(double))
+    return array
+
+
+def plain_pairs(given):
+    """Return a list of (low, high) tuples of plain numbers as rows, or None for anything else."""
+    if type(given) is not list or not given:
+        return None
+    cdef cnp.npy_intp[2] shape = [len(given), 2]
+    cdef cnp.ndarray array = cnp.PyArray_SimpleNew(2, shape, cnp.NPY_DOUBLE)
+    cdef double* ends = <double*> cnp.PyArray_DATA(array)
+    cdef Py_ssize_t i
+    for i in range(2 * shape[0]):
+        pair = (<list> given)[i // 2]
+        if type(pair) is not tuple or len(<tuple> pair) != 2:
+            return None
+        end = (<tuple> pair)[i % 2]
+        if not (end is None or type(end) is float or type(end) is int and abs(end) < 1e300):
+            return None
+        ends[i] = (INFINITY if i % 2 else -INFINITY) if end is None else end
     return array
 
 

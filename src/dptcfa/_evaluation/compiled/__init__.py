@@ -35,6 +35,8 @@ def is_pointer(fun: Any) -> bool:
 
 
 def is_njit(fun: Any) -> bool:
+    if type(fun) is getattr(sys.modules.get("numba.core.registry"), "CPUDispatcher", None):
+        return True  # much quicker than numba's own test
     is_jitted = getattr(sys.modules.get("numba.extending"), "is_jitted", None)
     return is_jitted is not None and type(fun) is not FunctionType and is_jitted(fun)
 

@@ -32,8 +32,7 @@ class SliceAllocator:
     def charge(self, row: Row, weight: float, n_used: int, n_tried: int) -> None:
         # A searcher that could not even start must not get the turn again at once.
         turns = (n_used / self._turn or 1.0) / (weight or 1.0)
-        lateness = n_tried / (n_tried + self._halfway)
-        share = (1 - lateness) * row.shares.early + lateness * row.shares.late
+        share = row.shares.at(n_tried / (n_tried + self._halfway))
         if row.number == self.leader:
             tuning = self._context.tuning
             share *= tuning.fresh_lead_factor if n_tried < 2 * self.led_at else tuning.lead_factor
@@ -50,7 +49,7 @@ class SliceAllocator:
 
     def pass_over(self, part: int) -> None:
         """A part that has nothing to do saves up no turns, and is asked ever less often."""
-        self.debts[part] = 1.1 * self.debts[part] + 2
+        self.debts[part] = self._context.tuning.pass_over * self.debts[part] + 2
 
 
 class PointAllocator:
@@ -71,11 +70,9 @@ class PointAllocator:
 
     def set_weight(self, row: Row, weight: float) -> None:
         context, tuning, gate = self._context, self._context.tuning, self._context.gate
-        early, late = row.asynchronous_shares.early, row.asynchronous_shares.late
-        wide = row.asynchronous_shares.wide
-        early += wide * gate.n_out / (gate.n_out + tuning.many_workers * context.dim)
+        width = gate.n_out / (gate.n_out + tuning.many_workers * context.dim)
         halfway = tuning.halfway * max(context.dim, gate.n_out / tuning.workers_for_time)
-        share = weight * (early + gate.n_tried / (gate.n_tried + halfway) * (late - early))
+        share = weight * row.asynchronous_shares.at(gate.n_tried / (gate.n_tried + halfway), width)
         self.shares[row.number] = share * (tuning.lead_factor if row.number == self.leader else 1.0)
 
     def in_order(self) -> list[int]:

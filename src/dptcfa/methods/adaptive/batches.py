@@ -38,7 +38,8 @@ class BatchScheduler:
         portfolio, context = self.portfolio, self.context
         n_tried = context.gate.n_tried
         self._review(n_tried)
-        evals = n_tried // context.tuning.n_slices
+        tuning, do_tie = context.tuning, context.progress.do_starts_tie
+        evals = n_tried // (tuning.n_slices_if_tying if do_tie else tuning.n_slices)
         evals = evals if evals > self._least_slice else self._least_slice
         part = portfolio.due_part()
         if part is not None and not portfolio.parts[part].n_starts:

@@ -33,6 +33,9 @@ class Shares:
     late: float = 0
     wide: float = 0  # added to the early one, in an asynchronous run with very many workers
 
+    def at(self, lateness: float, width: float = 0) -> float:
+        return (1 - lateness) * (self.early + width * self.wide) + lateness * self.late
+
 
 NO_SHARES = Shares()
 
@@ -111,6 +114,10 @@ class Context:
 
     def uses_residuals(self) -> bool:
         return self.fit is not None and self.fit.is_usable()
+
+    def leading_fit(self) -> FitStatistics | None:
+        """Return a fit's statistics, if Levenberg-Marquardt has come to rest at the best point."""
+        return self.fit if self.fit is not None and self.fit.is_leading() else None
 
     def knows_constraints(self) -> bool:
         """Whether an evaluation has told how many values they have."""

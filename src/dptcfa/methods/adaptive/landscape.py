@@ -45,7 +45,7 @@ class Landscape:
         progress, gate = self._progress, self._gate
         has_cause = self._is_extreme() or self.has_tiny_part
         # A minimum at the origin looks loose too, but there all starts agree.
-        is_in_doubt = progress.n_agreeing < 2 or progress.n_agreeing < 0.85 * progress.n_starts
+        is_in_doubt = progress.n_agreeing < max(2, self._tuning.nearly_all * progress.n_starts)
         are_small = is_in_doubt and gate.count_small(self._small) > self._most_small_by_chance
         if self._keeps_sign or has_cause:
             is_wide = self._keeps_sign or self._is_open or self.has_exploded or self.has_tiny_part

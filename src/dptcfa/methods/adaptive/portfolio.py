@@ -53,12 +53,12 @@ class Portfolio:
 
     def campaign_part(self, limits: Limits) -> type[Part] | None:
         """Return the part that a campaign needs next, if one is under way or due."""
-        campaigns, context, fit = self._campaigns, self.context, self.context.fit
+        campaigns, context = self._campaigns, self.context
         if campaigns is None and context.gate.max_evals < self._least_for_campaign:
             return None
         if campaigns is None and RingInCampaign in self.table.by_part:
             campaigns = self._campaigns = self.parts[RingInCampaign]
-        if campaigns is None or (fit is not None and fit.is_leading()):
+        if campaigns is None or context.leading_fit():
             return None
         return campaigns.next_part(limits, VariableGrouping in self.table.by_part)
 

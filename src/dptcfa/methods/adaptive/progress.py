@@ -31,6 +31,7 @@ class Progress:
         self.n_starts = 0
         self.n_agreeing = 0  # starts that ended at the best point
         self.n_tying = 0  # or at its value
+        self.do_starts_tie = False  # many, and nearly all
 
     def _is_behind(self, score: Score, tolerance: float) -> bool:
         violation, value = self._gate.score
@@ -56,7 +57,7 @@ class Progress:
         if self._is_behind(last, 1e-12):
             best = self._gate.score
             if self.n_tying and self._is_behind(last, 1e-9):
-                self.n_agreeing = self.n_tying = 0
+                self.n_agreeing, self.n_tying, self.do_starts_tie = 0, 0, False
             if not self.best[1] - best[1] < 1e-3 * self.rise + 100 * self.noise:
                 self.rise = self.noise = 0.0  # they were seen somewhere else
             self.best, self.improved_at, self.is_probed = list(best), self._gate.n_tried, False
@@ -87,6 +88,8 @@ class Progress:
         if searcher.has_settled and (is_there or self.is_level(searcher.score)):
             self.n_tying += 1
             self.n_agreeing += distance < near
+        least = max(self._tuning.n_tying_for_repeats, self._tuning.nearly_all * self.n_starts)
+        self.do_starts_tie = self.n_tying >= least and not self.is_on_plateau
 
     def is_blocked(self) -> bool:
         """Whether keep_feasible has withheld most trials, and no search got to the best value."""
@@ -100,11 +103,11 @@ class Progress:
 
     def least_effort(self, unit: float, improved_at: int, is_additive: bool) -> float:
         """Return the trials after which a run may end. `unit` is D, unless a caller scales it."""
-        unanimous, majority, least = self._tuning.efforts
+        tuning = self._tuning
+        unanimous, majority, least = tuning.efforts
         if not self.is_on_plateau:
-            if self.n_agreeing >= max(0.85 * self.n_starts, self._tuning.least_starts):
-                # Where a descent is slow, few starts fit in, and they may agree by chance.
-                slow = 0 if is_additive else min(15 * improved_at, majority * unit)
+            if self.n_agreeing >= max(tuning.nearly_all * self.n_starts, tuning.least_starts):
+                slow = 0 if is_additive else min(tuning.slow_descent * improved_at, majority * unit)
                 return max(unanimous * unit, 2 * improved_at, slow)
             if 2 * self.n_tying >= self.n_starts >= 10:
                 least = majority

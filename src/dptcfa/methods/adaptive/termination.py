@@ -29,8 +29,8 @@ def is_enumeration_cheap(context: Context) -> bool:
 def have_starts_agreed(context: Context) -> bool:
     """The default criterion."""
     gate, progress, dim = context.gate, context.progress, context.dim
-    if context.fit is not None and context.fit.is_leading():
-        return gate.n_tried >= context.fit.least_effort()
+    if fit := context.leading_fit():
+        return gate.n_tried >= fit.least_effort()
     effort = progress.least_effort(dim, progress.improved_at, context.landscape.is_additive)
     if gate.n_tried < effort or is_enumeration_cheap(context):
         return False
@@ -53,7 +53,7 @@ class Termination:
         # A run that may end before its budget does not do so only to fail for want of a descent.
         must_go_on = gate.lacks_descent and gate.has_budget
         may_stop = not (has_limit or must_go_on) and self.criterion(context)
-        if fit is not None and fit.is_leading():
+        if fit and fit.is_leading():
             if fit.noise:  # a probe or a last descent would only follow it
                 return Status.CONVERGED if may_stop else None
             if not may_stop:
@@ -83,8 +83,8 @@ class Termination:
         context = self.context
         latest = context.searches.get(AsinhDescent.name)
         wanted = context.tuning.asinh_starts_before_stopping[context.landscape.looseness]
-        is_led = context.fit is not None and context.fit.is_leading()
-        return self._has_asinh and not is_led and (latest.number if latest else 0) < wanted
+        are_few = (latest.number if latest else 0) < wanted
+        return self._has_asinh and are_few and not context.leading_fit()
 
     def _is_at_rest(self) -> bool:
         """Whether a descent has had the best point, if one can, and is done with it."""
@@ -96,9 +96,9 @@ class Termination:
 
     def _is_probe_due(self, is_at_rest: bool) -> bool:
         context, gate = self.context, self.context.gate
-        wait = context.tuning.probe_interval * context.dim
-        has_stood = gate.n_tried >= 1.25 * context.progress.improved_at + wait
-        if gate.n_tried >= 1.25 * self.probed_at + wait:
+        wait, ratio = context.tuning.probe_interval * context.dim, context.tuning.probe_spacing
+        has_stood = gate.n_tried >= ratio * context.progress.improved_at + wait
+        if gate.n_tried >= ratio * self.probed_at + wait:
             return has_stood or is_at_rest or gate.farthest_out()[0] > 0
         return has_stood or (is_at_rest and self.probed_at == 0)
 

@@ -13,7 +13,9 @@ class Tuning(NamedTuple):
     fresh_lead_factor: float = 9.0  # until the run is twice as long as it was at that record
     least_slice: int = 10  # evaluations x D; shorter slices spend too much time in Python
     least_slice_in_all: int = 100  # evaluations
-    n_slices: int = 20  # a slice is also the run so far over this
+    n_slices: int = 32  # a slice is also the run so far over this
+    n_slices_if_tying: int = 4  # once nearly all starts tie, whose turn it is matters little
+    pass_over: float = 1.1  # on the debt of a part that has nothing to do
 
     # Sizes, which bound time and memory.
     most_for_matrix: int = 100  # variables; above it, searchers that are linear in D take over
@@ -37,7 +39,7 @@ class Tuning(NamedTuple):
     start_chances: tuple[float, ...] = (0.4, 0.82, 0.9, 1.0)  # cumulative: RANDOM, HOP, NEAR, MERGE
     repeat_chance: float = 0.55  # of the kind of start that last set a record
     longest_hop: int = 4  # adjacent variables, since models list each term's parameters together
-    n_tying_for_repeats: int = 20  # independent starts, after which restarts skip the scheduler
+    n_tying_for_repeats: int = 10  # independent starts, after which restarts skip the scheduler
     n_repeats: int = 15  # of each such start
     weight_if_outliers: float = 0.2  # they mislead differences more than ranks
     # Noise as a share of the value. Near a value of 0, rounding alone is more than either.
@@ -100,11 +102,14 @@ class Tuning(NamedTuple):
     # Termination. The more starts agree, the less reason there is to expect a better minimum.
     most_evals: int = 10_000  # x D, when there is no other limit
     least_starts: int = 3  # that must agree
+    nearly_all: float = 0.85  # of the starts
+    slow_descent: int = 15  # times its evaluations, since few starts fit in and may agree by chance
     # The least evaluations x D: if nearly all starts agree, if most do, and otherwise.
     efforts: tuple[int, int, int] = (250, 1500, 4000)
     fit_efforts: tuple[int, int, int] = (150, 600, 1500)
     same_point: float = 1e-3
     probe_interval: int = 100  # evaluations x D, between coordinate probes
+    probe_spacing: float = 1.25  # and the ratio of the run's lengths
     beyond_all_draws: float = 1e9  # in widths of the sampling box; a point so far out diverges
     noise_like: float = 1.2  # Durbin and Watson's statistic; smooth residuals have one near 0
     patience_if_smooth: float = 2.5  # such residuals suggest that the model could do better
@@ -115,6 +120,8 @@ class Tuning(NamedTuple):
 
     # Asynchronous runs.
     first_values: int = 4  # from the best of which the first descent starts
+    most_searches: int = 64  # of one part
+    batches_per_worker: float = 1.5  # of D + 2 points, since a batch waits for its slowest
     allowance: int = 30  # the run's points x D, by which batches may be ahead of their share
     workers_for_time: int = 3  # x D; with more, the shares shift by time and not by evaluations
     many_workers: int = 10  # x D, at which the wide searches have half their extra share

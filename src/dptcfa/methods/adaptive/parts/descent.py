@@ -122,13 +122,6 @@ class Descent(Part):
             return self.best_start
         return spin(tuning.start_chances, stream)
 
-    def _do_starts_tie(self) -> bool:
-        progress = self.context.progress
-        are_many = progress.n_tying >= self.tuning.n_tying_for_repeats
-        return (
-            are_many and progress.n_tying >= 0.9 * progress.n_starts and not progress.is_on_plateau
-        )
-
     def start(self, search: Search) -> None:
         context, searcher, fit = self.context, search.searcher, self.context.fit
         searcher.zooms = context.landscape.is_suspect()
@@ -140,7 +133,7 @@ class Descent(Part):
         search.is_independent = search.start == RANDOM or search.number == 1
         start_descent(context, search)
         is_drawn = search.start in (RANDOM, HOP, NEAR) and type(searcher) is Bfgs
-        if is_drawn and not context.is_asynchronous and self._do_starts_tie():
+        if is_drawn and not context.is_asynchronous and context.progress.do_starts_tie:
             searcher.repeat_start(self.tuning.n_repeats)
 
     def review(self, search: Search) -> None:

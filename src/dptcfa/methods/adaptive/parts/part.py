@@ -102,7 +102,8 @@ class Part:
 
     def most_searches(self, n_workers: float) -> float:
         """Return how many it runs at once. Another starts only when all have their fill."""
-        return 1.5 * n_workers / (self.context.dim + 2) if self.is_batched else 64
+        n_batches = self.tuning.batches_per_worker * n_workers / (self.context.dim + 2)
+        return n_batches if self.is_batched else self.tuning.most_searches
 
     def most_out(self, searcher: Any) -> float:
         return math.inf if self.is_batched else searcher.size
