@@ -39,8 +39,8 @@ class BatchScheduler:
         n_tried = context.gate.n_tried
         self._review(n_tried)
         tuning, do_tie = context.tuning, context.progress.do_starts_tie
-        evals = n_tried // (tuning.n_slices_if_tying if do_tie else tuning.n_slices)
-        evals = evals if evals > self._least_slice else self._least_slice
+        n_slices = tuning.n_slices_if_tying if do_tie else tuning.n_slices
+        evals = max(n_tried // n_slices, self._least_slice)
         part = portfolio.due_part()
         if part is not None and not portfolio.parts[part].n_starts:
             self.allocator.admit(portfolio.table.by_part[part])

@@ -72,14 +72,14 @@ class FitStatistics:
         if searcher is not None and searcher.value == self._gate.score[1]:
             self.floor = max(self.floor, searcher.floor)
 
-    def count_end(self) -> None:
-        self.n_ends += 1
-
     def note_end(
-        self, searcher: "MultistartMarquardt", is_fresh: bool, is_guess: bool, is_new: bool
+        self, searcher: "MultistartMarquardt | None", is_fresh: bool, is_guess: bool, is_new: bool
     ) -> None:
-        """`is_new` says that no search has ended at this place before."""
+        """None is one that lost scores. `is_new` says that no search has ended there before."""
         violation, value = self._gate.score
+        self.n_ends += 1
+        if searcher is None:
+            return
         if searcher.violation == 0 and searcher.value < math.inf:
             self._note_minimum(searcher, is_fresh, is_guess)
         elif searcher.score[0] == value == math.inf:

@@ -137,11 +137,8 @@ class LevenbergMarquardt(Part):
 
     def finish(self, search: Search, is_whole: bool) -> None:
         is_new = search.searcher.store_end(self.context.archive.ends)
-        self.fit.count_end()
-        if is_whole:
-            self.fit.note_end(
-                search.searcher, search.start == RANDOM, search.start == GUESS, is_new
-            )
+        searcher = search.searcher if is_whole else None
+        self.fit.note_end(searcher, search.start == RANDOM, search.start == GUESS, is_new)
 
     def runs_alone(self) -> bool:
         """Its first search solves most fits, so others beside it would mostly waste the budget."""
