@@ -25,7 +25,8 @@ HOTTEST = ("engine.loop", "paper.fireflies")
 COLDEST = (
     *("asynchronous.adapter", "asynchronous.generational", "asynchronous.local"),
     *("base.component", "base.stream", "model.noisy", "search.additivity"),
-    *("squares.covariance", "squares.differences", "squares.multistart", "squares.structure"),
+    *("squares.covariance", "squares.differences", "squares.draws", "squares.multistart"),
+    "squares.structure",
 )
 
 DIRECTIVES = {

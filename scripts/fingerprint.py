@@ -14,6 +14,8 @@ for method in METHODS:
         digest = hashlib.sha256()
         for dim in (2, 11, 30):
             f = dptcfa.functions.get(name, dim, shift=np.arange(dim) / 256)
-            result = dptcfa.minimize(f, f.bounds, method=method, max_evals=200 * dim, rng=dim)
+            x0 = [0.25 * low + 0.75 * high for low, high in f.bounds] if method == "local" else None
+            options = {"method": method, "x0": x0, "max_evals": 200 * dim, "rng": dim}
+            result = dptcfa.minimize(f, f.bounds, **options)
             digest.update(np.append(result.x, [result.fun, result.nit]).tobytes())
         print(method, name, digest.hexdigest()[:16])

@@ -21,7 +21,8 @@ from dptcfa.methods import catalogue
 from dptcfa.methods.adaptive.parts.table import ROWS
 from dptcfa.methods.adaptive.settings import Variant
 
-METHODS = {name: name for name in catalogue.METHODS}
+# "local" needs an x0, and has tests of its own.
+METHODS = {name: name for name in catalogue.METHODS if name != "local"}
 METHODS["deferred"] = dptcfa.Paper(updating="deferred")
 METHODS["wide"] = dptcfa.Adaptive(min_batch=16)
 # The baselines share all their code with "paper", so costly tests leave them out.

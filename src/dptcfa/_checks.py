@@ -43,7 +43,7 @@ def count(name: str, value: Any, least: int = 0, most: int = LARGEST_COUNT) -> i
 
 def real(name: str, value: Any, least: float = -math.inf, most: float = math.inf) -> float:
     """Return a number in [least, most], never NaN."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if type(value) is not float and (type(value) is bool or not isinstance(value, numbers.Real)):
         raise TypeError(f"{name} must be a number, not {value!r}")
     try:
         number = float(value)

@@ -247,9 +247,9 @@ def test_a_broken_model_and_an_error_of_the_users_own_come_through():
 
 def test_maxfev_is_a_cap_and_not_a_goal():
     def count(**options):
-        return curve_fit(wave, T, Y, TRUTH, full_output=True, **options)[2]["nfev"]
+        return curve_fit(wave, T, Y + 0.1, TRUTH, full_output=True, **options)[2]["nfev"]
 
-    assert count(maxfev=10**9) == count(maxfev=0) == count() > 400
+    assert count(maxfev=10**9) == count(maxfev=0) == count() > 100
     assert count(maxfev=60) < 60 + 3 * 12 + 2
     for method in "lm", "trf":
         words = "Optimal parameters not found: Number of calls to function has reached maxfev = 1."

@@ -484,3 +484,24 @@ def test_bad_returns_are_named():
         differential_evolution(np.sum, SQUARE, vectorized=True, updating="deferred", rng=1)
     with pytest.raises(ValueError, match="polish must return an OptimizeResult"):
         differential_evolution(valley, SQUARE, maxiter=0, polish=lambda f, x, **_: x, rng=1)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_it_ends_once_gains_have_ceased(seed):
+    t = np.linspace(0, 10, 100)
+
+    def squares(p):
+        return np.square(p[0] * np.sin(p[1] * t + p[2]) - 2 * np.sin(3 * t + 0.5)).sum()
+
+    result = differential_evolution(squares, [(0, 5), (0, 10), (-3, 3)], rng=seed)
+    assert result.x == pytest.approx([2, 3, 0.5])
+    assert result.nfev < 8000
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_it_ends_at_a_minimum_on_the_edge_of_a_region_of_inf(seed):
+    result = differential_evolution(
+        lambda x: np.inf if x @ x > 4 else (x - 2) @ (x - 2), [(-3, 3)] * 2, rng=seed
+    )
+    assert result.fun == pytest.approx((8**0.5 - 2) ** 2, rel=2e-3)
+    assert result.nfev < 7000

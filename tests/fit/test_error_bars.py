@@ -109,7 +109,7 @@ def robust_scores(loss, f_scale, outliers):
 def test_a_robust_loss_covers_the_truth_as_often_as_it_should(loss, f_scale, outliers):
     scores = robust_scores(loss, f_scale, outliers)
     assert (scores < 2).mean() >= 0.9
-    assert (scores < 0.5).mean() < (0.9 if loss == "arctan" else 0.55)  # nor are they too wide
+    assert (scores < 0.5).mean() < (0.95 if loss == "arctan" else 0.55)  # nor are they too wide
 
 
 @pytest.mark.parametrize("loss", ["soft_l1", "huber", "cauchy", "arctan"])

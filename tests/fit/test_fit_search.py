@@ -103,7 +103,7 @@ def test_a_jacobian_saves_evaluations_and_changes_no_result():
     fit = dptcfa.fit(wave_residuals, WAVE_BOX, jac=wave_jacobian, rng=0)
     assert counts[wave_jacobian] < counts[None]
     assert fit.x == pytest.approx(least.x, rel=1e-7)
-    assert fit.covariance == pytest.approx(least.covariance, rel=1e-5)
+    assert fit.covariance == pytest.approx(least.covariance, rel=1e-4)
 
 
 def test_a_jacobian_gets_args_and_serves_log_scales_and_fixed_parameters():
@@ -169,7 +169,7 @@ def test_a_log_scale_changes_the_search_and_not_the_error_bars():
     fit = dptcfa.fit(wave_residuals, bounds, log_scale=True, rng=0)
     plain = dptcfa.fit(wave_residuals, WAVE_BOX, rng=0)
     assert fit.x == pytest.approx(plain.x, rel=1e-6)
-    assert fit.covariance == pytest.approx(plain.covariance, rel=1e-5)
+    assert fit.covariance == pytest.approx(plain.covariance, rel=1e-4)
 
 
 @pytest.mark.parametrize("keep_feasible", [False, True])

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 from ways import BOX, bowl
 
@@ -54,3 +55,20 @@ def test_a_loaded_run_says_the_same(tmp_path):
     result = dptcfa.minimize(lambda x: 1.0, BOX, rng=0, checkpoint=tmp_path / "run")
     assert "plateau" in result.message
     assert dptcfa.Optimizer.load(tmp_path / "run").result.message == result.message
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+def test_a_single_valley_ends_after_a_few_starts_and_says_so(unit):
+    weights = np.geomspace(1, 1e4, 5)
+    result = dptcfa.minimize(lambda x: unit * weights @ (x.cumsum() - 1) ** 2, [(-4, 5)] * 5, rng=0)
+    assert result.message.endswith("at this value, and the values fall towards it from all sides.")
+    assert result.fun < 1e-12 * unit
+    assert result.nfev < 300 * 5
+
+
+def test_the_broader_of_two_valleys_is_seldom_taken_for_the_only_one():
+    def valleys(x):
+        return min((x + 1) @ (x + 1), 3 * (x - 2.5) @ (x - 2.5) - 1)
+
+    values = [dptcfa.minimize(valleys, [(-4, 4)] * 2, rng=seed).fun for seed in range(20)]
+    assert sum(value < -0.999 for value in values) >= 18

@@ -47,8 +47,8 @@ def minimize(
             `scipy.optimize.Bounds`. With the default method an end may be None or infinite.
         args: Further arguments for `fun`.
         x0: A point, or rows of points, to evaluate first and to start from.
-        method: "adaptive", "paper", a baseline ("fa", "cfa", "apfa", "rafa", "nafa", "mfans"),
-            or an `Adaptive` or `Paper` object.
+        method: "adaptive"; "local", for one descent from `x0`; "paper"; a baseline ("fa", "cfa",
+            "apfa", "rafa", "nafa", "mfans"); or an `Adaptive` or `Paper` object.
         max_evals: The most points to evaluate.
         max_time: The most seconds to take.
         target: A value that is low enough to end the run.

@@ -75,12 +75,14 @@ class Optimizer:
         if unknown:
             raise _checks.unknown_option("Optimizer", unknown, keywords(Optimizer.__init__))
         problem = Problem(bounds, integrality, log_scale, x0, is_fit=self._is_fit)
+        if (settings := read_method(method))._needs_x0 and x0 is None:
+            raise ValueError(f"method={method!r} needs x0, the point from which to descend")
         run = (AsynchronousRun if _checks.flag("asynchronous", asynchronous) else Run)(
             problem,
             read_constraints(constraints, problem.dim),
-            read_method(method),
+            settings,
             read_seed(rng),
-            None if x0 is None else problem.read_starts(x0),
+            problem.starts,
             read_limits(max_evals, max_time, target),
             _checks.flag("history", history),
             _checks.flag("noisy", noisy),

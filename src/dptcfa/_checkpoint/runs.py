@@ -103,6 +103,8 @@ def _rebuild(
     run.set_limits(limits)
     if has_ended:
         run.status, run.remark = stored.status, stored.remark
+        if run.has_started and run.status is Status.CONVERGED:
+            run.evidence = run.schedule.evidence()
         run.publish()
     elif isinstance(state, str) and run.gate.nfev < run.gate.max_evals:
         warn(f"the searchers of {source} restart from its populations, because {state}")

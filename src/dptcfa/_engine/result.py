@@ -121,6 +121,7 @@ def remark_on_timeouts(count: int, nfev: int) -> str:
 
 def judge(
     status: Status,
+    evidence: str,
     remark: str,
     fun: float,
     error: float,
@@ -159,6 +160,8 @@ def judge(
         fault = f"The target of {target:g} is within two standard errors, so it may not be reached."
     is_in_doubt = status is Status.CONVERGED and (fault or remark)
     opening = _NO_MORE_GAIN if is_in_doubt else _MESSAGES[status]
+    if evidence and not is_in_doubt:
+        opening = f"Converged: {evidence}."
     if status is Status.MAX_ITERATIONS and not (is_feasible and fun < math.inf):
         opening = _GAVE_UP
     sentences = opening, fault, remark

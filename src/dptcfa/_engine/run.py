@@ -19,7 +19,7 @@ from .._core.objectives.conditions import Conditions
 from .._core.objectives.objective import Objective
 from .._core.objectives.records import Records, Task
 from .._problem.constraints import Constraints
-from .._problem.limits import Limits, Status
+from .._problem.limits import NO_LIMITS, Limits, Status
 from .._problem.variables import Problem
 from .._types import Floats
 from ..methods.schedule import (
@@ -167,14 +167,17 @@ class Run:
         self.limits = limits
         self.gate.max_evals = limits.max_evals or self.schedule.cap(limits) or LARGEST_COUNT
         self.gate.has_budget = limits.max_evals is not None
+        self.gate.is_unlimited = limits == NO_LIMITS
         if self.fitting is not None and limits.max_evals:
             self.gate.max_evals -= self.fitting.reserve(limits.max_evals)
         target = None if self.gate.is_noisy else limits.target  # one value proves nothing there
         self.gate.target = -math.inf if target is None else target
         self.status = Status.RUNNING
         self.remark = ""  # on the ending
+        self.evidence = ""  # for it, if the run has converged
         self.finding = Finding.NONE  # which the remark puts in words
         self.stop_request: Status | None = None
+        self.loop.is_timed = limits.max_time is not None
         self.loop.interrupt(False)
         self.publish()
 
@@ -299,10 +302,13 @@ class Run:
             status is Status.MAX_ITERATIONS and self.is_starved()
         )
         if is_in_doubt and has_searched and self.gate.best_value < math.inf:
-            self.finding, variable = self.schedule.finding()
+            self.remark, (self.finding, variable) = "", self.schedule.finding()
             if self.finding is Finding.RUNNING_OFF:
                 status = Status.DIVERGED
-            self.remark = remark_on(self.finding, self.problem.column(variable))
+            if self.finding is not Finding.NONE:
+                self.remark = remark_on(self.finding, self.problem.columns()[variable])
+        if status is Status.CONVERGED:
+            self.evidence = self.schedule.evidence()
         if self.has_unexpected_noise and status is not Status.DIVERGED:
             self.finding, self.remark = Finding.LUCKY, remark_on(Finding.LUCKY, 0)
         self.status = status
@@ -351,16 +357,17 @@ class Run:
 
     def publish(self) -> None:
         """Note the best so far, which other threads cannot read while the compiled loop runs."""
-        self._published = self.status, self.remark, self.gate.lacks_descent, self.gate.summary()
+        words = self.evidence, self.remark
+        self._published = self.status, words, self.gate.lacks_descent, self.gate.summary()
 
     def result(self, why_no_value: str = NO_VALUE) -> Result:
         """Return what was last published. Any thread may call this."""
-        status, remark, lacks_descent, summary = self._published
+        status, (evidence, remark), lacks_descent, summary = self._published
         x, fun, error, maxcv, is_feasible, nfev, nit = summary
         if status is Status.RUNNING:
             status = self.stop_request or status
-        best, target = (fun, error, maxcv, is_feasible), self.limits.target
-        success, message = judge(status, remark, *best, target, nfev, lacks_descent, why_no_value)
+        best = fun, error, maxcv, is_feasible, self.limits.target, nfev
+        success, message = judge(status, evidence, remark, *best, lacks_descent, why_no_value)
         if self.n_timeouts:
             message = f"{message} {remark_on_timeouts(self.n_timeouts, nfev)}"
         history: Any = self.gate.history_table()

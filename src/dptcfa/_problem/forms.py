@@ -14,12 +14,15 @@ from .._warn import warn
 
 MAX_DIM = 100_000
 
+_DOUBLE = np.dtype(np.float64)
 _PAIRS = "a (low, high) pair of numbers for each variable"
 _FROM_LOWS_AND_HIGHS = "For (lows, highs), as curve_fit takes them, write list(zip(lows, highs))"
 _NAMES_FOR_LOWS = ("lb", "low", "lows", "lower", "min")
 
 
 def as_reals(name: str, given: Any, form: str, none_as: Any = None) -> Floats:
+    if type(given) is np.ndarray and given.dtype is _DOUBLE:
+        return given.copy()
     try:
         array = unmasked(given)
         if array.dtype.kind == "O" and none_as is not None and array.shape[-1:] == (2,):
@@ -141,8 +144,6 @@ def read_bounds(bounds: Any, x0: Any) -> Floats:
 
 
 def read_mask(name: str, mask: Any, dim: int) -> Any:
-    if mask is None:
-        return np.zeros(dim, bool)
     form = f"one boolean, or {dim} of them"
     array = as_reals(name, mask, form)
     has_numbers = array.ndim == 1 and np.asarray(mask).dtype != bool

@@ -31,6 +31,9 @@ class Limits(NamedTuple):
     target: float | None
 
 
+NO_LIMITS = Limits(None, None, None)
+
+
 def read_limits(max_evals: Any, max_time: Any, target: Any) -> Limits:
     return Limits(
         None if max_evals is None else _checks.count("max_evals", max_evals, least=1),

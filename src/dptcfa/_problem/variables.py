@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.base.box import Box, Space
+from .._core.base.box import Box, Space, first_outside
 from .._types import Floats
 from .forms import as_reals, in_order_of, length, names_of, read_bounds, read_mask
 
@@ -26,29 +26,47 @@ _FARTHEST_IN_FIT = 1e300  # its search finds a magnitude from the residuals
 _LARGEST_INTEGER = 2.0**52
 
 
-def _logarithms(values: Floats) -> list[float]:
+def _open_ends(low: float, high: float) -> int:
+    """Ends so far apart that their distance overflows are open too."""
+    if high - low < math.inf:
+        return 0
+    return _OPEN_BELOW * (low < -1e300) + _OPEN_ABOVE * (high > 1e300)
+
+
+def _largest_sizes(rows: Floats) -> list[float]:
+    sizes: list[float] = (abs(rows[0]) if len(rows) == 1 else abs(rows).max(axis=0)).tolist()
+    return sizes
+
+
+def _scale(low: float, high: float, ends: int, size: float, is_integer: bool) -> float:
+    """Take it from the size of x0, or else from the finite end, or else make it 1."""
+    if size == 0:
+        size = max(abs(low if not ends & _OPEN_BELOW else 0 if ends & _OPEN_ABOVE else high), 1.0)
+    least = 1.0 if is_integer else LEAST_SCALE
+    return least if size < least else size if size < MOST_SCALE else MOST_SCALE
+
+
+def _in_box(
+    low: float, high: float, reach: float, is_integer: bool, takes_log: bool
+) -> list[float]:
+    """Return the ends in the box, and those in the sampling box."""
+    ends = [low, high, low if low > -reach else -reach, high if high < reach else reach]
+    if is_integer:
+        ends = [end + margin for end, margin in zip(ends, (-0.5, 0.5, -0.5, 0.5), strict=True)]
     # NumPy's log gives other bits on other instruction sets.
-    return [math.log(value) for value in values.tolist()]
+    return list(map(math.log, ends)) if takes_log else ends
 
 
 class Problem:
     """`low`, `high`, `integrality` and `log_scale` are the user's; a mask is None if all False.
 
     `scales` is None unless an end is open. It holds the size that each such variable is taken to
-    have, which comes from `x0` unless it is given.
+    have, which comes from `x0` unless it is given. `starts` has the rows of `x0`, or is None.
     """
 
     __slots__ = (
-        "_box_form",
-        "dim",
-        "high",
-        "integrality",
-        "is_fit",
-        "log_scale",
-        "low",
-        "names",
-        "scales",
-        "space",
+        *("_box_form", "_reachable", "dim", "high", "integrality", "is_fit", "log_scale", "low"),
+        *("names", "scales", "space", "starts"),
     )
 
     def __init__(
@@ -66,105 +84,98 @@ class Problem:
         self.low: Floats = pairs[:, 0]
         self.high: Floats = pairs[:, 1]
         self.dim = len(pairs)
-        self.integrality: Any = None
-        self.log_scale: Any = None
+        self.integrality = None if integrality is None else self._mask("integrality", integrality)
+        self.log_scale = None if log_scale is None else self._mask("log_scale", log_scale)
         self.scales: Floats | None = None
-        self._box_form: tuple[Any, Any] | None = None
+        self._reachable = self.low, self.high
+        self._box_form: tuple[list[int], list[int]] | None = None  # columns, and those with a log
         box = Box(self.low, self.high)
-        if box.is_proper and integrality is None and log_scale is None:
+        if box.is_proper and self.integrality is None and self.log_scale is None:
             self.space = Space(box, self.low, self.high)
-            return
-        is_integer, is_logarithmic = (
-            read_mask(option, in_order_of(self.names, option, mask, False), self.dim)
-            for option, mask in (("integrality", integrality), ("log_scale", log_scale))
-        )
-        self.integrality = is_integer if is_integer.any() else None
-        self.log_scale = is_logarithmic if is_logarithmic.any() else None
-        self.space = self._transform(is_integer, is_logarithmic, x0, scales)
+            self.starts = None if x0 is None else self._as_rows(x0)
+        else:
+            self._transform(pairs.tolist(), x0, scales)
 
-    def _refuse(self, is_bad: Any, reason: str) -> None:
-        if is_bad.any():
-            j = int(is_bad.argmax())
-            raise ValueError(f"bounds[{j}] is ({self.low[j]}, {self.high[j]}): {reason}")
+    def _mask(self, option: str, given: Any) -> Any:
+        mask = read_mask(option, in_order_of(self.names, option, given, False), self.dim)
+        return mask if mask.any() else None
 
-    def _open_ends(self) -> tuple[Any, Any]:
-        """Ends so far apart that their distance overflows are open too."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            is_vast = np.isinf(self.high - self.low)
-        return is_vast & (self.low < -1e300), is_vast & (self.high > 1e300)
+    def _refusal(self, j: int, reason: str) -> ValueError:
+        return ValueError(f"bounds[{j}] is ({self.low[j]}, {self.high[j]}): {reason}")
 
     def refuse_open_ends(self, reason: str) -> None:
-        if self.scales is not None:
-            self._refuse(np.logical_or(*self._open_ends()), reason)
+        for j in range(0 if self.scales is None else self.dim):
+            if _open_ends(float(self.low[j]), float(self.high[j])):
+                raise self._refusal(j, reason)
 
     def reachable(self) -> tuple[Floats, Floats]:
-        low, high = self.low, self.high
-        if self.scales is not None:
-            below, above = self._open_ends()
-            farthest = _FARTHEST * np.maximum(self.scales, 1)
-            if self.is_fit:
-                farthest[:] = _FARTHEST_IN_FIT
-            if self.integrality is not None:
-                farthest[self.integrality] = _LARGEST_INTEGER
-            low, high = np.where(below, -farthest, low), np.where(above, farthest, high)
-        if self.integrality is None:
-            return low, high
-        # Adding 0.0 turns the -0.0 of ceil(-0.5) into 0.0.
-        return (
-            np.where(self.integrality, np.ceil(low) + 0.0, low),
-            np.where(self.integrality, np.floor(high) + 0.0, high),
-        )
+        """Return the least and the greatest value of each variable that the objective may get."""
+        return self._reachable
 
-    def _choose_scales(self, x0: Any) -> Floats:
-        """Take each from x0, or else from the finite end, or else make it 1."""
-        below, above = self._open_ends()
-        scales = np.maximum(np.abs(np.where(below, np.where(above, 0, self.high), self.low)), 1)
-        if x0 is not None:
-            sizes = np.abs(self._as_rows(x0)).max(axis=0)
-            scales = np.where(sizes > 0, sizes, scales)
-        if self.integrality is not None:
-            scales = np.maximum(scales, self.integrality)
-        return np.clip(scales, LEAST_SCALE, MOST_SCALE)
+    def _check_ends(self, pairs: list[list[float]], are_logarithmic: list[bool]) -> None:
+        for j, (low, high) in enumerate(pairs):
+            if not low <= high:
+                is_nan = math.isnan(low) or math.isnan(high)
+                reason = "an end is NaN; an open one is None" if is_nan else "low is above high"
+                raise self._refusal(j, reason)
+            if low == math.inf or high == -math.inf:
+                raise self._refusal(j, "no number lies inside")
+            if are_logarithmic[j] and low <= 0:
+                raise self._refusal(j, "log_scale needs positive bounds")
 
-    def _transform(self, is_integer: Any, is_logarithmic: Any, x0: Any, scales: Any) -> Space:
-        self._refuse(np.isnan(self.low) | np.isnan(self.high), "an end is NaN; an open one is None")
-        self._refuse(self.low > self.high, "low is above high")
-        self._refuse((self.low == math.inf) | (self.high == -math.inf), "no number lies inside")
-        self._refuse(is_logarithmic & (self.low <= 0), "log_scale needs positive bounds")
-        below, above = self._open_ends()
-        if (below | above).any():
-            self.scales = self._choose_scales(x0) if scales is None else scales
-        low, high = self.reachable()
-        self._refuse((below | above) & (low >= high), "its finite end is too large for an open one")
-        with np.errstate(over="ignore"):
-            self._refuse(np.isinf(high - low), "its width overflows")
-        self._refuse(low > high, "no integer lies inside")
+    def _close_ends(self, j: int, low: float, high: float, ends: int, far: float) -> list[float]:
+        low, high = -far if ends & _OPEN_BELOW else low, far if ends & _OPEN_ABOVE else high
+        if ends and low >= high:
+            raise self._refusal(j, "its finite end is too large for an open one")
+        if high - low == math.inf:
+            raise self._refusal(j, "its width overflows")
+        return [low, high]
 
-        columns = np.flatnonzero(low < high)
-        # Over a range this narrow a logarithm is linear, and would only lose digits.
-        takes_log = (is_logarithmic & (high - low > 1e-6 * low))[columns]
-        self._box_form = columns, takes_log
+    def _transform(self, pairs: list[list[float]], x0: Any, scales: Any) -> None:
+        """A loop in Python is far quicker than NumPy for the few variables of most problems."""
+        are_integer, are_logarithmic = [
+            [False] * self.dim if mask is None else mask.tolist()
+            for mask in (self.integrality, self.log_scale)
+        ]
+        self._check_ends(pairs, are_logarithmic)
+        rows = None if x0 is None else self._as_rows(x0)
+        sizes = [0.0] * self.dim if rows is None else _largest_sizes(rows)
+        columns: list[int] = []
+        chosen, logs, kinds, open_ends, table = [], [], [], [], []
+        for j, (low, high) in enumerate(pairs):
+            ends, is_integer = _open_ends(low, high), are_integer[j]
+            scale = _scale(low, high, ends, sizes[j], is_integer) if scales is None else scales[j]
+            far = _FARTHEST_IN_FIT if self.is_fit else _FARTHEST * max(scale, 1)
+            low, high = self._close_ends(
+                j, low, high, ends, _LARGEST_INTEGER if is_integer else far
+            )
+            if is_integer:
+                low, high = float(math.ceil(low)), float(math.floor(high))
+            if low > high:
+                raise self._refusal(j, "no integer lies inside")
+            if (ends & _OPEN_BELOW and sizes[j] > -low) or (ends & _OPEN_ABOVE and sizes[j] > high):
+                raise self._refusal(j, "x0 is too large for an open end")
+            pairs[j] = [low, high]
+            chosen.append(scale)
+            if low < high:
+                # Over a range this narrow a logarithm is linear, and would only lose digits.
+                takes_log = are_logarithmic[j] and high - low > 1e-6 * low
+                reach = scale * (_LOGARITHMIC_REACH if are_logarithmic[j] else _SAMPLING_REACH)
+                table.append(_in_box(low, high, reach if ends else math.inf, is_integer, takes_log))
+                logs += [len(columns)] * takes_log
+                columns.append(j)
+                kinds.append(_INTEGER * is_integer + _LOGARITHMIC * takes_log)
+                open_ends.append(ends)
+        self.scales = np.array(chosen) if any(open_ends) else None
+        self._reachable = lows, highs = tuple(np.array(pairs).T)
+        self._box_form = (columns, logs) if logs or len(columns) < self.dim else None
+        low, high, *sampling = np.array(table).reshape(-1, 4).T
+        self.space = Space(Box(low, high, kinds, None, sampling, open_ends), lows, highs, columns)
+        self.starts = None if rows is None else self._rounded(rows)
 
-        def in_box(low: Floats, high: Floats) -> tuple[Floats, Floats]:
-            margin = 0.5 * is_integer[columns]
-            ends = low[columns] - margin, high[columns] + margin
-            for end in ends:
-                end[takes_log] = _logarithms(end[takes_log])
-            return ends
-
-        sampling = open_ends = None
-        if self.scales is not None:
-            reach = self.scales * np.where(is_logarithmic, _LOGARITHMIC_REACH, _SAMPLING_REACH)
-            reach[~(below | above)] = math.inf
-            sampling = in_box(np.maximum(low, -reach), np.minimum(high, reach))
-            open_ends = (_OPEN_BELOW * below + _OPEN_ABOVE * above)[columns].tolist()
-        kinds = (_INTEGER * is_integer[columns] + _LOGARITHMIC * takes_log).tolist()
-        box = Box(*in_box(low, high), kinds, sampling=sampling, open_ends=open_ends)
-        return Space(box, low, high, columns.tolist())
-
-    def column(self, j: int) -> int:
-        """Return which of the user's variables the box's variable j is."""
-        return j if self._box_form is None else int(self._box_form[0][j])
+    def columns(self) -> list[int]:
+        """Return which of the user's variables each of the box's is."""
+        return list(range(self.dim)) if self._box_form is None else self._box_form[0]
 
     def count_points(self) -> float:
         """Return how many points there are, roughly if very many, or 0 unless all are of integers.
@@ -198,13 +209,12 @@ class Problem:
         if n_rows > self.dim or getattr(x0, "ndim", 1) > 1:
             self._check_room(name, n_rows)
         given = as_reals(name, x0, form)
-        rows = np.atleast_2d(given)
+        rows = given.reshape(1, -1) if given.ndim < 2 else given
         if rows.ndim != 2 or rows.shape[1] != self.dim or len(rows) == 0:
             raise ValueError(f"{name} must be {form}, but has shape {given.shape}")
         self._check_room(name, len(rows))
-        is_inside = (self.low <= rows) & (rows <= self.high) & np.isfinite(rows)
-        if not is_inside.all():
-            i, j = np.argwhere(~is_inside)[0]
+        if (place := first_outside(rows, self.low, self.high)) >= 0:
+            i, j = divmod(place, self.dim)
             raise ValueError(
                 f"{name}[{f'{i}, {j}' if given.ndim == 2 else j}] is {rows[i, j]}, outside "
                 f"bounds[{j}] = ({self.low[j]}, {self.high[j]})"
@@ -213,11 +223,9 @@ class Problem:
 
     def read_starts(self, x0: Any) -> Floats:
         """Return x0 as rows of points inside the bounds, with integer variables rounded."""
-        rows = self._as_rows(x0)
-        if self.scales is not None:
-            (low, high), (below, above) = self.reachable(), self._open_ends()
-            is_too_far = ((below & (rows < low)) | (above & (rows > high))).any(axis=0)
-            self._refuse(is_too_far, "x0 is too large for an open end")
+        return self._rounded(self._as_rows(x0))
+
+    def _rounded(self, rows: Floats) -> Floats:
         if self.integrality is None:
             return rows
         return np.where(self.integrality, np.clip(np.rint(rows), *self.reachable()) + 0.0, rows)
@@ -237,17 +245,17 @@ class Problem:
         """Turn derivatives at x, a row for each variable, into those by the box's variables."""
         if self._box_form is None:
             return rows
-        columns, takes_log = self._box_form
+        columns, logs = self._box_form
         slopes: Floats = rows[columns]
-        slopes[takes_log] *= x[columns[takes_log], np.newaxis]
+        slopes[logs] *= x[columns][logs, np.newaxis]
         return slopes
 
     def to_box(self, rows: Floats) -> Floats:
         """Return the searchers' form of the user's points."""
         if self._box_form is None:
             return rows
-        columns, takes_log = self._box_form
+        columns, logs = self._box_form
         points: Floats = rows[:, columns]
-        for j in np.flatnonzero(takes_log):
-            points[:, j] = _logarithms(points[:, j])
+        for j in logs:
+            points[:, j] = list(map(math.log, points[:, j].tolist()))
         return points

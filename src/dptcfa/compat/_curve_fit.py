@@ -12,7 +12,6 @@ import numpy as np
 
 from .. import _checks
 from .._api.fitting.estimate import CovarianceEstimate, Doubt
-from .._api.fitting.result import FitResult
 from .._engine.result import Result
 from .._extras import require
 from .._pickles import public
@@ -64,42 +63,38 @@ def _adapt_callback(callback: Any) -> Callable[[Result], None] | None:
     return call
 
 
-def _check_ending(
-    fit: FitResult, estimate: CovarianceEstimate, model: Guarded, maxfev: Any
-) -> None:
+def _check_ending(estimate: CovarianceEstimate, model: Guarded, maxfev: Any) -> None:
+    status, nfev = estimate.found.status, estimate.probes.nfev
     if model.first_error is not None and not model.has_answered:
         raise model.first_error
-    if not fit.fun < math.inf:
-        failure = f"the residuals had a NaN or an inf at all {fit.nfev:,} points tried."
+    if not estimate.fun < math.inf:
+        failure = f"the residuals had a NaN or an inf at all {nfev:,} points tried."
         message = f"{_NOT_FOUND}{failure} {estimate.why_no_value}"
         raise RuntimeError(message.rstrip()) from model.first_error
     if estimate.doubt is Doubt.UNDERFLOW:
         raise RuntimeError(f"{_NOT_FOUND}{estimate.doubt.value}")
-    if fit.status is Status.CALLBACK:
+    if status is Status.CALLBACK:
         raise RuntimeError(f"{_NOT_FOUND}the callback stopped the search.")
-    if fit.status is Status.MAX_EVALS and not estimate.is_at_minimum:
+    if status is Status.MAX_EVALS and not estimate.is_at_minimum:
         raise RuntimeError(
-            f"{_NOT_FOUND}Number of calls to function has reached maxfev = {maxfev or fit.nfev}. "
+            f"{_NOT_FOUND}Number of calls to function has reached maxfev = {maxfev or nfev}. "
             "The search had not yet come to a minimum."
         )
 
 
-def _covariance(
-    fit: FitResult, estimate: CovarianceEstimate, is_absolute: bool, method: str
-) -> Floats:
-    unknown, uncertainty = np.full_like(fit.covariance, math.inf), estimate.uncertainty
+def _covariance(estimate: CovarianceEstimate, is_absolute: bool, method: str) -> Floats | None:
+    uncertainty = estimate.uncertainty
     if uncertainty is None or not uncertainty.is_minimum:
-        _warn(f"{_NO_COVARIANCE}. {estimate.doubt.value or fit.message}")
-        return unknown
-    if fit.dof <= 0 and not is_absolute:
+        _warn(f"{_NO_COVARIANCE}. {estimate.doubt.value or estimate.outcome()[1]}")
+        return None
+    if uncertainty.dof <= 0 and not is_absolute:
         _warn(f"{_NO_COVARIANCE}: there are no more data than parameters")
-        return unknown
-    with np.errstate(all="ignore"):
-        covariance = uncertainty.covariance(1 if is_absolute else uncertainty.variance)
+        return None
+    covariance = uncertainty.covariance(1 if is_absolute else uncertainty.variance)
     if lost := uncertainty.lost:
         _warn(f"{_NO_COVARIANCE}: the data do not determine those at the indices {lost}")
         covariance[lost] = covariance[:, lost] = math.inf
-    return unknown if lost and method == "lm" else covariance
+    return None if lost and method == "lm" else covariance
 
 
 def _factors(estimate: CovarianceEstimate) -> dict[str, Any]:
@@ -128,7 +123,7 @@ def curve_fit(
     sigma: ArrayLike | None = None,
     absolute_sigma: bool = False,
     check_finite: bool | None = None,
-    bounds: Any = (-math.inf, math.inf),
+    bounds: Any = inputs.NO_BOUNDS,
     method: str | None = None,
     jac: Callable[..., Any] | str | None = None,
     *,
@@ -153,14 +148,12 @@ def curve_fit(
         raise TypeError(f"f must be callable, not {f!r}")
     guess = None if p0 is None else inputs.read_guess(p0)
     dim = inputs.count_parameters(f) if guess is None else len(guess)
-    lows, highs = inputs.read_bounds(bounds, dim)
+    pairs = inputs.read_bounds(bounds, dim)
     if guess is None:
-        guess = inputs.usual_guess(lows, highs)
-    elif (outside := np.flatnonzero((guess < lows) | (guess > highs))).size:
-        raise ValueError(
-            f"Initial guess is outside of provided bounds, at indices {outside.tolist()}"
-        )
-    method = inputs.read_method(method, bool(np.isfinite([lows, highs]).any()), kwargs)
+        guess = np.array([inputs.usual_guess(*pair) for pair in pairs])
+    if outside := [j for j, x in enumerate(guess.tolist()) if not pairs[j][0] <= x <= pairs[j][1]]:
+        raise ValueError(f"Initial guess is outside of provided bounds, at indices {outside}")
+    method = inputs.read_method(method, pairs.count(inputs.NO_BOUNDS) < dim, kwargs)
     if jac is not None and not callable(jac):
         _checks.choice("jac", jac, ("2-point", "3-point", "cs"))
     data = inputs.read_data(xdata, ydata, sigma, check_finite, nan_policy)
@@ -172,21 +165,24 @@ def curve_fit(
     is_own = callable(loss)
     has_jac = callable(jac) and not is_own
     budget = inputs.read_budget(kwargs, method, 0 if has_jac else dim)
-    jacobian = jacobian_of(jac, data, dim, bool(kwargs.get("col_deriv"))) if has_jac else None
+    jacobian = jacobian_of(jac, data, dim, bool(kwargs.get("col_deriv"))).call if has_jac else None
     fitter = CappedFitter(
-        *(np.transpose([lows, highs]), (), jacobian, "linear" if is_own else loss, f_scale, None),
+        *(pairs, (), jacobian, "linear" if is_own else loss, f_scale, None),
         x0=guess,
         rng=_SEED,
         callback=_adapt_callback(kwargs.get("callback")),
     )
-    fit = fitter.search(_with_own_loss(model, loss, f_scale) if is_own else model, budget)
-    _check_ending(fit, fitter.estimate, model, kwargs.get("max_nfev", kwargs.get("maxfev")))
-    covariance = _covariance(fit, fitter.estimate, absolute_sigma, method)
+    fitter.search(_with_own_loss(model.call, loss, f_scale) if is_own else model.call, budget)
+    estimate = fitter.estimate
+    _check_ending(estimate, model, kwargs.get("max_nfev", kwargs.get("maxfev")))
+    if (covariance := _covariance(estimate, absolute_sigma, method)) is None:
+        covariance = np.full((dim, dim), math.inf)
     if not full_output:
-        return fit.x, covariance
-    infodict = {"fvec": model(fit.x) if is_own else fit.residuals, "nfev": model.n_calls}
-    factors = _factors(fitter.estimate) if method == "lm" else {}
-    return fit.x, covariance, infodict | factors, fit.message, 1
+        return estimate.x, covariance
+    residuals = model.call(estimate.x) if is_own else estimate.residuals
+    infodict = {"fvec": residuals, "nfev": model.n_calls}
+    factors = _factors(estimate) if method == "lm" else {}
+    return estimate.x, covariance, infodict | factors, estimate.outcome()[1], 1
 
 
 public(curve_fit, "dptcfa.compat")

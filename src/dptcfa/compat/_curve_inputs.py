@@ -1,5 +1,6 @@
 """Reads the arguments of `curve_fit`."""
 
+import math
 import numbers
 from typing import Any, NamedTuple
 
@@ -11,6 +12,8 @@ from .._core.objectives.values import has_mask
 from .._problem.forms import as_reals, has_ends
 from .._types import Floats
 from ._scipy_method import signature_of
+
+NO_BOUNDS = (-math.inf, math.inf)
 
 _NAN_POLICIES = (None, "raise", "omit")
 _ALL_LEFT_OUT = ", but all of it is NaN or masked"
@@ -63,12 +66,15 @@ def count_parameters(f: Any) -> int:
 
 def read_guess(p0: Any) -> Floats:
     guess = as_reals("p0", p0, "a number for each parameter").ravel()
-    if not len(guess) or not np.isfinite(guess).all():
+    if not len(guess) or not all(map(math.isfinite, guess.tolist())):
         raise ValueError(f"p0 must have a finite number for each parameter, not {p0!r}")
     return guess
 
 
-def read_bounds(bounds: Any, dim: int) -> tuple[Floats, Floats]:
+def read_bounds(bounds: Any, dim: int) -> list[tuple[float, float]]:
+    """Return a (low, high) pair for each parameter."""
+    if bounds is NO_BOUNDS:
+        return [bounds] * dim
     form = f"(lows, highs), each a number or {dim} of them"
     ends = (bounds.lb, bounds.ub) if has_ends(bounds) else bounds
     if not hasattr(ends, "__len__") or len(ends) != 2:
@@ -79,15 +85,15 @@ def read_bounds(bounds: Any, dim: int) -> tuple[Floats, Floats]:
         raise ValueError(f"bounds must be {form}, but have shapes {lows.shape} and {highs.shape}")
     if not (lows < highs).all():
         raise ValueError("each lower bound must be strictly less than its upper bound")
-    return np.broadcast_to(lows, dim), np.broadcast_to(highs, dim)
+    listed = (end.tolist() if end.shape == (dim,) else [end.item()] * dim for end in (lows, highs))
+    return list(zip(*listed, strict=True))
 
 
-def usual_guess(lows: Floats, highs: Floats) -> Floats:
+def usual_guess(low: float, high: float) -> float:
     """Where SciPy starts without a p0: at 1, at 1 from a lone bound, or between two."""
-    has_low, has_high = np.isfinite(lows), np.isfinite(highs)
-    with np.errstate(invalid="ignore"):
-        choices = [lows / 2 + highs / 2, lows + 1, highs - 1]
-    return np.select([has_low & has_high, has_low, has_high], choices, 1.0)
+    if math.isfinite(low):
+        return low / 2 + high / 2 if math.isfinite(high) else low + 1
+    return high - 1 if math.isfinite(high) else 1.0
 
 
 def read_method(method: Any, is_bounded: bool, options: dict[str, Any]) -> str:
@@ -118,6 +124,8 @@ def read_budget(options: dict[str, Any], method: str, n_probes: int) -> int | No
 
 
 def _read_array(name: str, given: Any, must_be_finite: bool) -> Floats:
+    if type(given) is np.ndarray and given.dtype == float and np.isfinite(given).all():
+        return given
     if np.iscomplexobj(given):
         raise TypeError(f"{name} must be real: join its real and imaginary parts")
     array = np.asarray(given, float)
@@ -184,6 +192,8 @@ def read_data(xdata: Any, ydata: Any, sigma: Any, check_finite: Any, nan_policy:
     x, y = xdata, _read_array("ydata", ydata, must_be_finite)
     if isinstance(x, list | tuple | np.ndarray):
         x = _read_array("xdata", x, must_be_finite)
+    if y.size and nan_policy is None and not any(map(has_mask, (xdata, ydata, sigma))):
+        return Data(x, y, None if sigma is None else _read_sigma(sigma, y, np.ones(y.size, bool)))
     is_kept = ~_masks_of(xdata, ydata, sigma, y)
     if nan_policy is not None:
         has_nan = _nans_of(x, y) & is_kept

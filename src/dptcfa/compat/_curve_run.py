@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from .._api.fitting.fit import Fitter
-from .._api.fitting.result import FitResult
 from .._core.objectives.values import as_residuals
 from .._problem.limits import Status
 from .._types import Floats
@@ -42,9 +41,12 @@ class Guarded:
         self.has_answered = False
         self.first_error: Exception | None = None
 
-    def __call__(self, parameters: Floats) -> Floats:
+    def _is_finite(self) -> bool:
+        return math.isfinite(np.vdot(self._last, self._last))
+
+    def call(self, parameters: Floats) -> Floats:
         # A call that failed may succeed the next time.
-        if (key := parameters.tobytes()) == self._last_key and np.isfinite(self._last).all():
+        if (key := parameters.tobytes()) == self._last_key and self._is_finite():
             return self._last
         self.n_calls += 1
         try:
@@ -59,9 +61,15 @@ class Guarded:
 
 
 def residuals_of(f: Any, data: Data, has_guess: bool) -> Guarded:
+    x, y = data.x, data.y
+    usual = (y.shape, y.dtype) if data.is_kept is None and y.ndim == 1 else None
+
     def residuals(parameters: Floats) -> Floats:
-        values = data.kept(as_residuals(f(data.x, *parameters), "f"))
-        errors = values - data.y
+        values = f(x, *parameters)
+        if type(values) is np.ndarray and (values.shape, values.dtype) == usual:
+            return values - y if data.weights is None else data.weigh(values - y)
+        values = data.kept(as_residuals(values, "f"))
+        errors = values - y
         if errors.size != data.y.size != 1:
             raise ValueError(f"f returned shape {values.shape}, but ydata has {data.y.shape}")
         return data.weigh(errors.ravel())
@@ -90,11 +98,12 @@ class CappedFitter(Fitter):
 
     _uses_sandwich = False
 
-    def search(self, residuals: Callable[[Floats], Floats], budget: int | None) -> FitResult:
+    def search(self, residuals: Callable[[Floats], Floats], budget: int | None) -> None:
         run, n_calls = self._run, 0
         run.has_warned = True  # of noise, with advice that only `fit` can follow
         if budget is None:
-            return self.fit(residuals)
+            self.solve(residuals)
+            return
 
         def counted(parameters: Floats) -> Floats:
             nonlocal n_calls
@@ -103,7 +112,7 @@ class CappedFitter(Fitter):
                 run.request_stop(Status.MAX_EVALS)
             return residuals(parameters)
 
-        return self.fit(counted)
+        self.solve(counted)
 
     def _may_go_on(self, excess: int) -> bool:
         """One minimum is known, and a descent to a lower one is under way."""

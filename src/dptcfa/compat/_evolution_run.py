@@ -6,6 +6,7 @@ for them until the first exception, and from then on keeps inside.
 """
 
 import contextlib
+import functools
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -15,12 +16,13 @@ from .._api.optimizer import Optimizer
 from .._checks import LARGEST_COUNT
 from .._engine.run import Run
 from .._evaluation.evaluator import Evaluator, Serial
-from .._problem.limits import Limits, Status
+from .._problem.limits import NO_LIMITS, Limits, Status
 from .._problem.variables import Problem
 from .._types import Floats
 from ..methods.adaptive.parts.descent import Descent
 from ..methods.adaptive.schedule import PortfolioSchedule
 from ..methods.adaptive.settings import Variant
+from ..methods.adaptive.termination import Termination
 from ..methods.adaptive.tuning import Tuning
 from ..methods.schedule import Finding
 from ._evolution_constraints import Screen
@@ -59,7 +61,7 @@ class _TrialRun(Run):
     def set_limits(self, limits: Limits) -> None:
         """The run is likely to end well before its budget, so it is planned as if it had none."""
         super().set_limits(limits)
-        self.limits = Limits(None, None, None)
+        self.limits, self.gate.is_unlimited = NO_LIMITS, True
 
     def is_starved(self) -> bool:
         return False  # the budget ends such a run
@@ -98,7 +100,8 @@ class Generations(Optimizer):
         budget = min((maxiter + 1) * size, LARGEST_COUNT)
         self._tolerances = Tolerances(tol, atol, size, budget)
         tuning = Tuning(n_given_kept=size)
-        settings = Variant(tuning=tuning, criterion=self._tolerances, min_batch=min_batch)
+        rule = functools.partial(Termination, criterion=self._tolerances)
+        settings = Variant(tuning=tuning, rule=rule, min_batch=min_batch)
         limits = Limits(budget, None, None)
         run = _TrialRun(problem, screen, settings, seed, first_population, limits, False, False)
         run.has_warned = True  # of noise, with advice that only `minimize` can follow
@@ -111,7 +114,7 @@ class Generations(Optimizer):
         self.nit = 0
         self._ending = Status.RUNNING  # of the search, whatever the polish does
         self._is_polish_stopped = False
-        self._remark = ""
+        self._remark = self._evidence = ""
 
     @property
     def _schedule(self) -> PortfolioSchedule:
@@ -186,6 +189,7 @@ class Generations(Optimizer):
             self._ending = self._search(evaluator)
         if self._ending is Status.CONVERGED:
             self._remark = _REMARKS.get(self._schedule.finding()[0], "")
+            self._evidence = "" if self._remark else self._run.evidence
         # A search that ends by itself has had a descent from its best point already.
         if self._polishes and self._ending not in _SUCCESSES and self.can_be_polished:
             self._polish(evaluator)
@@ -265,4 +269,5 @@ class Generations(Optimizer):
             return False, f"No point met the constraints; x comes nearest, with MAXCV = {maxcv:g}."
         if not fun < np.inf:
             return False, "No usable point: the objective returned only NaN or +inf."
-        return self._ending in _SUCCESSES, f"{_MESSAGES[self._ending]} {self._remark}".rstrip()
+        opening = f"Converged: {self._evidence}." if self._evidence else _MESSAGES[self._ending]
+        return self._ending in _SUCCESSES, f"{opening} {self._remark}".rstrip()

@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from ..methods.adaptive.context import Context
+from ..methods.adaptive.parts.cma import CmaRestarts
 from ..methods.adaptive.termination import is_enumeration_cheap
 
 USUAL_POPSIZE, USUAL_TOL = 15, 0.01  # SciPy's defaults
@@ -19,6 +20,8 @@ USUAL_POPSIZE, USUAL_TOL = 15, 0.01  # SciPy's defaults
 _LEAST_PATIENCE = 0.1
 _PATIENCE_PER_DIGIT = 0.5  # of a tolerance below the usual one
 _PATIENCE_IF_CONFIRMED = 0.3  # once several independent starts have reached the best value
+# Gains have ceased after so many trials for each unit, and so many times those at the last one.
+_STALL, _STALL_FACTOR = 1200, 2.5
 _FINEST_TOL = 1e-16
 _LATE = 0.9  # of the budget; what is left after it could add little to the evidence
 
@@ -52,19 +55,36 @@ class Tolerances:
             return max(1 / math.sqrt(looseness), _LEAST_PATIENCE)
         return 1 - _PATIENCE_PER_DIGIT * math.log10(looseness)
 
+    def _count_ends_within_margin(self, context: Context) -> int:
+        scores, value = context.archive.ends.members()[1].tolist(), context.gate.score[1]
+        most = value + self._margin(value)
+        return sum(violation == 0 and own <= most for violation, own in scores)
+
+    def _has_followed_edge(self, context: Context) -> bool:
+        """Descents stall at the edge of a region of +inf, so CMA-ES must have had its say."""
+        cma, value = context.searches.get(CmaRestarts.name), context.gate.score[1]
+        if cma is None or cma.number > 1 or cma.is_over:
+            return cma is not None
+        return bool(cma.searcher.score[1] <= value + 0.1 * self._margin(value))
+
     def _least_effort(self, context: Context) -> float:
         """Return the trials that are enough if nothing changes."""
         progress, (violation, value) = context.progress, context.gate.score
         if violation > 0 or not self._margin(value) >= 0:
             return math.inf
         improved_at, patience = min(progress.improved_at, self.gained_at), self._patience(value)
-        is_confirmed = (
-            progress.n_tying >= context.tuning.least_starts and not progress.is_on_plateau
-        )
+        is_sound = not context.landscape.is_at_edge or self._has_followed_edge(context)
+        n_agreeing = max(progress.n_tying, is_sound * self._count_ends_within_margin(context))
+        is_confirmed = n_agreeing >= context.tuning.least_starts and not progress.is_on_plateau
+        wanted = max(patience, 1) * max(self.size / USUAL_POPSIZE / context.dim, 1)
+        if progress.is_confirmed(wanted) and context.can_count_minima():
+            return 0
 
         def effort(unit: float) -> float:
+            stalled = _STALL * unit + _STALL_FACTOR * improved_at
             unit *= _PATIENCE_IF_CONFIRMED if is_confirmed else 1
-            return progress.least_effort(unit, improved_at, context.landscape.is_additive)
+            usual = progress.least_effort(unit, improved_at, context.landscape.is_additive)
+            return min(usual, stalled) if is_sound and not progress.is_on_plateau else usual
 
         # The unit is D at SciPy's defaults. A small population is no reason to believe sooner.
         unit = self.size / USUAL_POPSIZE

@@ -66,9 +66,24 @@ class Schedule:
         """Return what is known against the best point, and the box's variable that shows it."""
         return Finding.NONE, 0
 
+    def evidence(self) -> str:
+        """Return why a run that has converged could stop, as a clause, if there is more to say."""
+        return ""
+
+    def final_descent(self) -> Any:
+        """Return a fit's search that has ended with the Jacobian at its point, if there is one."""
+
+    def guess(self) -> Floats | None:
+        """Return a fit's guess in the box, or 0, unless its own descent has led to the answer."""
+        return None
+
     def preferred_point(self) -> Floats | None:
         """Return a point that ties with the best one, noise allowing, and is a better answer."""
         return None
+
+    def value_floor(self) -> float:
+        """Return how much of a fit's best value may be rounding."""
+        return 0.0
 
     def value_noise(self) -> float:
         """Return how inexact a fit's best value has proved to be, if that matters."""
@@ -170,6 +185,7 @@ class Settings:
     __dataclass_fields__: ClassVar[dict[str, Any]]
     # Such a method takes no open ends, evaluates a point again, and learns nothing from a NaN.
     _is_as_published: ClassVar[bool] = True
+    _needs_x0: ClassVar[bool] = False
 
     def __new__(cls, *_args: Any, **options: Any) -> Self:
         names = [field.name for field in fields(cls)]

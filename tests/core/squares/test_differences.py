@@ -72,8 +72,7 @@ def test_the_covariance_under_equalities_is_numpys(dim, n_rows, n_equalities, se
     loss = Loss("linear", 1, n_rows, n_rows)
     estimate = Covariance(box, differences, loss, y @ y, True, Interrupt())
     estimate.compute(0, np.vstack([normals, 2 * normals[:1]]), n_equalities + 1)  # one is implied
-    matrix, scales = estimate.scaled()
     basis = np.linalg.svd(np.vstack([normals, x]))[2][n_equalities:].T
     expected = basis @ np.linalg.inv(basis.T @ design.T @ design @ basis) @ basis.T
     assert estimate.dof == n_rows - dim + n_equalities
-    assert matrix / np.outer(scales, scales) == pytest.approx(expected, rel=1e-5, abs=1e-9)
+    assert estimate.scaled(1)[0] == pytest.approx(expected, rel=1e-5, abs=1e-9)

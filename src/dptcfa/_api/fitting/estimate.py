@@ -1,6 +1,5 @@
 """Turns the end of a search into a fit's result, with a few more evaluations."""
 
-import dataclasses
 import enum
 import math
 from typing import Any
@@ -10,7 +9,6 @@ import numpy as np
 from ..._core.squares.covariance import Covariance
 from ..._core.squares.differences import Differences
 from ..._core.squares.factorization import Interrupt
-from ..._engine.result import Result
 from ..._engine.run import Run
 from ..._problem.fitting import Fitting
 from ..._problem.limits import Status
@@ -19,6 +17,7 @@ from ..._warn import warn
 from ...methods.schedule import Finding
 from .probes import Probes
 from .result import FitResult
+from .symmetry import nearest_equivalent
 from .uncertainty import Reason, Uncertainty, constraint_normals
 
 
@@ -51,8 +50,8 @@ _INEXACT = (
     "tolerance, such as rtol and atol."
 )
 _LEAST_SIGNAL = 1e-150  # a length of residuals
+_TIE, _TRIES_PER_PARAMETER = 2e-8, 6  # of rearranged terms
 _MOST_NAMED = 5
-_FIELDS = [field.name for field in dataclasses.fields(Result)]
 
 
 def _explain_no_value(residuals: Floats, mask: Any) -> str:
@@ -80,34 +79,56 @@ class CovarianceEstimate:
         self.run, self.fitting, self.probes = run, fitting, probes
         self.found = run.result()
         self.x, self.fun = self.found.x, self.found.fun
-        self.residuals = np.full(fitting.loss.n_residuals, math.nan)
+        self.residuals = np.empty(fitting.loss.n_residuals)
+        self.residuals.fill(math.nan)
         self.doubt = Doubt.NONE
         self.why_no_value = ""
         self.differences: Differences | None = None
         self.uncertainty: Uncertainty | None = None
+        self._descent: Any = None  # that has the Jacobian at x
         self._uses_sandwich = uses_sandwich
-        self._bounds = lows, highs = run.problem.reachable()
-        self._is_fixed = lows == highs
-        is_integer = run.problem.integrality
-        is_held = self._is_fixed if is_integer is None else self._is_fixed | is_integer
-        self._free: list[int] = np.flatnonzero(~is_held).tolist()
+        self._bounds, is_integer = run.problem.reachable(), run.problem.integrality
+        self._free = self._unfixed = run.problem.columns()
+        if is_integer is not None:
+            self._free = [j for j in self._unfixed if not is_integer[j]]
 
     @property
     def is_at_minimum(self) -> bool:
         return self.uncertainty is not None and self.doubt not in _FAILURES
+
+    def _nearest_to_guess(self, x: Floats) -> Floats:
+        run, probes, guess = self.run, self.probes, self.run.schedule.guess()
+        if guess is None or run.constraints is not None or run.gate.is_noisy:
+            return x
+        tie = _TIE * self.fun + run.schedule.value_floor()
+
+        def is_equivalent(point: Floats) -> bool:
+            found = probes.at(point, False) if run.problem.contains(point) else None
+            return found is not None and found[0] <= self.fun + tie
+
+        n_tries = min(_TRIES_PER_PARAMETER * len(x), probes.n_left - 6 * len(self._free))
+        guess = run.problem.space.decode_rows(guess[np.newaxis])[0]
+        return nearest_equivalent(x, guess, is_equivalent, n_tries)
 
     def _evaluate_answer(self) -> Doubt:
         run, x, has_value = self.run, self.x, self.fun < math.inf
         preferred = run.schedule.preferred_point() if run.status in _OF_ITS_OWN_ACCORD else None
         if preferred is not None:
             x = run.problem.space.decode_rows(preferred[np.newaxis])[0]
+        if has_value and run.status in _OF_ITS_OWN_ACCORD:
+            x = self._nearest_to_guess(x)
+        descent = run.schedule.final_descent()
+        if descent is not None and descent.point.tobytes() == run.problem.to_box(x[None]).tobytes():
+            self.x, self.fun, self.residuals = x, descent.value, descent.last_residuals
+            self._descent = descent if run.problem.log_scale is None else None
+            return Doubt.NONE
         found = self.probes.at(x, has_value)
         if found is None:
             return Doubt.NO_TIME if self.probes.is_late() else Doubt.NO_BUDGET
         value, self.residuals = found
         if has_value and not value < math.inf:
             return Doubt.NO_REPEAT
-        if preferred is not None:
+        if x is not self.x:
             self.x, self.fun = x, value if has_value else self.fun
         if not has_value and not value < math.inf:
             self.why_no_value = _explain_no_value(self.residuals, self.fitting.loss.mask)
@@ -121,13 +142,15 @@ class CovarianceEstimate:
 
     def _measure(self) -> Doubt:
         run, probes, free, box = self.run, self.probes, self._free, self.run.problem.space.box
-        if probes.n_left < 4 * len(free):
+        if probes.n_left < 4 * len(free) and self._descent is None:
             return Doubt.NO_BUDGET
         value_noise = run.schedule.value_noise()
         self.differences = differences = Differences(
             box, self.x, free, *self._bounds, self.residuals, value_noise > 0
         )
-        if not probes.differentiate(differences):
+        if self._descent is not None:
+            differences.assume(map(self._descent.final_column, range(len(free))))
+        elif not probes.differentiate(differences):
             return Doubt.NO_TIME
         if differences.lacks_probes:
             return Doubt.NO_BUDGET
@@ -181,7 +204,7 @@ class CovarianceEstimate:
         if self.doubt is Doubt.NONE and gate.score[0] == 0 and self.run.status != Status.DIVERGED:
             self.doubt = self._measure()
 
-    def _outcome(self) -> tuple[bool, str]:
+    def outcome(self) -> tuple[bool, str]:
         """Return `success` and `message`."""
         success, sentences = self.found.success, [self.found.message]
         if self.why_no_value:
@@ -194,30 +217,37 @@ class CovarianceEstimate:
             success, message = False, message.removeprefix("Converged: ")
         return success, message[0].upper() + message[1:]
 
+    def _error_bars(self) -> tuple[Floats, Floats]:
+        """Return the covariance of the parameters that are not fixed, and the errors of all."""
+        free, unfixed = self._free, self._unfixed
+        if self.uncertainty is not None and len(free) == len(self.x):
+            return self.uncertainty.error_bars()
+        covariance, errors = np.full((len(unfixed),) * 2, math.nan), np.zeros(len(self.x))
+        errors[unfixed] = math.nan
+        if self.uncertainty is not None:
+            places = np.searchsorted(unfixed, free)
+            covariance[places[:, np.newaxis], places], errors[free] = self.uncertainty.error_bars()
+        return covariance, errors
+
     def result(self, names: tuple[str, ...]) -> FitResult:
-        free, uncertainty = self._free, self.uncertainty
-        unfixed = np.flatnonzero(~self._is_fixed)
-        notes = np.where(self._is_fixed, Reason.FIXED.value, Reason.INTEGER.value).tolist()
-        errors = np.where(self._is_fixed, 0, math.nan)
-        covariance = np.full((len(unfixed), len(unfixed)), math.nan)
+        uncertainty, found, notes = self.uncertainty, self.found, [Reason.FIXED] * len(self.x)
         if uncertainty is None:
-            reasons, dof = [Reason.NONE] * len(free), len(self.residuals) - len(unfixed)
+            reasons, dof = [Reason.NONE] * len(self._free), len(self.residuals) - len(self._unfixed)
         else:
-            reasons, dof, places = uncertainty.reasons, uncertainty.dof, unfixed.searchsorted(free)
-            with np.errstate(all="ignore"):
-                covariance[places[:, np.newaxis], places], errors[free] = uncertainty.error_bars()
-        for j, reason in zip(free, reasons, strict=True):
-            notes[j] = reason.value
-        fields = {name: getattr(self.found, name) for name in _FIELDS}
-        fields.update(x=self.x, fun=self.fun, nfev=self.probes.nfev)
-        fields["success"], fields["message"] = self._outcome()
+            reasons, dof = uncertainty.reasons, uncertainty.dof
+        for j in self._unfixed:
+            notes[j] = Reason.INTEGER
+        for j, reason in zip(self._free, reasons, strict=True):
+            notes[j] = reason
+        (success, message), (covariance, errors) = self.outcome(), self._error_bars()
         return FitResult(
-            **fields,
+            *(self.x, self.fun, self.probes.nfev, found.nit, success, found.status, message),
+            *(found.maxcv, found.seed, found.history, found.fun_error),
             residuals=self.residuals,
             covariance=covariance,
             stderr=errors,
             dof=dof,
             names=names,
-            _notes=tuple(notes),
+            _notes=tuple([note._value_ for note in notes]),
             _loss=self.fitting.loss.name,
         )

@@ -1,5 +1,6 @@
 """The one-call interface for least squares."""
 
+import functools
 import math
 import time
 from collections.abc import Callable, Iterable
@@ -25,14 +26,19 @@ from .result import FitResult
 if TYPE_CHECKING:
     from ..._evaluation.parallel.server import Server
 
-# The error bars may always take so many seconds, and this share of max_time, since the time that
-# the search leaves them is only an estimate.
-_GRACE_SECONDS, _GRACE_SHARE = 0.1, 0.05
+# The time that the search leaves for the error bars is only an estimate. So they may always take a
+# share of max_time, and a further share of up to so many seconds.
+_GRACE_SHARE, _FURTHER_SHARE, _GRACE_SECONDS = 0.05, 0.15, 0.1
+
+
+@functools.lru_cache(maxsize=4)
+def _usual_names(dim: int) -> tuple[str, ...]:
+    return tuple(f"x[{j}]" for j in range(dim))
 
 
 def _read_names(names: Any, problem: Problem) -> tuple[str, ...]:
     if names is None:
-        return tuple(map(str, problem.names or (f"x[{j}]" for j in range(problem.dim))))
+        return tuple(map(str, problem.names)) if problem.names else _usual_names(problem.dim)
     is_listed = isinstance(names, Iterable) and not isinstance(names, str | bytes | set | frozenset)
     listed = tuple(names) if is_listed else ()
     if not is_listed or not all(isinstance(name, str) for name in listed):
@@ -68,14 +74,15 @@ class Fitter(Optimizer):
         evaluator = evaluator if isinstance(evaluator, Evaluator) else evaluator.for_batches()
         run, fitting = self._run, self._fitting
         run.count_timeouts_of(None)
-        grace = _GRACE_SECONDS + _GRACE_SHARE * (run.limits.max_time or 0)
+        max_time = run.limits.max_time or 0
+        grace = _GRACE_SHARE * max_time + min(_FURTHER_SHARE * max_time, _GRACE_SECONDS)
         probes = Probes(run, fitting, evaluator, max(self._deadline, time.monotonic() + grace))
         self.estimate = CovarianceEstimate(run, fitting, probes, self._uses_sandwich)
         self.estimate.compute()
 
-    def fit(
+    def solve(
         self, fun: Any, vectorized: Any = False, workers: Any = 1, eval_timeout: Any = None
-    ) -> FitResult:
+    ) -> None:
         max_time = self._run.limits.max_time
         seconds_left = math.inf if max_time is None else max_time - self._run.elapsed
         self._deadline = time.monotonic() + seconds_left
@@ -84,7 +91,7 @@ class Fitter(Optimizer):
             try:
                 with quiet_arithmetic():
                     self._drive(residuals, self._args, vectorized, workers, eval_timeout)
-                return self.estimate.result(self.names)
+                return
             except NewMask as news:
                 self._leave_out(news.args[0])
 
@@ -168,4 +175,5 @@ def fit(
         history=history,
         checkpoint=checkpoint,
     )
-    return fitter.fit(residuals, vectorized, workers, eval_timeout)
+    fitter.solve(residuals, vectorized, workers, eval_timeout)
+    return fitter.estimate.result(fitter.names)

@@ -27,12 +27,16 @@ class Reason(enum.Enum):
     ROUGH = "the residuals have no derivative in it"
     EDGE = "at the edge of where the residuals have values"
 
+    __hash__ = object.__hash__  # an Enum's own runs in Python
+
+
+_REASONS = dict(Reason.__members__)
+
 
 class Uncertainty(NamedTuple):
     """Of the parameters that are neither fixed nor integers."""
 
-    matrix: Floats  # with nothing withheld, in units of 1 / scales and of a residual's variance
-    scales: Floats
+    estimate: Covariance
     variance: float
     reasons: list[Reason]
     lost: list[int]  # those that the Jacobian does not determine, even if they are on a bound
@@ -41,21 +45,18 @@ class Uncertainty(NamedTuple):
 
     @classmethod
     def of(cls, estimate: Covariance) -> Self:
-        reasons = [Reason[name] for name in estimate.reasons]
+        reasons = list(map(_REASONS.__getitem__, estimate.reasons))
         outcome = estimate.variance, reasons, estimate.lost, estimate.dof, estimate.is_minimum
-        matrix, scales = estimate.scaled()
-        return cls(matrix, scales, *outcome)
+        return cls(estimate, *outcome)
 
     def covariance(self, variance: float) -> Floats:
-        units = math.sqrt(variance) / self.scales
-        return self.matrix * units * units[:, np.newaxis]
+        """With nothing withheld."""
+        return self.estimate.scaled(variance)[0]
 
     def error_bars(self) -> tuple[Floats, Floats]:
         """Return the covariance and the errors, less those that would mislead."""
         variance = self.variance if self.is_minimum else math.nan
-        covariance = self.covariance(variance)
-        # An error can be a double where its square is not.
-        errors = np.sqrt(self.matrix.diagonal() * variance) / self.scales
+        covariance, errors = self.estimate.scaled(variance)
         if variance == math.inf:
             covariance[:] = errors[:] = math.inf
         for j, reason in enumerate(self.reasons):

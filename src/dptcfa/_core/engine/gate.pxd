@@ -64,6 +64,7 @@ cdef class Gate(Component):
     cdef Score[N_TRACKS] tracks          # the best score on each track
     cdef readonly Py_ssize_t best_track
 
+    cdef public bint is_unlimited        # the user has set no limit, so the method ends the run
     cdef public bint has_budget          # max_evals is the user's, and no method's cap
 
     # Inequalities that leave no interior can hold only to rounding.

@@ -19,6 +19,7 @@ class Gate(Component):
     best_maxcv: float
     best_track: int
     has_budget: bool
+    is_unlimited: bool
     allows_rounding: bool
     is_on_equality: bool
     lacks_descent: bool

@@ -14,6 +14,7 @@ _Screen: TypeAlias = Callable[[Floats], tuple[Floats, Floats, Any]]
 class Loop(Component):
     team: tuple[Searcher, ...]
     rounds_left: int
+    is_timed: bool
     is_pending: bool
     n_pending: int
     def __init__(self, gate: Gate, screen: _Screen | None = None) -> None: ...

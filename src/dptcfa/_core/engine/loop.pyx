@@ -210,6 +210,7 @@ cdef class Trials(Component):
 
 cdef extern from "clock.h" nogil:
     double dp_clock()
+    double dp_fine_clock()
 
 
 cdef extern from "gil.h" nogil:
@@ -239,6 +240,7 @@ cdef class Loop(Trials):
     cdef bint has_batch               # one has been proposed and not fully evaluated
     cdef bint awaits_screen           # that batch does
     cdef shared_flag is_interrupted
+    cdef public bint is_timed         # by the user, so the finer and slower clock is read
     cdef double deadline              # of the last `run`
 
     def __cinit__(self, *_args):
@@ -416,8 +418,11 @@ cdef class Loop(Trials):
         record.excess = measure(record.constraints, self.conditions.tolerances, self.n_constraints)
         return 0
 
+    cdef inline double now(self) noexcept nogil:
+        return dp_fine_clock() if self.is_timed else dp_clock()
+
     cdef inline bint is_time_up(self) noexcept nogil:
-        return dp_clock() >= self.deadline
+        return self.now() >= self.deadline
 
     cdef inline bint is_late(self, Objective objective) noexcept nogil:
         if self.gate.nfev & (BRIEF_CALLS_PER_TICK - 1) and objective.is_brief:
@@ -502,7 +507,7 @@ cdef class Loop(Trials):
         Returning on time lets Python handle signals. It leaves the search path as it is.
         Return whether the slice has ended, and nothing else has happened that could end the run.
         """
-        self.deadline = dp_clock() + seconds
+        self.deadline = self.now() + seconds
         self.conditions = conditions
         if conditions is not None:
             if conditions.dim != self.space.dim:

@@ -11,6 +11,9 @@ class AdditivityTest(Swarm):
         self, box: Box, parent: Stream, track: int, size: int, n_averaged: int
     ) -> None: ...
 
+class ValleyTest(Local):
+    n_lines_left: int
+
 class Grouping(Local):
     noise: float
     labels: list[int]

@@ -1,7 +1,7 @@
-"""Tests of the objective's structure: its scale, and whether it is a sum of separate terms."""
+"""Tests of the objective's structure: its scale, its valleys, and whether it is a sum of terms."""
 
 cimport cython
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
 
 from ..base.component cimport State
 from ..base.score cimport Score, describe_scores
@@ -69,6 +69,57 @@ cdef class AdditivityTest(Swarm):
         cdef double effect = min(fabs(one), fabs(other))
         cdef double error = min(INEXACT * fabs(corners[0].value), 0.02 * effect)
         return fabs(both - one - other) < max(INTERACTION * effect, error)
+
+
+cdef enum:
+    POINTS_PER_LINE = 5
+
+cdef double[POINTS_PER_LINE + 1] PLACES = [1, 1, 0.75, 0.45, 0.2, 0.02]  # between which
+
+
+@cython.final
+cdef class ValleyTest(Local):
+    """Whether the values fall all along the lines from some random points to the best one.
+
+    This is Ursem's (1999) hill-valley test. A line costs far less than a descent from its start.
+    """
+
+    cdef public Py_ssize_t n_lines_left
+
+    def __cinit__(self, _box, _parent, _track, Py_ssize_t size, _gate):
+        if size != POINTS_PER_LINE:
+            raise ValueError(f"a line takes {POINTS_PER_LINE} points, not {size}")
+
+    cdef int describe(self, State state) except -1:
+        Local.describe(self, state)
+        return state.count("n_lines_left", &self.n_lines_left)
+
+    cdef Py_ssize_t propose(self, Py_ssize_t wanted) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double way
+        if self.is_finished:
+            return 0
+        self.kernels.scatter(self.spare_point, &self.stream.lanes, &self.box.sampling)
+        for i in range(POINTS_PER_LINE):
+            way = PLACES[i] + self.stream.unit() * (PLACES[i + 1] - PLACES[i])
+            self.kernels.combine(self.trial(i), 1 - way, self.x, way, self.spare_point, self.stride)
+        self.box.clip(self.trials, POINTS_PER_LINE)
+        return POINTS_PER_LINE
+
+    cdef bint take(self) noexcept nogil:
+        """A line may begin where there are no values."""
+        cdef Py_ssize_t i
+        cdef double value, last = INFINITY
+        for i in range(self.n_trials):
+            value = self.trial_scores[i].value
+            if not (self.best.value < value < last or value == last == INFINITY):
+                self.finish(False)
+                return True
+            last = value
+        self.n_lines_left = max(self.n_lines_left - 1, 0)
+        if self.n_lines_left == 0:
+            self.finish(True)
+        return self.is_finished
 
 
 @cython.final

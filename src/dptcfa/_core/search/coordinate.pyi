@@ -18,6 +18,7 @@ class CoordinateProbe(Local):
     n_flat: int
     flat: int
     has_tiny_part: bool
+    is_at_edge: bool
     running: int
 
 class Sweep(Searcher):

@@ -222,6 +222,7 @@ cdef class CoordinateProbe(Local):
     cdef readonly Py_ssize_t flat     # the first of them, or D
     cdef readonly Py_ssize_t running  # the first variable that runs off, or D
     cdef readonly bint has_tiny_part  # a tiny variable matters, and not all are tiny
+    cdef readonly bint is_at_edge     # a feasible probe had no value
 
     # Probe 0 doubles the far variables. Then come N_KINDS for each variable, where they apply.
     cdef Py_ssize_t next_probe
@@ -239,6 +240,7 @@ cdef class CoordinateProbe(Local):
         state.count("n_flat", &self.n_flat)
         state.count("flat", &self.flat, self.box.dim)
         state.count("running", &self.running, self.box.dim)
+        state.flag("is_at_edge", &self.is_at_edge)
         state.flag("has_tiny_part", &self.has_tiny_part)
         state.count("next_probe", &self.next_probe, 1 + N_KINDS * self.box.dim)
         state.indices("probes", self.probes, self.size, 1 + N_KINDS * self.box.dim)
@@ -250,7 +252,7 @@ cdef class CoordinateProbe(Local):
         self.least_rise = INFINITY
         self.n_flat = self.next_probe = 0
         self.flat = self.running = self.box.dim
-        self.has_tiny_part = self.is_level_outwards = False
+        self.has_tiny_part = self.is_level_outwards = self.is_at_edge = False
 
     @property
     def rise(self):
@@ -320,6 +322,7 @@ cdef class CoordinateProbe(Local):
         cdef double noise = self.noise + ROUNDING * fabs(self.best.value)
         cdef bint is_no_worse = score.violation <= self.best.violation and rise <= noise
         cdef bint is_flat = is_no_worse and rise >= -noise
+        self.is_at_edge |= score.violation == INFINITY and probe > 0 and not self.is_far(j)
         if probe == 0:
             self.is_level_outwards = is_no_worse
         elif kind == EXTRA:

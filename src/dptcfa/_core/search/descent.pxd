@@ -15,6 +15,8 @@ cdef class QuasiNewton(Local):
     cdef Py_ssize_t n_runs        # how often it has been started
     cdef Py_ssize_t n_repeats     # of its start that are left, unless `record` is beaten
     cdef Score record
+    cdef public bint is_patient     # it goes on though it gains little on the best point
+    cdef public double known_value  # at the best point, or just above; there it has no more to do
     cdef Py_ssize_t n_lengths       # step lengths to try at once, where workers would else be idle
     cdef Py_ssize_t phase
     cdef Py_ssize_t n_steps       # taken since it started
@@ -56,6 +58,7 @@ cdef class QuasiNewton(Local):
     cdef Py_ssize_t propose_lengths(self) noexcept nogil
     cdef bint take_line(self) noexcept nogil
     cdef void close_line(self) noexcept nogil
+    cdef bint is_at_known_minimum(self) noexcept nogil
     cdef void conclude(self, bint has_settled) noexcept nogil
     cdef void open_gauging(self) noexcept nogil
     cdef void close_gauging(self, double earlier) noexcept nogil

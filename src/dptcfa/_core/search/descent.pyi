@@ -6,6 +6,8 @@ from .local import Local
 class QuasiNewton(Local):
     noise_level: float
     travel: float
+    is_patient: bool
+    known_value: float
     def __init__(
         self,
         box: Box,

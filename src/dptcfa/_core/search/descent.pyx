@@ -33,6 +33,7 @@ cdef double FORWARD_SHARE = 2e-5
 
 cdef double MISLED = 0.1             # on a parabola that share is 0.5
 cdef double SLOW_FALL = 0.004        # as a share of the gap to the best so far
+cdef double PATIENT_FALL = 1e-5
 
 
 cdef class QuasiNewton(Local):
@@ -42,6 +43,7 @@ cdef class QuasiNewton(Local):
         if size < max(n_lengths, 2):
             raise ValueError(f"a descent needs batches of more than {size}")
         self.n_lengths = n_lengths
+        self.known_value = -INFINITY
         self.line = Line()
         self.gauge = NoiseGauge(self.box)
         self.lengths = self.new_reals(self.stride)
@@ -63,6 +65,8 @@ cdef class QuasiNewton(Local):
         state.count("n_runs", &self.n_runs)
         state.count("n_repeats", &self.n_repeats)
         describe_scores(state, "record", &self.record, 1)
+        state.flag("is_patient", &self.is_patient)
+        state.reals("known_value", &self.known_value)
         state.count("phase", &self.phase, SEARCHING)
         state.count("n_steps", &self.n_steps)
         state.count("n_failures", &self.n_failures)
@@ -324,6 +328,10 @@ cdef class QuasiNewton(Local):
         if not (slope < 0 and 0 < length < INFINITY):
             self.fail()
             return False
+        if self.tolerance and self.is_scaled and self.last_length and self.gauge.noise == 0:
+            if self.is_negligible(10 * length, -1e4 * slope, self.level(self.best)):
+                self.conclude(True)
+                return False
         cdef bint is_tiny = length < 64 * self.finest
         if self.is_scaled and (is_tiny or -slope < 4 * self.noise()):
             if self.is_central:
@@ -397,27 +405,31 @@ cdef class QuasiNewton(Local):
         self.best = self.reached_score
         self.has_secant = self.line.best.t < self.line.wall
         self.n_steps += 1
-        self.travel += self.line.best.t * self.length_of(self.direction)
+        cdef double length = self.line.best.t * self.length_of(self.direction)
+        self.travel += length
         self.n_failures = 0
         self.phase = OPENING
         # A forward difference cannot guide a step that is no longer than its own spacing.
-        self.is_central = (
-            self.line.best.t * self.length_of(self.direction) < 4096 * self.finest
-            or fall < 100 * self.noise()
-        )
+        self.is_central = length < 4096 * self.finest or fall < 100 * self.noise()
         self.spacing = max(FORWARD_SHARE * sqrt(fall), self.least_spacing())
         if not self.is_scaled:
             self.spacing *= sqrt(self.line.best.t)  # the stretch to unit curvature
-        if fall < SLOW_FALL * self.gap(self.best) or fall < 8 * self.noise():
+        cdef double share = PATIENT_FALL if self.is_patient else SLOW_FALL
+        if fall < share * self.gap(self.best) or fall < 8 * self.noise():
             self.n_slow += 1
         else:
             self.n_slow = 0
         self.fall = fall
         self.fall_since += fall
-        if self.n_slow >= MAX_SLOW_STEPS:
+        cdef bint is_last = self.is_last_step(length, fall, self.level(self.best))
+        is_last &= self.has_secant and self.gauge.noise == 0
+        if is_last or self.n_slow >= MAX_SLOW_STEPS or self.is_at_known_minimum():
             self.conclude(True)
         elif self.has_outgrown_scaling():
             self.reset()
+
+    cdef bint is_at_known_minimum(self) noexcept nogil:
+        return self.best.violation == 0 < self.gap(self.best) and self.best.value < self.known_value
 
     cdef void conclude(self, bint has_settled) noexcept nogil:
         """Finish, unless the best point so far has yet to be seen on its own scale."""

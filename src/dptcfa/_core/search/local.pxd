@@ -26,6 +26,10 @@ cdef class Local(Searcher):
     cdef public bint zooms         # in a box that is loose at the start
     cdef double* spare_point
 
+    # With a tolerance, a descent ends once its steps have all but ceased, and not at rounding.
+    cdef public double tolerance   # on x, relative
+    cdef double first_level, last_length, last_fall
+
     cdef double scaling_width(self, Py_ssize_t j, double x, bint is_loose) noexcept nogil
     cdef void reset_scaling(self) noexcept nogil
     # Whether x has moved to where the scaling box would be of quite another size.
@@ -43,6 +47,9 @@ cdef class Local(Searcher):
     cdef void finish(self, bint has_settled) noexcept nogil
     # How far `score` is above the best so far, in violation if it has any, else in value.
     cdef double gap(self, Score score) noexcept nogil
+    # Notes a step that ends at this level, and returns whether what is left is within tolerance.
+    cdef bint is_last_step(self, double length, double fall, double level) noexcept nogil
+    cdef bint is_negligible(self, double length, double fall, double level) noexcept nogil
     # The least length, in widths of the scaling box, that rounding leaves of a step from x.
     cdef double resolution(self) noexcept nogil
 

@@ -9,6 +9,7 @@ from ..engine.searcher import Searcher, Swarm
 class Local(Searcher):
     has_settled: bool
     zooms: bool
+    tolerance: float
     score: tuple[float, float]
     def __init__(self, box: Box, parent: Stream, track: int, size: int, gate: Gate) -> None: ...
     def distance_to_best(self) -> float: ...

@@ -12,6 +12,7 @@ from ..engine.searcher cimport Swarm
 
 
 cdef double SAME_PLACE = 1e-3  # in widths of the scaling box
+cdef double LIKE_SIZE = 30     # a ratio
 
 
 cdef class Local(Searcher):
@@ -46,6 +47,10 @@ cdef class Local(Searcher):
         state.count("n_moved", &self.n_moved, self.box.dim)
         state.reals("scaling", self.scaling.low, 4 * self.stride)
         state.flag("zooms", &self.zooms)
+        state.reals("tolerance", &self.tolerance)
+        state.reals("first_level", &self.first_level)
+        state.reals("last_length", &self.last_length)
+        state.reals("last_fall", &self.last_fall)
         state.reals("reach", &self.reach)
         state.count("n_draws", &self.n_draws)
         if state.is_restoring:
@@ -54,6 +59,7 @@ cdef class Local(Searcher):
 
     cdef void reset(self) noexcept nogil:
         self.is_finished = self.has_settled = False
+        self.last_length = self.last_fall = 0
         self.reset_scaling()
 
     cdef double scaling_width(self, Py_ssize_t j, double x, bint is_loose) noexcept nogil:
@@ -64,10 +70,16 @@ cdef class Local(Searcher):
 
     cdef void reset_scaling(self) noexcept nogil:
         cdef Py_ssize_t j
-        cdef double size, low, high
+        cdef double size, low, high, widest = 0
         cdef bint is_loose = self.zooms and self.box.is_loose_at(self.x)
+        # Starting values of like sizes more likely share one unit than have one each.
+        for j in range(self.box.dim if self.tolerance else 0):
+            if self.box.open_ends[j] and not self.box.kinds[j]:
+                widest = max(widest, self.box.sampling.width[j])
         for j in range(self.box.dim):
             size = self.scaling_width(j, self.x[j], is_loose)
+            if self.box.open_ends[j] and not self.box.kinds[j]:
+                size = max(size, min(widest, LIKE_SIZE * size))
             low, high = self.box.bounds.low[j], self.box.bounds.high[j]
             if size < self.box.bounds.width[j]:
                 low = min(max(low, self.x[j] - 0.5 * size), high - size)
@@ -102,6 +114,32 @@ cdef class Local(Searcher):
         if score.violation > 0:
             return score.violation - self.gate.best_score.violation
         return score.value - self.gate.best_score.value
+
+    cdef bint is_negligible(self, double length, double fall, double level) noexcept nogil:
+        """Short steps may only mean that a flat direction has yet to be found.
+
+        What is left along it is at most about the root of this fall times the total one.
+        """
+        cdef double size = sqrt(
+            self.kernels.squared_distance(self.x, self.box.zeros, self.inverse_width, self.stride)
+        )
+        if not length < self.tolerance * clamp(size, 1e-4, 1):
+            return False
+        cdef double total = self.first_level - level
+        cdef double scale = clamp(fabs(level), 1e-5 * total, total)
+        return total > 0 and sqrt(fall) * sqrt(total) < self.tolerance * scale
+
+    cdef bint is_last_step(self, double length, double fall, double level) noexcept nogil:
+        if self.tolerance == 0 or self.last_length == 0:
+            self.first_level, self.last_length, self.last_fall = level + fall, length, fall
+            return False
+        # One small step after a large one may only have finished off a steep direction.
+        cdef bint was_small = self.is_negligible(
+            0.01 * self.last_length, 1e-4 * self.last_fall, level
+        )
+        cdef bint is_shrinking = fall < 0.3 * self.last_fall
+        self.last_length, self.last_fall = length, fall
+        return was_small and is_shrinking and self.is_negligible(0.3 * length, 0.1 * fall, level)
 
     cdef double resolution(self) noexcept nogil:
         cdef double farthest = 1e-3

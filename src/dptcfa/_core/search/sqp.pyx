@@ -484,8 +484,13 @@ cdef class Sqp(Local):
         self.n_slow = self.n_slow + 1 if has_stalled or fall < 1e-4 * gap else 0
         if has_stalled and not is_feasible:
             self.margin *= 16
+        cdef double length = sqrt(self.kernels.dot(self.step, self.step, self.stride))
+        cdef bint is_last = self.is_last_step(length, fabs(fall), merit) and self.t == 1
+        self.first_level = max(self.first_level, merit + self.last_fall)  # the merit's weights grow
         if self.is_closing:
             self.finish(is_feasible)
+        elif is_last and self.gauge.noise == 0 and not self.is_confined and is_feasible:
+            self.finish(True)
         elif self.has_outgrown_scaling():
             self.reset()
         elif self.n_slow >= MAX_SLOW_STEPS or (has_stalled and is_feasible and self.n_slow > 1):

@@ -476,13 +476,20 @@ cdef class Covariance(Component):
         with nogil:
             self.estimate(value_noise)
 
-    def scaled(self):
-        """Return a matrix C and numbers d such that the covariance is variance x C / (d d')."""
-        cdef Py_ssize_t j
+    def scaled(self, double variance):
+        """Return the covariance and the errors, with nothing withheld, for a residual's variance.
+
+        An error can be a double where its square is not.
+        """
+        cdef Py_ssize_t i, j
+        cdef double* units = self.work + self.stride
         for j in range(self.n):
-            self.work[j] = self.scales[j] if self.scales[j] > 0 else 1
-        matrix = rows_to_array(self.matrix, self.n, self.n, self.stride)
-        return matrix, row_to_array(self.work, self.n)
+            units[j] = sqrt(variance) / (self.scales[j] if self.scales[j] > 0 else 1)
+            self.work[j] = sqrt(self.matrix[j * self.stride + j]) * units[j]
+        for i in range(self.n):
+            for j in range(self.n):
+                self.root[i * self.n + j] = self.matrix[i * self.stride + j] * units[j] * units[i]
+        return rows_to_array(self.root, self.n, self.n, self.n), row_to_array(self.work, self.n)
 
     @property
     def reasons(self):

@@ -22,6 +22,7 @@ cdef double FIRST_STEP = 1e-4  # of the parameter's size; only a guess
 # Ratios of steps. A whole number would let two steps alias a period alike.
 cdef double NEIGHBOUR = 7.389056, GROWTH = 148.4132, SHRINKAGE = 2980.958
 cdef double GOOD_ENOUGH = 1e-8  # an error
+cdef double ASSUMED_ERROR = 1e-6  # of a search's own forward differences
 cdef double BEST_BEND = 1e-6
 cdef double BEST_RESPONSE = 1e-6, ROUNDING = 1e-13  # as shares of the signal
 
@@ -399,6 +400,23 @@ cdef class Differences(Component):
             self.end_round()
         else:
             self.cursor = cursor
+
+    def assume(self, columns):
+        """In place of any probes, take each column with the length over which it holds."""
+        cdef Py_ssize_t j
+        cdef StepSearch* search
+        cdef double length, step, slope
+        for j in range(self.n_parameters):
+            search, (column, length) = self.searches + j, next(columns)
+            array_to_row(column, self.work, self.n_residuals)
+            slope = self.length_of(self.work)
+            step = max(min(search.step, BEST_BEND * length), least_step(search))
+            self.kernels.combine(self.column(j), 1 / slope, self.work, 0, self.work, self.stride)
+            length = step / (2 * length)  # the bend
+            keep(search, Sample(step, slope * step, slope * step * length, length), ASSUMED_ERROR)
+            search.has_response, search.step = True, 0
+        self.end_round()
+        self.n_rounds = MOST_ROUNDS
 
     @property
     def signal(self):

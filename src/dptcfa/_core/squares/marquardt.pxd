@@ -92,6 +92,7 @@ cdef class Marquardt(Local):
     cdef bint solve_linear(self) noexcept nogil
     cdef bint confirm(self) noexcept nogil
     cdef void resize(self, double gain) noexcept nogil
+    cdef void move_to_goal(self) noexcept nogil
     cdef bint judge_goal(self) noexcept nogil
     cdef void measure_columns(self) noexcept nogil
     cdef void plan_step(self) noexcept nogil

@@ -495,6 +495,12 @@ cdef class Marquardt(Local):
         elif gain > 0.75 * self.promise:
             self.radius = clamp(3 * self.length, self.radius, LARGEST_RADIUS)
 
+    cdef void move_to_goal(self) noexcept nogil:
+        self.value, self.violation = self.goal_value, self.goal_violation
+        memcpy(self.constraint_values, self.goal_constraints, self.n_constraints * sizeof(double))
+        self.kernels.copy(self.x, self.goal, self.stride)
+        self.kernels.copy(self.residuals, self.goal_residuals, self.residual_stride)
+
     cdef bint judge_goal(self) noexcept nogil:
         """Move to the goal if it is lower, and return whether that ends an iteration."""
         cdef double gain = self.value - self.goal_value
@@ -503,12 +509,7 @@ cdef class Marquardt(Local):
             if fabs(gain) <= 1e-9 * self.value + self.floor < INFINITY:
                 gain = max(self.promise, DBL_MIN)
         if gain > 0:
-            self.value, self.violation = self.goal_value, self.goal_violation
-            memcpy(
-                self.constraint_values, self.goal_constraints, self.n_constraints * sizeof(double)
-            )
-            self.kernels.copy(self.x, self.goal, self.stride)
-            self.kernels.copy(self.residuals, self.goal_residuals, self.residual_stride)
+            self.move_to_goal()
         if self.is_starting:
             self.arrive()
             return False

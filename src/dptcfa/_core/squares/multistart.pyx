@@ -5,114 +5,21 @@ only a few of the best point's variables anew, and judges each draw by one evalu
 matching pursuit (Mallat and Zhang, 1993), by what it would add to the best point's terms.
 
 Before a descent that has set a record ends, it tries variables with no effect at other magnitudes,
-and measures the noise if the residuals have ever jumped.
+measures the noise if the residuals have ever jumped, and gathers the evidence for its minimum. If
+that is enough to end the run, it stops one step after the gains have become negligible.
 """
 
 cimport cython
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memset
 
-from ..base.box cimport INTEGER, LOGARITHMIC, Box
-from ..base.component cimport Component, State, row_to_array
-from ..base.kernels cimport dp_exp, dp_log
+from ..base.component cimport State, array_to_row, row_to_array
 from ..base.score cimport darkest, is_usable
-from ..base.stream cimport Stream
-from .marquardt cimport N_PHASES, Marquardt
-from .structure cimport CURVED, LINEAR, Linearity, OutwardSearch, ResidualNoise
-
-
-# One point's magnitudes all lie between a top, in units of each variable, and a depth below 1000.
-cdef double[7] TOPS = [1e2, 1e2, 1e4, 1e4, 1e6, 1e6, 1e12]
-cdef double[7] DEPTHS = [1e-3, 1e-3, 1e-5, 1e-5, 1e-5, 1e-8, 1e-13]
-
-cdef double LEAST_RANGE = 100  # of a variable's magnitudes, for it to be drawn by them
-
-# Chances for one point.
-cdef double ALL_POSITIVE = 0.6  # most models are written so that their parameters are
-cdef double LIKE_ORIGIN = 0.4
-
-
-@cython.final
-cdef class Draws(Component):
-    """Random starting points for a fit: uniform, or for loose bounds by orders of magnitude."""
-
-    cdef Box box
-    cdef Stream stream          # the searcher's
-    cdef Linearity linearity
-    cdef double* origin         # gives the variables that are not drawn
-    cdef Py_ssize_t* is_drawn
-    cdef bint has_origin        # it is a good point, whose magnitudes are worth copying
-    cdef bint by_magnitude
-
-    def __cinit__(self, Box box not None, Stream stream not None, Linearity linearity not None):
-        self.box, self.stream, self.linearity = box, stream, linearity
-        self.origin = self.new_reals(box.stride)
-        self.is_drawn = self.new_indices(box.dim)
-
-    cdef int describe(self, State state) except -1:
-        state.reals("origin", self.origin, self.box.dim)
-        state.indices("is_drawn", self.is_drawn, self.box.dim, 2)
-        state.flag("has_origin", &self.has_origin)
-        return state.flag("by_magnitude", &self.by_magnitude)
-
-    cdef void choose_some(self, double share) noexcept nogil:
-        cdef Py_ssize_t j
-        self.choose_adjacent(1)
-        for j in range(self.box.dim):
-            self.is_drawn[j] |= self.stream.unit() < share
-
-    cdef void choose_adjacent(self, Py_ssize_t count) noexcept nogil:
-        """Choose a run of the variables that are not linear: a model lists a term's together."""
-        cdef Py_ssize_t j, place = 0, n_curved = max(self.box.dim - self.linearity.n_linear, 1)
-        count = min(count, n_curved)
-        cdef Py_ssize_t first = self.stream.below(n_curved - count + 1)
-        for j in range(self.box.dim):
-            self.is_drawn[j] = False
-            if self.linearity.kinds[j] != LINEAR:
-                self.is_drawn[j] = first <= place < first + count
-                place += 1
-
-    cdef double draw_magnitude(
-        self, Py_ssize_t j, double top, double depth, bint is_up
-    ) noexcept nogil:
-        cdef double low = self.box.bounds.low[j], high = self.box.bounds.high[j], unit = 1
-        if self.box.open_ends[j]:
-            unit = 0.1 * max(-self.box.sampling.low[j], self.box.sampling.high[j])
-        is_up = high > 0 and (low >= 0 or is_up or self.stream.unit() < 0.5)
-        cdef double nearest = max(low, -high, 0), farthest = high if is_up else -low
-        cdef double least = max(0.5 * depth * min(farthest, 1e3 * unit), nearest, 1e-300)
-        cdef double most = min(farthest, max(top * unit, LEAST_RANGE * least))
-        cdef double size = least * dp_exp(self.stream.unit() * (dp_log(most) - dp_log(least)))
-        return size if is_up else -size
-
-    cdef double like_origin(self, Py_ssize_t j) noexcept nogil:
-        """Return about the size of this variable or another: terms tend to share their scales."""
-        cdef Py_ssize_t first = min(self.linearity.n_linear, self.box.dim - 1)
-        if self.stream.unit() < 0.5:
-            j = self.linearity.order[first + self.stream.below(self.box.dim - first)]
-        return self.origin[j] * dp_exp(2.5 * (self.stream.unit() - self.stream.unit()))
-
-    cdef void draw(self, double* out) noexcept nogil:
-        cdef Py_ssize_t j
-        cdef double top = TOPS[self.stream.below(7)], depth = DEPTHS[self.stream.below(7)]
-        cdef double x, other, low, high
-        cdef bint is_up = self.stream.unit() < ALL_POSITIVE
-        cdef bint copies = self.has_origin and self.stream.unit() < LIKE_ORIGIN
-        for j in range(self.box.dim):
-            low, high = self.box.bounds.low[j], self.box.bounds.high[j]
-            x = self.box.sampling.low[j] + self.stream.unit() * self.box.sampling.width[j]
-            if not self.is_drawn[j]:
-                x = self.origin[j]
-            elif self.box.kinds[j] & INTEGER and copies:
-                other = self.box.grain(j, self.origin[j]) * (1 + self.stream.below(3))
-                x = self.origin[j] + (other if self.stream.unit() < 0.5 else -other)
-            elif self.by_magnitude and not self.box.kinds[j] & LOGARITHMIC:
-                other = self.like_origin(j) if copies else low
-                if low < other < high:
-                    x = other
-                elif max(fabs(low), fabs(high)) > LEAST_RANGE * max(low, -high, 0):
-                    x = self.draw_magnitude(j, top, depth, is_up)
-            self.box.set(out, j, x)
+from .draws cimport Draws
+from .evidence cimport SURE, Evidence
+from .marquardt cimport N_PHASES, TRYING, Marquardt
+from .structure cimport CURVED, OutwardSearch, ResidualNoise
 
 
 cdef enum:
@@ -121,6 +28,12 @@ cdef enum:
     TESTING               # one variable's linearity
     EXTENDING             # the outward search
     GAUGING               # the noise
+    CHECKING              # the wide probes, for the evidence
+    CLOSING               # the last step
+
+
+cdef double NEGLIGIBLE = 1e-7  # a gain, as a share of the value, if the gains are falling fast
+cdef double WIDE = 0.5         # a probe's effect, in lengths of the residuals
 
 
 @cython.final
@@ -133,11 +46,17 @@ cdef class MultistartMarquardt(Marquardt):
     cdef Py_ssize_t n_to_solve   # draws that are left, to judge after solving
     cdef Py_ssize_t n_to_screen  # and by one evaluation
     cdef double merit            # of the best screened draw, which `goal` holds
+    cdef double good_merit       # that ends the screening
     cdef Py_ssize_t tested       # a place in the linearity's order
     cdef OutwardSearch outward
     cdef double value_when_extended
     cdef readonly ResidualNoise noise  # where it has ended; 0 unless that was measured
     cdef public double value_to_beat   # only lower ends have theirs measured
+    cdef readonly Evidence evidence
+    cdef double value_when_checked
+    cdef double last_promise
+    cdef public Py_ssize_t enough      # the grade of evidence at which the run ends; -1 if none
+    cdef readonly bint has_final_jacobian  # which is good enough for error bars
 
     def __cinit__(self, *_args):
         self.draws = Draws(self.box, self.stream, self.linearity)
@@ -146,6 +65,7 @@ cdef class MultistartMarquardt(Marquardt):
         self.outward.reaches = self.linearity.reaches
         self.noise = ResidualNoise(self.box, self.loss)
         self.value_when_extended = self.value_to_beat = INFINITY
+        self.evidence, self.enough = Evidence(self.box, self.tangent), -1
 
     cdef int describe(self, State state) except -1:
         Marquardt.describe(self, state)
@@ -157,10 +77,18 @@ cdef class MultistartMarquardt(Marquardt):
         state.count("n_to_solve", &self.n_to_solve)
         state.count("n_to_screen", &self.n_to_screen)
         state.reals("merit", &self.merit)
+        state.reals("good_merit", &self.good_merit)
         state.part("outward", self.outward)
         state.part("noise", self.noise)
         state.reals("value_when_extended", &self.value_when_extended)
         state.reals("value_to_beat", &self.value_to_beat)
+        state.part("evidence", self.evidence)
+        state.reals("value_when_checked", &self.value_when_checked)
+        state.reals("last_promise", &self.last_promise)
+        self.enough += 1
+        state.count("enough", &self.enough, SURE + 1)
+        self.enough -= 1
+        state.flag("has_final_jacobian", &self.has_final_jacobian)
         return state.count("tested", &self.tested, self.box.dim - 1)
 
     cdef void reset(self) noexcept nogil:
@@ -175,6 +103,9 @@ cdef class MultistartMarquardt(Marquardt):
             was_in_doubt or is_time and (self.linearity.has_unknown() or self.n_starts >= 8)
         )
         self.noise.jumps = self.noise.jitter = 0
+        self.evidence.clear()
+        self.value_when_checked = self.last_promise = INFINITY
+        self.has_final_jacobian = False
         if is_time:
             self.value_when_extended = INFINITY
         self.forget_unused_reaches()
@@ -189,12 +120,109 @@ cdef class MultistartMarquardt(Marquardt):
     cdef void finish(self, bint has_settled) noexcept nogil:
         self.has_settled = has_settled
         self.drop_penalty()
-        if self.phase != EXTENDING and self.begin_outward_search():
+        if self.phase < N_PHASES and self.begin_outward_search():
             self.phase = EXTENDING
+        elif self.phase != CHECKING and self.is_check_due() and (has_settled or self.has_seen_jump):
+            self.promise = 0
+            self.begin_check()
         elif self.begin_gauging():
             self.phase = GAUGING
         else:
             self.is_finished = True
+
+    cdef bint is_check_due(self) noexcept nogil:
+        cdef double least = (1 - 1e-6) * min(self.value_when_checked, self.value_to_beat)
+        if self.enough < 0 or self.box.n_integers or self.lacks_linear_columns:
+            return False
+        return self.value < least and self.violation == 0 and self.behind() <= 1e-6 * self.value
+
+    cdef void plan_step(self) noexcept nogil:
+        """Noise in the Jacobian would keep the promised gain from falling so far."""
+        cdef Py_ssize_t i, j
+        Marquardt.plan_step(self)
+        cdef bint is_near = self.promise < min(NEGLIGIBLE * self.value, 0.1 * self.last_promise)
+        self.last_promise = self.promise
+        if self.phase != TRYING or self.is_finished or not is_near or self.tangent.region.damping:
+            return
+        for i in range(self.linearity.n_continuous):
+            j = self.linearity.order[i]
+            if self.tangent.region.is_held[i] and self.next_point[j] != self.x[j]:
+                return  # it has yet to reach that bound
+        if not (self.n_constraints or self.has_seen_jump or self.spacing) and self.is_check_due():
+            self.begin_check()
+
+    cdef void begin_check(self) noexcept nogil:
+        cdef Py_ssize_t i, j
+        cdef double step, above, below, size = sqrt(self.value)
+        self.evidence.clear()
+        self.phase, self.value_when_checked = CHECKING, self.value
+        for i in range(self.linearity.n_linear, self.linearity.n_continuous):
+            j = self.linearity.order[i]
+            step = min(WIDE * size / self.slopes[j], 0.25 * self.size_of(j) + fabs(self.x[j]))
+            if not self.slopes[j] > 0:
+                self.end_check()
+                return
+            step = max(step, 1e3 * fabs(self.probe_offset(j)))
+            above, below = self.box.bounds.high[j] - self.x[j], self.x[j] - self.box.bounds.low[j]
+            # Away from 0, where many models are singular.
+            if above >= min(step, below) and not (self.x[j] < 0 and below >= step):
+                self.evidence.steps[j] = min(step, above)
+            else:
+                self.evidence.steps[j] = -min(step, below)
+        if self.linearity.n_linear == self.linearity.n_continuous:
+            self.read_check()
+
+    cdef Py_ssize_t propose_check(self) noexcept nogil:
+        cdef Py_ssize_t row, j, first = self.linearity.n_linear
+        for row in range(self.linearity.n_continuous - first):
+            j = self.linearity.order[first + row]
+            self.kernels.copy(self.trial(row), self.x, self.stride)
+            self.box.set(self.trial(row), j, self.x[j] + self.evidence.steps[j])
+        return self.linearity.n_continuous - first
+
+    cdef void read_check(self) noexcept nogil:
+        cdef Py_ssize_t i, j, first = self.linearity.n_linear, stride = self.residual_stride
+        cdef double step
+        cdef double* gap
+        for i in range(first, self.linearity.n_continuous):
+            j, gap = self.linearity.order[i], self.residuals_of(i - first)
+            if not self.trial_scores[i - first].value < INFINITY:
+                self.end_check()
+                return
+            step = self.evidence.steps[j] = self.trial(i - first)[j] - self.x[j]
+            self.kernels.combine(gap, 1, gap, -1, self.residuals, stride)
+            self.kernels.combine(gap, 1, gap, -step, self.column(i), stride)
+            if not self.has_jacobian:  # the forward difference was off by this curvature
+                step = self.probe_offset(j) / step / step
+                self.kernels.combine(self.column(i), 1, self.column(i), -step, gap, stride)
+        self.tangent.use(self.columns, self.linearity.n_continuous)
+        self.evidence.judge(
+            self.x, self.residuals, self.trial_residuals, self.linearity.order, first,
+            self.n_constraints > 0,
+        )
+        self.end_check()
+
+    cdef bint are_columns_exact(self) noexcept nogil:
+        """Whether rounding has spared six digits of each. The user's have yet to be checked."""
+        cdef Py_ssize_t i, j
+        cdef double rounding = 2e-3 * sqrt(self.floor) + DBL_EPSILON * self.signal
+        if self.has_seen_jump or self.spacing or self.n_constraints or self.has_jacobian:
+            return False
+        for i in range(self.linearity.n_linear, self.linearity.n_continuous):
+            j = self.linearity.order[i]
+            if not rounding < 1e-6 * self.slopes[j] * fabs(self.probe_offset(j)):
+                return False
+        return self.value > 1e8 * self.floor
+
+    cdef void end_check(self) noexcept nogil:
+        """Go on as before it, or end with the step that was planned."""
+        cdef bint is_enough = self.evidence.grade >= self.enough and self.evidence.is_determined
+        self.has_final_jacobian = self.evidence.is_nearly_linear and self.are_columns_exact()
+        if self.promise > 0:
+            self.phase = CLOSING if is_enough else TRYING
+            self.has_final_jacobian &= is_enough
+        else:
+            self.finish(self.has_settled)
 
     cdef bint begin_outward_search(self) noexcept nogil:
         cdef Py_ssize_t i, j
@@ -219,7 +247,8 @@ cdef class MultistartMarquardt(Marquardt):
             return
         if self.outward.has_point:
             self.is_starting, self.is_drawn, self.is_test_due = True, False, self.seeks_linearity
-            self.has_settled = False
+            self.has_settled = self.has_final_jacobian = False
+            self.evidence.clear()
             self.try_point(self.spare_point)
         else:
             self.finish(self.has_settled)
@@ -241,6 +270,12 @@ cdef class MultistartMarquardt(Marquardt):
         self.best = darkest()
         self.reset()
         self.draws.by_magnitude, self.is_drawn = by_magnitude, True
+        self.draws.spacing, self.good_merit = 0, INFINITY
+
+    def draw_around(self, centre, double reach):
+        """Let later starts lie within a factor of exp(reach) of the centre, or at 0 anywhere."""
+        array_to_row(centre, self.draws.centre, self.box.dim)
+        self.draws.reach = reach
 
     def start_from_guess(self, point):
         self.start_from(point)
@@ -265,6 +300,19 @@ cdef class MultistartMarquardt(Marquardt):
         self.n_to_screen = n_draws
         if not self.linearity.n_linear:
             self.begin_screening()
+
+    def start_with_scan(self, Py_ssize_t variable, double spacing, Py_ssize_t n_draws, double rise):
+        """Move one variable of the best point along a grid, outwards from the centre.
+
+        Start at the first place that is higher by less than `rise`, or else at the lowest.
+        """
+        cdef Py_ssize_t j
+        self.prepare_draws(False)
+        for j in range(self.box.dim):
+            self.draws.is_drawn[j] = j == variable
+        self.draws.spacing, self.draws.n_drawn, self.n_to_screen = spacing, 0, n_draws
+        self.good_merit = -(self.gate.best_score.value + rise)
+        self.begin_screening()
 
     cdef void try_without_linear(self, double* point) noexcept nogil:
         """Large terms would drown the data in rounding, and solving cannot bring it back."""
@@ -311,6 +359,10 @@ cdef class MultistartMarquardt(Marquardt):
             return 1
         if self.phase == EXTENDING:
             return self.outward.propose(self.trials, self.x)
+        if self.phase == CHECKING:
+            return self.propose_check()
+        if self.phase == CLOSING:
+            return Marquardt.propose(self, wanted)
         if self.phase == GAUGING:
             self.noise.propose(self.trials, self.x)
             return 1
@@ -334,6 +386,13 @@ cdef class MultistartMarquardt(Marquardt):
                 self.x, self.residuals, self.trial_residuals, self.trial_scores[0].value < INFINITY,
                 self.goal_residuals,
             )
+        elif self.phase == CHECKING:
+            self.read_check()
+        elif self.phase == CLOSING:
+            self.goal_value = self.value
+            if self.take_goal():
+                self.move_to_goal()
+            self.has_settled = self.is_finished = True
         else:
             self.screen()
         return self.is_finished
@@ -360,6 +419,9 @@ cdef class MultistartMarquardt(Marquardt):
             if merit > self.merit or self.merit == -INFINITY:
                 self.merit = merit if merit > -INFINITY else -INFINITY
                 self.kernels.copy(self.goal, self.trial(row), self.stride)
+            if merit > self.good_merit:
+                self.n_to_screen = 0
+                break
         self.n_to_screen = max(self.n_to_screen - self.n_trials, 0)
         if self.n_to_screen == 0:
             self.value, self.best = INFINITY, darkest()
@@ -396,15 +458,13 @@ cdef class MultistartMarquardt(Marquardt):
         """The residuals at x."""
         return row_to_array(self.residuals, self.n_residuals)
 
-    @property
-    def roughness(self):
-        """Durbin and Watson's statistic of the residuals at x: near 2 if they look like noise."""
-        cdef Py_ssize_t i
-        cdef double change, total = 0
-        for i in range(1, self.n_residuals):
-            change = self.residuals[i] - self.residuals[i - 1]
-            total += change * change
-        return total / self.kernels.dot(self.residuals, self.residuals, self.residual_stride)
+    def slope(self, Py_ssize_t variable):
+        return [self.slopes[j] for j in range(self.box.dim)][variable]
+
+    def final_column(self, Py_ssize_t variable):
+        """Return a column of the Jacobian at x, and the length over which it holds."""
+        cdef Py_ssize_t i = [self.linearity.order[i] for i in range(self.box.dim)].index(variable)
+        return row_to_array(self.column(i), self.n_residuals), self.evidence.lengths[variable]
 
     @property
     def has_run_off(self):

@@ -252,7 +252,7 @@ class AsynchronousScheduler:
         if step is not None:
             self.awaited = portfolio.table.by_part[step].number
             self._keep_running(step)
-        if (part := portfolio.campaign_part(limits)) is not None:
+        if (part := portfolio.exclusive_part(limits)) is not None:
             self._keep_running(part)
         return None
 

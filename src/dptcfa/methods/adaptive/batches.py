@@ -31,6 +31,9 @@ class BatchScheduler:
     def start(self, known: Swarm | None) -> None:
         if known is not None:
             self.portfolio.take_given(known)
+        if known is not None and (known.n_known > 1 or not self.context.uses_residuals()):
+            if ScaleFreeAlone not in self.portfolio.table.by_part:
+                return
             population = self._resume(ScaleFreeAlone).searcher
             population.adopt(known, known.ranking()[: population.size])
 
@@ -50,7 +53,7 @@ class BatchScheduler:
             step = portfolio.termination.next_step(limits)
             if isinstance(step, Status):
                 return step
-            part = step or portfolio.campaign_part(limits) or self._next_by_share()
+            part = step or portfolio.exclusive_part(limits) or self._next_by_share()
         search = self._resume(part)
         self.part, self.began_at, self.nfev_before = search.row.number, n_tried, context.gate.nfev
         rounds, evals = (1, 0) if part.is_single else (LARGEST_COUNT, evals)

@@ -21,8 +21,9 @@ from .progress import Progress
 from .tuning import Tuning
 
 # Where a search starts: the best of some random points; the best point with a few variables drawn
-# anew; the best point with all moved a little; a firefly; the best point; the user's guess.
-RANDOM, HOP, NEAR, MERGE, BEST, GUESS = range(6)
+# anew; the best point with all moved a little; a firefly; the best point; the user's guess; a grid
+# in one variable of the best point.
+RANDOM, HOP, NEAR, MERGE, BEST, GUESS, SCAN = range(7)
 
 
 @dataclass(frozen=True, slots=True)
@@ -118,6 +119,17 @@ class Context:
     def leading_fit(self) -> FitStatistics | None:
         """Return a fit's statistics, if Levenberg-Marquardt has come to rest at the best point."""
         return self.fit if self.fit is not None and self.fit.is_leading() else None
+
+    def can_count_minima(self) -> bool:
+        """Descents keep the integers of their starts, and under loose bounds all start far out."""
+        is_blind = self.box.n_integers or self.landscape.is_suspect() or self.progress.is_on_plateau
+        is_blind = is_blind or self.landscape.is_at_edge or self.uses_residuals()
+        return self.gate.is_unlimited and not is_blind
+
+    def is_counting_minima(self) -> bool:
+        """Whether descents from random starts are the quickest way to end the run."""
+        is_early = self.gate.n_tried < self.tuning.longest_count * self.dim
+        return self.can_count_minima() and is_early and self.progress.may_be_confirmed()
 
     def knows_constraints(self) -> bool:
         """Whether an evaluation has told how many values they have."""

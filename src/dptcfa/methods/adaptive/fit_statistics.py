@@ -13,7 +13,9 @@ from .tuning import Tuning
 if TYPE_CHECKING:
     from ..._core.squares.multistart import MultistartMarquardt
 
-_TIE, _GAIN = 1e-10, 1e-6  # as shares of the value
+_TIE, _GAIN = 1e-8, 1e-6  # as shares of the value
+_FAIR = 1  # the least grade of evidence
+_ARE_SMALL = "the residuals are small beside every term of the model"
 
 
 class FitStatistics:
@@ -27,12 +29,18 @@ class FitStatistics:
         self.own_noise = self.jitter = 0.0  # at the best end
         self.floor = 0.0  # the value's rounding there
         self.has_settled = self.is_noise_like = self.is_on_bound = self.has_run_off = False
+        self.grade = 0  # of the evidence for the best end
         self.improved_at = 0
         self.n_fresh = 0  # starts that owed nothing to the best point, since it improved
         self.n_agreeing = 0
         # Among ends that tie, as when two terms swap places, the one nearest the guess.
         self.guess, self.has_guess = [0.0] * dim, False
         self.nearest, self.distance = [0.0] * dim, math.inf
+        self.reach = tuning.first_reach  # of the starts around the guess
+        # The variable of that end that is most likely an alias, its linear length and its slope.
+        self.aliased, self.alias_length, self.alias_slope = 0, 0.0, 0.0
+        self.alias_distance = 0.0  # from the guess, in such lengths for each residual
+        self.is_scan_due, self.n_scans = False, 0
         # Until a point has a value: the fewest undefined residuals, the first one, and how often.
         self.n_undefined = self.undefined = self.n_alike = 0
         # The latest low end that is infeasible, and how many there have been.
@@ -64,6 +72,10 @@ class FitStatistics:
         # It also comes to rest where keep_feasible withholds its probes.
         return self.is_exact or self.n_agreeing > 0 or not self._progress.is_blocked()
 
+    def is_widening(self) -> bool:
+        """Whether the search still keeps near the guess. Without a minimum there it does not."""
+        return self.has_guess and self.has_settled and self.reach < self._tuning.full_reach
+
     def note_guess(self, point: Floats) -> None:
         self.guess, self.has_guess = point.tolist(), True
 
@@ -80,6 +92,10 @@ class FitStatistics:
         self.n_ends += 1
         if searcher is None:
             return
+        if not is_guess:
+            tuning = self._tuning
+            growth = tuning.reach_growth if self.grade > _FAIR else tuning.reach_growth_if_poor
+            self.reach = min(self.reach * growth, tuning.full_reach)
         if searcher.violation == 0 and searcher.value < math.inf:
             self._note_minimum(searcher, is_fresh, is_guess)
         elif searcher.score[0] == value == math.inf:
@@ -105,10 +121,12 @@ class FitStatistics:
             if not self._is_tied(value + self.noise, _GAIN):
                 self.improved_at, self.n_fresh, self.n_agreeing = self._gate.n_tried, 0, 0
                 self.has_settled, self.noise = False, 0.0
+                self.grade, self.is_noise_like, self.n_scans = 0, False, 0
             self.floor, self.own_noise = searcher.floor, noise
             if not self._is_tied(value, _TIE):
                 self.distance = math.inf
-            self.value, self.is_noise_like = value, searcher.roughness > self._tuning.noise_like
+            self.value, self.grade = value, max(self.grade, searcher.evidence.grade)
+            self.is_noise_like |= searcher.evidence.is_noise_like
             self.is_on_bound, self.has_run_off = searcher.is_on_bound, searcher.has_run_off
         self.lowest, self.noise = min(self.lowest, searcher.value), max(self.noise, noise)
         agrees = searcher.value <= self.value + self._margin(self.value, _GAIN) + self.noise
@@ -120,6 +138,19 @@ class FitStatistics:
             if distance < self.distance - 1e-3:
                 self.nearest, self.distance = searcher.point.tolist(), distance
                 self.jitter = searcher.noise.jitter  # it is left to the parts with no derivatives
+                self._look_for_alias(searcher, is_guess)
+
+    def _look_for_alias(self, searcher: "MultistartMarquardt", is_guess: bool) -> None:
+        self.alias_distance, n_rows = 0.0, self._gate.fitting.loss.n_residuals
+        for j, length in enumerate(() if is_guess else searcher.evidence.linear_lengths()):
+            if abs(self.nearest[j] - self.guess[j]) > self.alias_distance * n_rows * length > -1:
+                self.alias_distance = abs(self.nearest[j] - self.guess[j]) / (n_rows * length or 1)
+                self.aliased, self.alias_length, self.alias_slope = j, length, searcher.slope(j)
+        is_far = self.alias_distance > self._tuning.alias_distance and self.alias_length > 0
+        self.is_scan_due = is_far and self.n_scans < self._dim and (self.grade > 0 or self.is_exact)
+
+    def note_scan(self) -> None:
+        self.is_scan_due, self.n_scans = False, self.n_scans + 1
 
     def _note_no_value(self, searcher: "MultistartMarquardt") -> None:
         """A bad datum spoils the same residuals everywhere, and a model's domain various ones."""
@@ -138,17 +169,39 @@ class FitStatistics:
         are_alike = self.n_alike >= tuning.least_alike and gate.score[1] == math.inf
         return are_alike and gate.n_tried >= effort
 
+    def _effort_by_evidence(self) -> float:
+        is_alias = self.alias_distance > self._tuning.sure_alias_distance
+        grade = min(self.grade, _FAIR) if is_alias else self.grade
+        return self._tuning.efforts_by_evidence[grade - 1] if grade else math.inf
+
     def least_effort(self) -> float:
         """Return the trials after which a fit that Levenberg-Marquardt leads may end."""
         tuning = self._tuning
         unanimous, repeated, least = tuning.fit_efforts
+        each = 0 if self.is_exact else self._effort_by_evidence()
+        if not each:
+            return 0
+        by_evidence = each * (self._dim + 2) + 1.5 * self.improved_at
         if self.n_agreeing >= tuning.least_starts:
             is_unanimous = self.n_agreeing >= 0.7 * self.n_fresh and not self.is_on_bound
             least = unanimous if is_unanimous else repeated
         patience = 1 if self.is_noise_like else tuning.patience_if_smooth
         patience *= tuning.patience_on_bound if self.is_on_bound else 1
         patience *= 3 if self._progress.is_on_plateau else 1
-        return 0 if self.is_exact else max(patience * least * self._dim, 3 * self.improved_at)
+        return min(max(patience * least * self._dim, 3 * self.improved_at), by_evidence)
+
+    def evidence(self) -> str:
+        if self.is_exact:
+            return "the residuals are zero to rounding"
+        if self.grade <= _FAIR and not (self.grade and self.is_noise_like):
+            return ""
+        size = "the residuals look like noise" if self.is_noise_like else _ARE_SMALL
+        if not self._effort_by_evidence():
+            return f"{size}, and the data determine every parameter"
+        return f"{size}, and other starts found no lower minimum"
+
+    def unmet_guess(self) -> Floats | None:
+        return np.array(self.guess) if self.distance >= 0 else None
 
     def preferred_point(self) -> Floats | None:
         violation, value = self._gate.score

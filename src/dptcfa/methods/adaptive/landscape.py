@@ -31,6 +31,7 @@ class Landscape:
         self.is_fine = False  # it varies between a descent's probes much as it does across the box
         self.has_tiny_part = False  # a probe has found a tiny variable that matters
         self.is_partly_flat = False  # or one that has no effect
+        self.is_at_edge = False  # the last probe met a point with no value
         self.has_failed_scale_test = False
         self.first_value = self.first_spread = 0.0  # the least at random points, and their range
         self.looseness = SUSPECT if self._is_open else TIGHT
@@ -121,6 +122,7 @@ class Landscape:
 
     def note_probe(self, probe: CoordinateProbe) -> None:
         self.is_partly_flat |= self._progress.is_on_plateau and probe.n_flat < probe.box.dim
+        self.is_at_edge = probe.is_at_edge
         self.has_tiny_part |= probe.has_tiny_part
         if self.looseness == LOOSE or self.has_tiny_part or self._progress.is_on_plateau:
             self.grade_looseness()

@@ -8,11 +8,11 @@ from typing import Any
 from ..._core.engine.searcher import Swarm
 from ..._problem.limits import Limits
 from .context import Context, Search
-from .parts.asinh_descent import AsinhDescent
 from .parts.campaigns import RingInCampaign, VariableGrouping
+from .parts.marquardt import LevenbergMarquardt
 from .parts.part import Part
 from .parts.table import Table
-from .termination import Criterion, Termination
+from .termination import Rule
 
 
 class _Parts(dict[type[Part], Any]):
@@ -27,13 +27,13 @@ class _Parts(dict[type[Part], Any]):
 
 
 class Portfolio:
-    def __init__(self, context: Context, table: Table, criterion: Criterion) -> None:
+    def __init__(self, context: Context, table: Table, rule: Rule) -> None:
         self.context, self.table = context, table
         self.parts = _Parts(context, table)
         self._may_be_due = table.may_be_due
         self._campaigns: RingInCampaign | None = None
         self._least_for_campaign = context.tuning.shortest_campaign * context.dim
-        self.termination = Termination(context, criterion, AsinhDescent in table.by_part)
+        self.termination = rule(context, table)
 
     def take_given(self, known: Swarm) -> None:
         """Take points that were evaluated before the search began."""
@@ -51,9 +51,11 @@ class Portfolio:
                 self._may_be_due = [other for other in self._may_be_due if other is not part]
         return None
 
-    def campaign_part(self, limits: Limits) -> type[Part] | None:
-        """Return the part that a campaign needs next, if one is under way or due."""
+    def exclusive_part(self, limits: Limits) -> type[Part] | None:
+        """Return the part that a campaign, or the search around a guess, needs next."""
         campaigns, context = self._campaigns, self.context
+        if context.fit is not None and context.fit.is_widening():
+            return LevenbergMarquardt
         if campaigns is None and context.gate.max_evals < self._least_for_campaign:
             return None
         if campaigns is None and RingInCampaign in self.table.by_part:

@@ -31,6 +31,9 @@ class Progress:
         self.n_starts = 0
         self.n_agreeing = 0  # starts that ended at the best point
         self.n_tying = 0  # or at its value
+        self.n_exact = 0  # of those, as low as it to the finest tolerance
+        self.n_other_minima = 0  # distinct places at which they ended behind it
+        self.is_valley_tested = self.is_one_valley = False
         self.do_starts_tie = False  # many, and nearly all
 
     def _is_behind(self, score: Score, tolerance: float) -> bool:
@@ -56,8 +59,13 @@ class Progress:
         last = self.best[0], self.best[1]
         if self._is_behind(last, 1e-12):
             best = self._gate.score
-            if self.n_tying and self._is_behind(last, 1e-9):
+            self.n_exact = 0
+            is_real = self._is_behind(last, 1e-9)
+            if self.n_tying and is_real:
                 self.n_agreeing, self.n_tying, self.do_starts_tie = 0, 0, False
+                self.n_other_minima += 1
+            if is_real:
+                self.is_valley_tested = self.is_one_valley = False
             if not self.best[1] - best[1] < 1e-3 * self.rise + 100 * self.noise:
                 self.rise = self.noise = 0.0  # they were seen somewhere else
             self.best, self.improved_at, self.is_probed = list(best), self._gate.n_tried, False
@@ -80,14 +88,20 @@ class Progress:
         self.is_on_plateau, self.is_probed = is_on_plateau, is_valid
         self._note_improvement()  # on what may be a finer scale
 
-    def note_end(self, searcher: Local) -> None:
-        """Count a local search that began independently of the best point."""
+    def note_valley(self, is_one_valley: bool) -> None:
+        self.is_valley_tested, self.is_one_valley = True, is_one_valley
+
+    def note_end(self, searcher: Local, is_new: bool) -> None:
+        """Count a search that began independently of the best point, and may be at a new place."""
         self.n_starts += 1
         distance, near = searcher.distance_to_best(), self._tuning.same_point
         is_there = self.rise == 0 and distance < 1e-3 * near  # with no scale to judge by
         if searcher.has_settled and (is_there or self.is_level(searcher.score)):
             self.n_tying += 1
             self.n_agreeing += distance < near
+            self.n_exact += is_there or not self._is_behind(searcher.score, 1e-12)
+        else:
+            self.n_other_minima += is_new or not searcher.has_settled
         least = max(self._tuning.n_tying_for_repeats, self._tuning.nearly_all * self.n_starts)
         self.do_starts_tie = self.n_tying >= least and not self.is_on_plateau
 
@@ -96,10 +110,34 @@ class Progress:
         gate = self._gate
         return gate.memory is None and gate.n_skipped > gate.nfev and not self.n_tying
 
-    def lacks_only_starts(self, dim: int) -> bool:
-        """Whether it is time to stop, and the starts so far agree but are too few."""
-        are_few = self.n_agreeing == self.n_starts < self._tuning.least_starts
-        return are_few and self._gate.n_tried >= self._tuning.efforts[0] * dim
+    def _starts_wanted(self) -> float:
+        """Return after how many starts no further minimum is to be expected.
+
+        With w minima from n starts, Boender and Rinnooy Kan (1987) expect w (n - 1) / (n - w - 2)
+        in all. That is below w + 1/2 once n is above 2 w^2 + 3 w + 2.
+        """
+        w = 1 + self.n_other_minima
+        if w > self._tuning.most_minima or self.n_tying < self.n_starts // 2:
+            return math.inf
+        return 2 * w * w + 3 * w + 3
+
+    def is_confirmed(self, patience: float = 1) -> bool:
+        """In a single valley, starts only have to show that the descents get to its bottom."""
+        if self.is_one_valley:
+            return self.n_exact >= patience * self._tuning.starts_in_valley
+        is_exact = self.n_exact >= self._tuning.least_starts
+        return is_exact and self.n_starts >= patience * self._starts_wanted()
+
+    def may_be_confirmed(self) -> bool:
+        """Whether a few more descents are likely to do that."""
+        if self.is_one_valley:
+            return self.n_starts < self._tuning.most_starts_in_valley + self.n_exact
+        return self.n_starts < self._starts_wanted() < math.inf
+
+    def exact_value(self) -> float:
+        """Return the highest value that is the best one, to the finest tolerance."""
+        value = self._gate.score[1]
+        return value + 1e-12 * self.rise + self.noise + _ROUNDING * abs(value)
 
     def least_effort(self, unit: float, improved_at: int, is_additive: bool) -> float:
         """Return the trials after which a run may end. `unit` is D, unless a caller scales it."""

@@ -12,9 +12,10 @@ from ..._types import Arrays, Floats
 from ..schedule import Finding, Schedule, check_form
 from .batches import BatchScheduler
 from .context import Context, Search
+from .parts.marquardt import LevenbergMarquardt
 from .parts.table import Table
 from .portfolio import Portfolio
-from .termination import Criterion
+from .termination import Rule
 
 if TYPE_CHECKING:
     from .asynchronous import AsynchronousScheduler
@@ -34,10 +35,10 @@ class PortfolioSchedule(Schedule):
     scheduler: "BatchScheduler | AsynchronousScheduler"
     noise: "NoiseHandler | None" = None
 
-    def __init__(self, context: Context, table: Table, criterion: Criterion) -> None:
+    def __init__(self, context: Context, table: Table, rule: Rule) -> None:
         super().__init__(context.gate, context.stream)
         self.context, self.tracks = context, table.tracks
-        self.portfolio = portfolio = Portfolio(context, table, criterion)
+        self.portfolio = portfolio = Portfolio(context, table, rule)
         if context.is_asynchronous:
             from .asynchronous import AsynchronousScheduler
 
@@ -65,8 +66,23 @@ class PortfolioSchedule(Schedule):
     def finding(self) -> tuple[Finding, int]:
         return (self.noise or self.portfolio.termination).finding()
 
+    def evidence(self) -> str:
+        return "" if self.noise else self.portfolio.termination.evidence()
+
+    def final_descent(self) -> Any:
+        searcher = self.context.searcher(LevenbergMarquardt)
+        return (
+            searcher if searcher and searcher.is_finished and searcher.has_final_jacobian else None
+        )
+
+    def guess(self) -> Floats | None:
+        return None if self.context.fit is None else self.context.fit.unmet_guess()
+
     def preferred_point(self) -> Floats | None:
         return None if self.context.fit is None else self.context.fit.preferred_point()
+
+    def value_floor(self) -> float:
+        return 0.0 if self.context.fit is None else self.context.fit.floor
 
     def value_noise(self) -> float:
         fit = self.context.fit

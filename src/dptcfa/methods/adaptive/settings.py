@@ -12,7 +12,7 @@ from ..schedule import MAX_POPULATION, Settings
 from .context import Context, Row
 from .parts.table import ROWS, tabulate
 from .schedule import PortfolioSchedule
-from .termination import Criterion, have_starts_agreed
+from .termination import Rule, Termination
 from .tuning import Tuning
 
 _TUNING = Tuning()
@@ -43,7 +43,7 @@ class Adaptive(Settings):
         if is_asynchronous and self.min_batch > 1:
             raise ValueError("asynchronous=True has no batches, so it takes no min_batch")
         context = Context(gate, stream, constraints, _TUNING, self.min_batch, is_asynchronous)
-        return PortfolioSchedule(context, _TABLES[context.fit is not None], have_starts_agreed)
+        return PortfolioSchedule(context, _TABLES[context.fit is not None], Termination)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,7 +52,7 @@ class Variant(Settings):
 
     rows: Sequence[Row] = ROWS
     tuning: Tuning = _TUNING
-    criterion: Criterion = have_starts_agreed
+    rule: Rule = Termination
     min_batch: int = 1
     _is_as_published = False
 
@@ -61,7 +61,7 @@ class Variant(Settings):
     ) -> PortfolioSchedule:
         context = Context(gate, stream, constraints, self.tuning, self.min_batch, is_asynchronous)
         table = tabulate(self.rows, context.fit is not None)
-        return PortfolioSchedule(context, table, self.criterion)
+        return PortfolioSchedule(context, table, self.rule)
 
 
 DEFAULT_METHOD = "adaptive"

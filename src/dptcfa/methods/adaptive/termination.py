@@ -6,15 +6,17 @@ coordinate probe, and under loose bounds some starts by orders of magnitude, bef
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 from ..._problem.limits import Limits, Status
 from ..schedule import Finding
 from .context import Context
 from .parts.asinh_descent import AsinhDescent
 from .parts.descent import Descent
-from .parts.diagnostics import Probe
+from .parts.diagnostics import Probe, Valley
 from .parts.marquardt import LevenbergMarquardt
 from .parts.part import Part
+from .parts.table import Table
 from .standalone_sqp import is_on_implicit_equality
 
 Criterion = Callable[[Context], bool]
@@ -31,6 +33,8 @@ def have_starts_agreed(context: Context) -> bool:
     gate, progress, dim = context.gate, context.progress, context.dim
     if fit := context.leading_fit():
         return gate.n_tried >= fit.least_effort()
+    if progress.is_confirmed() and context.can_count_minima() and not progress.is_blocked():
+        return True
     effort = progress.least_effort(dim, progress.improved_at, context.landscape.is_additive)
     if gate.n_tried < effort or is_enumeration_cheap(context):
         return False
@@ -39,8 +43,11 @@ def have_starts_agreed(context: Context) -> bool:
 
 
 class Termination:
-    def __init__(self, context: Context, criterion: Criterion, has_asinh: bool) -> None:
-        self.context, self.criterion, self._has_asinh = context, criterion, has_asinh
+    def __init__(
+        self, context: Context, table: Table, criterion: Criterion = have_starts_agreed
+    ) -> None:
+        self.context, self.criterion = context, criterion
+        self._has_asinh = AsinhDescent in table.by_part
         self.probed_at = 0  # in trials
 
     def next_step(self, limits: Limits) -> type[Part] | Status | None:
@@ -49,19 +56,21 @@ class Termination:
         gate, progress, fit = context.gate, context.progress, context.fit
         if fit is not None and fit.blames_data(limits.max_evals):
             return Status.MAX_ITERATIONS
-        has_limit = limits != (None, None, None)
+        has_limit = not gate.is_unlimited
         # A run that may end before its budget does not do so only to fail for want of a descent.
         must_go_on = gate.lacks_descent and gate.has_budget
         may_stop = not (has_limit or must_go_on) and self.criterion(context)
         if fit and fit.is_leading():
-            if fit.noise:  # a probe or a last descent would only follow it
+            # A probe or a last descent would only follow the noise, or repeat the wide probes.
+            if fit.noise or fit.grade:
                 return Status.CONVERGED if may_stop else None
             if not may_stop:
                 is_due = not progress.is_probed and self._is_probe_due(False)
                 return self.begin_probe() if is_due else None
+        elif not may_stop and gate.is_unlimited and (step := self._count_minima()):
+            return step
         elif progress.is_probed and not may_stop:
-            is_nearly_done = not has_limit and progress.lacks_only_starts(context.dim)
-            return Descent if is_nearly_done and context.searcher(Descent) else None
+            return None
         is_at_rest = self._is_at_rest()
         if not progress.is_probed and ((may_stop and is_at_rest) or self._is_probe_due(is_at_rest)):
             return self.begin_probe()
@@ -72,6 +81,16 @@ class Termination:
         if self._lacks_asinh_starts():
             return AsinhDescent
         return Status.CONVERGED if gate.score[0] == 0 else Status.MAX_ITERATIONS
+
+    def _count_minima(self) -> type[Part] | None:
+        context, progress = self.context, self.context.progress
+        if not context.can_count_minima() or context.searcher(Descent) is None:
+            return None
+        if progress.is_probed and not (progress.is_valley_tested or context.constraints):
+            return Valley
+        if not context.is_counting_minima():
+            return None
+        return self.begin_probe() if self._is_at_rest() and not progress.is_probed else Descent
 
     def begin_probe(self) -> type[Part]:
         """The wait for the next probe counts from now."""
@@ -102,6 +121,15 @@ class Termination:
             return has_stood or is_at_rest or gate.farthest_out()[0] > 0
         return has_stood or (is_at_rest and self.probed_at == 0)
 
+    def evidence(self) -> str:
+        progress = self.context.progress
+        if fit := self.context.leading_fit():
+            return fit.evidence()
+        if progress.n_tying < self.context.tuning.least_starts:
+            return ""
+        starts = f"{progress.n_tying} of {progress.n_starts} independent starts ended at this value"
+        return starts + ", and the values fall towards it from all sides" * progress.is_one_valley
+
     def finding(self) -> tuple[Finding, int]:
         context, gate, fit = self.context, self.context.gate, self.context.fit
         is_screened = context.constraints is not None and context.constraints.keeps_feasible
@@ -110,6 +138,8 @@ class Termination:
             gate.is_on_equality = is_on_implicit_equality(context, gate.point)
         if fit is None or not fit.is_usable():
             return self._read_probe()
+        if fit.grade and fit.is_leading():
+            return Finding.NONE, 0
         marquardt = context.searcher(LevenbergMarquardt)
         fit.note_floor(marquardt)
         finding, variable = self._read_probe()
@@ -138,3 +168,6 @@ class Termination:
             return Finding.RUNNING_OFF, variable
         is_descending = has_improved or distance > 1 or progress.improved_at > 0.9 * gate.n_tried
         return Finding.DESCENDING if is_descending else otherwise, 0
+
+
+Rule = Callable[[Context, Table], Any]  # it makes a Termination, or one with the same methods

@@ -7,6 +7,9 @@ from typing import NamedTuple
 
 
 class Tuning(NamedTuple):
+    is_local: bool = False  # no search starts anywhere but at x0 or the best point
+    local_tolerance: float = 1e-4  # of such a descent, on x
+
     # Allocation. Local searches pay at once and populations in the long run, so shares shift.
     halfway: int = 1500  # evaluations x D, between the early shares and the late ones
     lead_factor: float = 3.0  # on the share of the part that set the last record
@@ -61,6 +64,7 @@ class Tuning(NamedTuple):
     cma_first_size: int = 4  # times the usual size
     cma_growth: float = 2.5
     cma_sigma: float = 0.09
+    cma_weight_at_edge: float = 10  # of a region with no values, along which descents stall
 
     # The quadratic model. One fit takes time as the cube of its terms.
     model_sigma: float = 0.17
@@ -96,6 +100,20 @@ class Tuning(NamedTuple):
     merge_chance: float = 0.25  # that a start which is no hop is a firefly
     magnitude_chance: float = 0.3  # of drawing by orders of magnitude
     magnitude_chance_if_loose: float = 0.9
+    # Starts keep within a factor of exp(reach) of a guess, and the reach grows with each.
+    first_reach: float = 0.4
+    reach_growth: float = 1.15  # if there is strong evidence for the best minimum
+    reach_growth_if_poor: float = 1.4
+    full_reach: float = 5.0  # after which they may lie anywhere
+    near_guess_chance: float = 0.4  # that they still do not
+    # On an even grid of M points a frequency has an alias every 5 M of its linear lengths, or
+    # fewer if the wave dies out.
+    alias_distance: float = 0.35  # x M, from the guess, beyond which a nearer one is sought
+    sure_alias_distance: float = 2.5  # x M, beyond which no evidence counts as more than fair
+    alias_draws: int = 4  # x M
+    most_alias_draws: int = 4000
+    alias_spacing: float = 1.25  # linear lengths
+    alias_rise: float = 0.5  # of the term's square, which the nearest draw to an alias is within
     n_draws: int = 3  # of which a start is the best
     hop_draws: tuple[int, int] = (30, 100)  # at first, and at most
 
@@ -107,11 +125,16 @@ class Tuning(NamedTuple):
     # The least evaluations x D: if nearly all starts agree, if most do, and otherwise.
     efforts: tuple[int, int, int] = (250, 1500, 4000)
     fit_efforts: tuple[int, int, int] = (150, 600, 1500)
+    efforts_by_evidence: tuple[int, int, int] = (400, 25, 0)  # x (D + 2): fair, strong and sure
+    most_minima: int = 2  # up to which descents from random starts have all the turns
+    n_lines: tuple[int, int] = (36, 2)  # of the hill-valley test: so many, and so many x D
+    starts_in_valley: int = 4  # that must end at its bottom
+    most_starts_in_valley: int = 6  # after which stalled descents leave the turns to other parts
+    longest_count: int = 2000  # evaluations x D
     same_point: float = 1e-3
     probe_interval: int = 100  # evaluations x D, between coordinate probes
     probe_spacing: float = 1.25  # and the ratio of the run's lengths
     beyond_all_draws: float = 1e9  # in widths of the sampling box; a point so far out diverges
-    noise_like: float = 1.2  # Durbin and Watson's statistic; smooth residuals have one near 0
     patience_if_smooth: float = 2.5  # such residuals suggest that the model could do better
     patience_on_bound: float = 2.5  # a term is switched off, or a valley leads out of the box
     noise_penalty: int = 6  # on an end's own noise, since a search ends where that is favourable

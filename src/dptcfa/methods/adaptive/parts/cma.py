@@ -15,6 +15,9 @@ def usual_size(dim: int) -> int:
 class CmaRestarts(Part):
     name = "covariance"
 
+    def weight(self) -> float:
+        return self.tuning.cma_weight_at_edge if self.context.landscape.is_at_edge else 1
+
     def build(self, number: int, size: int) -> Cma:
         context, tuning = self.context, self.tuning
         first = tuning.cma_first_size * usual_size(context.dim)

@@ -1,5 +1,6 @@
 """The descent on finite differences: BFGS, L-BFGS for many variables, SQP under constraints."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ...._core.asynchronous.adapter import Adapter, BatchAdapter
 from ...._core.asynchronous.local import DescentAdapter
 from ...._core.base.box import AsinhTransform
+from ...._core.search.descent import QuasiNewton
 from ...._core.search.local import Local
 from ...._core.search.quasi_newton import Bfgs, Lbfgs
 from ...merge import spin
@@ -73,7 +75,7 @@ class Descent(Part):
 
     def opening(self, evals: int) -> int:
         context, tuning, dim = self.context, self.tuning, self.context.dim
-        if context.uses_residuals() or context.box.n_integers == dim:
+        if context.uses_residuals() or context.box.n_integers == dim or tuning.is_local:
             return 0
         searcher = context.searcher(Descent)
         if searcher is None:
@@ -113,10 +115,10 @@ class Descent(Part):
 
     def _choose_start(self, slot: int) -> int:
         progress, stream, tuning = self.context.progress, self.context.stream, self.tuning
-        if slot == 0 and not progress.is_polished:
+        if slot == 0 and (tuning.is_local or not progress.is_polished):
             progress.note_polish(True)
             return BEST
-        if progress.n_starts < tuning.least_starts:
+        if progress.n_starts < tuning.least_starts or self.context.is_counting_minima():
             return RANDOM
         if stream.uniform() < tuning.repeat_chance:
             return self.best_start
@@ -124,7 +126,8 @@ class Descent(Part):
 
     def start(self, search: Search) -> None:
         context, searcher, fit = self.context, search.searcher, self.context.fit
-        searcher.zooms = context.landscape.is_suspect()
+        searcher.zooms = context.landscape.is_suspect() and not self.tuning.is_local
+        searcher.tolerance = self.tuning.local_tolerance * self.tuning.is_local
         if fit is not None and self.is_due():
             self.n_infeasible, search.start = fit.n_infeasible, HOP
             searcher.start_from(np.array(fit.infeasible_end))
@@ -132,6 +135,10 @@ class Descent(Part):
         search.start = self._choose_start(search.slot)
         search.is_independent = search.start == RANDOM or search.number == 1
         start_descent(context, search)
+        if isinstance(searcher, QuasiNewton):
+            searcher.is_patient = context.is_counting_minima()
+            is_known = context.progress.is_polished and search.start != BEST
+            searcher.known_value = context.progress.exact_value() if is_known else -math.inf
         is_drawn = search.start in (RANDOM, HOP, NEAR) and type(searcher) is Bfgs
         if is_drawn and not context.is_asynchronous and context.progress.do_starts_tie:
             searcher.repeat_start(self.tuning.n_repeats)

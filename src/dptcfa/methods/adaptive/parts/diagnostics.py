@@ -1,7 +1,7 @@
 """Parts that spend a few evaluations to learn about the objective, and have no share."""
 
 from ...._core.model.noisy import Repeats
-from ...._core.search.additivity import AdditivityTest, ScaleTest
+from ...._core.search.additivity import AdditivityTest, ScaleTest, ValleyTest
 from ...._core.search.coordinate import CoordinateProbe
 from ..context import Context, Row, Search
 from .part import Part
@@ -18,8 +18,9 @@ class FirstPoints(Part):
         if self.name in context.searches or fit is None:
             return False
         is_uncounted = gate.n_tried > 0 and not (gate.fitting.loss.n_residuals or gate.n_skipped)
-        # A guess goes first, since these could move the best point off it.
-        return is_uncounted or not (self.n_starts or (fit.has_guess and not fit.n_ends))
+        # The search around a guess goes first, since these may lie anywhere.
+        is_near_guess = fit.has_guess and (not fit.n_ends or fit.is_widening())
+        return is_uncounted or not (self.n_starts or is_near_guess)
 
     def build(self, number: int, size: int) -> ScaleTest:
         return ScaleTest(*self.arguments(2))
@@ -70,6 +71,25 @@ class Repetition(Part):
 
     def start(self, search: Search) -> None:
         search.searcher.start_at(self.context.gate.point, 1)
+
+
+class Valley(Part):
+    """Lines from random points to the best one tell whether the box is a single valley."""
+
+    name = "valley"
+    is_auxiliary = is_single = is_reused = True
+
+    def build(self, number: int, size: int) -> ValleyTest:
+        return ValleyTest(*self.arguments(5), self.context.gate)
+
+    def start(self, search: Search) -> None:
+        least, each = self.tuning.n_lines
+        search.searcher.n_lines_left = least + each * self.context.dim
+        search.searcher.start_from_best()
+
+    def finish(self, search: Search, is_whole: bool) -> None:
+        progress, test = self.context.progress, search.searcher
+        progress.note_valley(is_whole and test.has_settled and progress.is_level(test.score))
 
 
 class Probe(Part):

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..context import BEST, GUESS, HOP, MERGE, RANDOM, Context, Row, Search
+from ..context import BEST, GUESS, HOP, MERGE, RANDOM, SCAN, Context, Row, Search
 from .descent import Descent
 from .diagnostics import FirstPoints
 from .part import Part
@@ -32,7 +32,8 @@ class LevenbergMarquardt(Part):
     def weight(self) -> float:
         is_counted = self.fitting.loss.n_residuals > 0 and self.context.knows_constraints()
         is_waiting = not self.n_starts and self.context.searcher(FirstPoints) is not None
-        return is_counted and self.fit.is_usable() and not is_waiting
+        has_start = self.fit.has_guess or not self.tuning.is_local
+        return is_counted and has_start and self.fit.is_usable() and not is_waiting
 
     def opening(self, evals: int) -> int:
         """Let the first search finish: a probe would move the best point off the user's guess."""
@@ -56,7 +57,7 @@ class LevenbergMarquardt(Part):
 
     def is_due(self) -> bool:
         has_start = not self.n_starts or self._has_guess() or self._has_point_to_polish()
-        return has_start and self.weight() > 0
+        return (has_start or self.fit.is_scan_due) and self.weight() > 0
 
     def plan(self) -> int:
         return self.context.count_constraints()
@@ -70,6 +71,7 @@ class LevenbergMarquardt(Part):
         searcher.has_jacobian = self.fitting.jac is not None
         is_screened = constraints is not None and constraints.keeps_feasible  # against long probes
         searcher.seeks_linearity = self.tuning.seeks_linearity and not is_screened
+        searcher.seeks_linearity &= not self.tuning.is_local
         return searcher
 
     def _draws_by_magnitude(self, is_first: bool) -> bool:
@@ -84,6 +86,8 @@ class LevenbergMarquardt(Part):
         context, stream, tuning = self.context, self.context.stream, self.tuning
         if self._has_guess():
             return GUESS
+        if self.fit.is_scan_due:
+            return SCAN
         if self._has_point_to_polish():
             return BEST
         if number == 1 and context.gate.n_skipped and context.gate.score[0] == 0:
@@ -95,26 +99,56 @@ class LevenbergMarquardt(Part):
         has_fireflies = (
             context.searcher(ScaleFreeAlone) is not None and not context.landscape.is_loose()
         )
+        has_fireflies &= not self.fit.is_widening()
         return MERGE if has_fireflies and stream.uniform() < tuning.merge_chance else RANDOM
 
     def start(self, search: Search) -> None:
         context, searcher = self.context, search.searcher
         search.start, searcher.value_to_beat = self._choose_start(search.number), self.fit.value
         searcher.is_relative = search.start != MERGE and context.landscape.spans_magnitudes()
+        searcher.enough = self.enough_evidence()
         if search.start == GUESS:
             self.has_tried_guess = True
             searcher.start_from_guess(np.array(self.fit.guess))
         elif search.start == BEST:
             self.polished_value = context.gate.score[1]
             searcher.start_from_best()
+        elif search.start == SCAN:
+            self._start_with_scan(searcher)
         elif search.start == MERGE:
             context.start_from_merge(searcher, 1)
         else:
             self._start_from_draws(search)
 
+    def enough_evidence(self) -> int:
+        """Return the grade at which a search may end early, or -1 to gather none."""
+        if self.tuning.is_local:
+            return 0
+        return len(self.tuning.efforts_by_evidence) if self.context.gate.is_unlimited else -1
+
+    def _start_with_scan(self, searcher: "MultistartMarquardt") -> None:
+        """Look for an alias of the best point that is nearer to the guess."""
+        fit, tuning = self.fit, self.tuning
+        fit.note_scan()
+        each = min(tuning.alias_draws, 1.9 * fit.alias_distance / tuning.alias_spacing)
+        n_draws = min(int(each * self.fitting.loss.n_residuals), tuning.most_alias_draws)
+        spacing, term = tuning.alias_spacing * fit.alias_length, fit.alias_slope * fit.alias_length
+        searcher.draw_around(np.array(fit.guess), 0)
+        searcher.start_with_scan(fit.aliased, spacing, n_draws, tuning.alias_rise * term * term)
+
+    def _reach(self) -> float:
+        """Return how far from the guess a start may lie, or 0 for anywhere."""
+        fit, tuning = self.fit, self.tuning
+        if not fit.has_guess or fit.reach < tuning.full_reach:
+            return fit.reach * fit.has_guess
+        draw = self.context.stream.uniform
+        return fit.reach * draw() if draw() < tuning.near_guess_chance else 0
+
     def _start_from_draws(self, search: Search) -> None:
         context, tuning, searcher = self.context, self.tuning, search.searcher
-        by_magnitude = self._draws_by_magnitude(search.number == 1)
+        searcher.draw_around(np.array(self.fit.guess), reach := self._reach())
+        by_magnitude = reach > 0 or self._draws_by_magnitude(search.number == 1)
+        search.is_independent = search.start == RANDOM and not reach
         searcher.is_relative = by_magnitude or (search.start == HOP and context.gate.is_loose)
         if search.start == RANDOM:
             searcher.start_afresh(
@@ -138,7 +172,7 @@ class LevenbergMarquardt(Part):
     def finish(self, search: Search, is_whole: bool) -> None:
         is_new = search.searcher.store_end(self.context.archive.ends)
         searcher = search.searcher if is_whole else None
-        self.fit.note_end(searcher, search.start == RANDOM, search.start == GUESS, is_new)
+        self.fit.note_end(searcher, search.is_independent, search.start == GUESS, is_new)
 
     def runs_alone(self) -> bool:
         """Its first search solves most fits, so others beside it would mostly waste the budget."""

@@ -82,9 +82,9 @@ class Part:
 
     def finish(self, search: Search, is_whole: bool) -> None:
         if is_whole and isinstance(search.searcher, Local) and not self.is_auxiliary:
-            search.searcher.store_end(self.context.archive.ends)
+            is_new = search.searcher.store_end(self.context.archive.ends)
             if search.is_independent:
-                self.context.progress.note_end(search.searcher)
+                self.context.progress.note_end(search.searcher, is_new)
                 if self.context.progress.n_tying > 1:
                     self.context.landscape.grade_looseness()
 

@@ -13,7 +13,7 @@ from .asinh_descent import AsinhDescent
 from .campaigns import RingInCampaign, VariableGrouping
 from .cma import CmaRestarts
 from .descent import Descent
-from .diagnostics import Additivity, FirstPoints, Probe, Repetition
+from .diagnostics import Additivity, FirstPoints, Probe, Repetition, Valley
 from .marquardt import LevenbergMarquardt
 from .model import Model
 from .part import Part
@@ -28,6 +28,7 @@ ROWS = (
     Row(Additivity),
     Row(Repetition),
     Row(Probe),
+    Row(Valley),
     Row(VariableGrouping),
     Row(Descent, "quasi_newton", Shares(2.5, 2.0), Shares(0.25, 0.2)),
     Row(CmaRestarts, "covariance", Shares(4.5, 4.5), Shares(0.02, 0.3, wide=0.15)),

@@ -1,0 +1,38 @@
+cimport cython
+
+from ..base.box cimport Box
+from ..base.component cimport Component
+from ..base.score cimport Score
+from .step cimport LinearModel
+
+
+cdef enum:
+    NONE, FAIR, STRONG, SURE  # grades
+
+
+@cython.final
+cdef class Evidence(Component):
+    cdef Box box
+    cdef LinearModel tangent
+    cdef double* steps     # of the wide probes, by variable; 0 for one that is known to be linear
+    cdef double* lengths   # over which each variable acts linearly
+    cdef readonly Py_ssize_t grade
+    cdef readonly bint is_determined  # every variable is, and its wide probe had a value
+    cdef readonly bint is_noise_like
+    cdef bint is_nearly_linear        # the wide probes confirm every column
+
+    cdef double* work      # two rows of the box
+    cdef Py_ssize_t room   # for a sample of the rows
+    cdef Score* keys
+    cdef Py_ssize_t* rows  # those rows, their ranking by the keys, and room to sort it
+
+    cdef void clear(self) noexcept nogil
+    # `gaps` has each column's departure from the linear model at its wide probe. It is overwritten.
+    cdef void judge(
+        self, const double* x, const double* residuals, double* gaps, const Py_ssize_t* order,
+        Py_ssize_t first, bint is_constrained
+    ) noexcept nogil
+    cdef Py_ssize_t most_grade(self) noexcept nogil
+    cdef Py_ssize_t sample_rows(self, const double* residuals) noexcept nogil
+    cdef double measure_independence(self, double* shares) noexcept nogil
+    cdef double neighbour_correlation(self, const double* residuals) noexcept nogil
