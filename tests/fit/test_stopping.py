@@ -143,3 +143,13 @@ def test_every_way_of_evaluating_stops_at_the_same_point(options, tmp_path):
         except KeyboardInterrupt:
             pass
     pytest.fail("the fit never ended")
+
+
+def test_one_wave_of_two_is_no_evidence():
+    """With both frequencies at half their sum, the model has the faster wave of the beat alone."""
+    x = np.linspace(0, 10, 50)
+    y = 1.2 * np.sin(4.65 * x) * np.cos(0.71 * x) + noise(count=50)
+    fit = dptcfa.fit(
+        lambda p: p[0] * np.sin(p[1] * x) * np.cos(p[2] * x) - y, FREE, x0=[1.2, 2.7, 2.66], rng=0
+    )
+    assert fit.x == pytest.approx([1.2, 4.65, 0.71], abs=0.05)

@@ -93,11 +93,9 @@ def test_a_fit_has_its_error_bars(options):
 
 
 def test_a_fit_keeps_to_its_basin_and_to_its_constraints():
-    other = local_fit(wave_residuals, [1, 1, 7.5]).x
-    assert other[2] > 5
-    guess, limit = 0.999 * other, {"type": "ineq", "fun": lambda p: 2 - p[0]}
-    fit = dptcfa.fit(wave_residuals, [FREE] * 3, x0=guess, method="local")
-    assert fit.x == pytest.approx(other, rel=1e-3)
+    limit = {"type": "ineq", "fun": lambda p: 2 - p[0]}
+    fit = dptcfa.fit(lambda p: [p[0] ** 2 - 1, 0.1 * (p[0] + 1)], [FREE], x0=[2], method="local")
+    assert fit.x == pytest.approx([0.995], abs=1e-3)
     fit = dptcfa.fit(wave_residuals, WAVE_BOX, x0=TRUTH, method="local", constraints=limit)
     bounded = local_fit(wave_residuals, [2, 0.3, 4], bounds=(0, [2, 2, 8]))
     assert fit.x == pytest.approx(bounded.x, rel=1e-5)

@@ -21,7 +21,7 @@ cdef double LIKE_ORIGIN = 0.4
 
 # For one variable of a point around the guess.
 cdef double OTHER_SIGN = 0.12      # a chance
-cdef double LEAST_FOR_SIGN = 2     # a reach
+cdef double LEAST_FOR_SIGN = 3     # a reach
 
 
 @cython.final

@@ -150,6 +150,7 @@ cdef class Evidence(Component):
         cdef double* rest = self.tangent.work
         cdef double* row
         cdef double slope, whole, gap, least = INFINITY, own = INFINITY, most = 0, lack_of_fit = 0
+        cdef bint is_linear
         self.tangent.factor(residuals)
         self.is_determined = self.measure_independence(shares) > LEAST_INDEPENDENCE
         self.tangent.weigh(rest, residuals)
@@ -175,7 +176,9 @@ cdef class Evidence(Component):
                 if gap > 1e-3 * whole + 1e-4 * slope * fabs(self.steps[j]):
                     gap = fabs(self.box.kernels.dot(row, rest, stride)) / gap
                     lack_of_fit = max(lack_of_fit, gap)
-            most = max(most, slope * min(self.lengths[j], fabs(x[j])))
+            # A height gives the size of its term, which the curvature can overstate.
+            is_linear = self.lengths[j] > 1e3 * fabs(x[j])
+            most = max(most, (1 if is_linear else 0.5) * slope * min(self.lengths[j], fabs(x[j])))
         if not self.is_determined or n_free < 1 or (is_constrained and withheld > 3 * noise):
             return
         self.is_nearly_linear = least > size
@@ -184,12 +187,13 @@ cdef class Evidence(Component):
             and max(lack_of_fit, withheld) < MOST_LACK_OF_FIT * noise
             and self.neighbour_correlation(rest) < MOST_CORRELATION
         )
-        # A model that has switched itself off is linear too, and explains nothing.
-        cdef double term = min(least, most)
-        if self.is_noise_like and own > SIGNIFICANT * noise and term > size:
+        cdef bint is_likely = self.is_noise_like and min(own, most) > LIKELY * noise
+        # A model that explains little may have one wave of several, or have switched itself off.
+        cdef bint explains = most > DOMINANT * size
+        if explains and is_likely and own > SIGNIFICANT * noise and least > size:
             self.grade = SURE
-        elif min(own, most) > DOMINANT * size:
+        elif most > 2 * size and (least if is_likely else own) > DOMINANT * size:
             self.grade = STRONG
-        elif self.is_noise_like and min(own, most) > LIKELY * noise or min(2 * own, term) > size:
+        elif is_likely or explains and (2 * own > size or least > 2 * DOMINANT * size):
             self.grade = FAIR
         self.grade = min(self.grade, self.most_grade())

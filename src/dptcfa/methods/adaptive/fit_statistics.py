@@ -95,7 +95,8 @@ class FitStatistics:
         if not is_guess:
             tuning = self._tuning
             growth = tuning.reach_growth if self.grade > _FAIR else tuning.reach_growth_if_poor
-            self.reach = min(self.reach * growth, tuning.full_reach)
+            most = tuning.most_reach_if_fair if self.grade else tuning.full_reach
+            self.reach = min(self.reach * growth, max(most, self.reach))
         if searcher.violation == 0 and searcher.value < math.inf:
             self._note_minimum(searcher, is_fresh, is_guess)
         elif searcher.score[0] == value == math.inf:

@@ -104,6 +104,7 @@ class Tuning(NamedTuple):
     first_reach: float = 0.4
     reach_growth: float = 1.15  # if there is strong evidence for the best minimum
     reach_growth_if_poor: float = 1.4
+    most_reach_if_fair: float = 3.0  # or better. Such starts keep their signs
     full_reach: float = 5.0  # after which they may lie anywhere
     near_guess_chance: float = 0.4  # that they still do not
     # On an even grid of M points a frequency has an alias every 5 M of its linear lengths, or
