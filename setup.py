@@ -24,9 +24,9 @@ HOTTEST = ("engine.loop", "paper.fireflies")
 # Python or the kernels take most of their time, and -O1 compiles a third sooner.
 COLDEST = (
     *("asynchronous.adapter", "asynchronous.generational", "asynchronous.local"),
-    *("base.component", "base.stream", "model.noisy", "search.additivity"),
+    *("base.stream", "model.noisy", "search.additivity"),
     *("squares.covariance", "squares.differences", "squares.draws", "squares.multistart"),
-    "squares.structure",
+    *("base.variables", "squares.structure"),
 )
 
 DIRECTIVES = {

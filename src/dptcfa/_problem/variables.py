@@ -1,60 +1,19 @@
-"""The user's variables, checked once, and the box in which searchers see them.
-
-That box leaves out fixed variables, holds the logarithm of a `log_scale` variable, and gives each
-value of an integer variable an interval of width 1, the two ends included. An open end
-becomes a very far bound, and that variable gets a modest sampling box in which random points fall.
-"""
+"""The user's variables and points, checked once, and their form in the searchers' box."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from .._core.base.box import Box, Space, first_outside
+from .._core.base.box import Box, Space
+from .._core.base.component import are_finite
+from .._core.base.variables import LARGEST_INTEGER, SCALE_LIMITS, Variables, first_outside
 from .._types import Floats
 from .forms import as_reals, in_order_of, length, names_of, read_bounds, read_mask
 
 MAX_START_NUMBERS = 20_000_000
 
-_INTEGER, _LOGARITHMIC = 1, 2  # as in box.pxd
-_OPEN_BELOW, _OPEN_ABOVE = 1, 2
-
-# For a variable with an open end, in units of its scale.
-_SAMPLING_REACH, _LOGARITHMIC_REACH, _FARTHEST = 10.0, 1e6, 1e30
-LEAST_SCALE, MOST_SCALE = 1e-100, 1e270
-_FARTHEST_IN_FIT = 1e300  # its search finds a magnitude from the residuals
-_LARGEST_INTEGER = 2.0**52
-
-
-def _open_ends(low: float, high: float) -> int:
-    """Ends so far apart that their distance overflows are open too."""
-    if high - low < math.inf:
-        return 0
-    return _OPEN_BELOW * (low < -1e300) + _OPEN_ABOVE * (high > 1e300)
-
-
-def _largest_sizes(rows: Floats) -> list[float]:
-    sizes: list[float] = (abs(rows[0]) if len(rows) == 1 else abs(rows).max(axis=0)).tolist()
-    return sizes
-
-
-def _scale(low: float, high: float, ends: int, size: float, is_integer: bool) -> float:
-    """Take it from the size of x0, or else from the finite end, or else make it 1."""
-    if size == 0:
-        size = max(abs(low if not ends & _OPEN_BELOW else 0 if ends & _OPEN_ABOVE else high), 1.0)
-    least = 1.0 if is_integer else LEAST_SCALE
-    return least if size < least else size if size < MOST_SCALE else MOST_SCALE
-
-
-def _in_box(
-    low: float, high: float, reach: float, is_integer: bool, takes_log: bool
-) -> list[float]:
-    """Return the ends in the box, and those in the sampling box."""
-    ends = [low, high, low if low > -reach else -reach, high if high < reach else reach]
-    if is_integer:
-        ends = [end + margin for end, margin in zip(ends, (-0.5, 0.5, -0.5, 0.5), strict=True)]
-    # NumPy's log gives other bits on other instruction sets.
-    return list(map(math.log, ends)) if takes_log else ends
+LEAST_SCALE, MOST_SCALE = SCALE_LIMITS
 
 
 class Problem:
@@ -94,83 +53,32 @@ class Problem:
             self.space = Space(box, self.low, self.high)
             self.starts = None if x0 is None else self._as_rows(x0)
         else:
-            self._transform(pairs.tolist(), x0, scales)
+            self._transform(x0, scales)
 
     def _mask(self, option: str, given: Any) -> Any:
         mask = read_mask(option, in_order_of(self.names, option, given, False), self.dim)
         return mask if mask.any() else None
 
-    def _refusal(self, j: int, reason: str) -> ValueError:
-        return ValueError(f"bounds[{j}] is ({self.low[j]}, {self.high[j]}): {reason}")
+    def _refuse(self, j: int, reason: str) -> None:
+        if reason:
+            raise ValueError(f"bounds[{j}] is ({self.low[j]}, {self.high[j]}): {reason}")
 
     def refuse_open_ends(self, reason: str) -> None:
-        for j in range(0 if self.scales is None else self.dim):
-            if _open_ends(float(self.low[j]), float(self.high[j])):
-                raise self._refusal(j, reason)
+        if self.scales is not None:
+            with np.errstate(over="ignore"):
+                self._refuse(int(np.isinf(self.high - self.low).argmax()), reason)
 
     def reachable(self) -> tuple[Floats, Floats]:
         """Return the least and the greatest value of each variable that the objective may get."""
         return self._reachable
 
-    def _check_ends(self, pairs: list[list[float]], are_logarithmic: list[bool]) -> None:
-        for j, (low, high) in enumerate(pairs):
-            if not low <= high:
-                is_nan = math.isnan(low) or math.isnan(high)
-                reason = "an end is NaN; an open one is None" if is_nan else "low is above high"
-                raise self._refusal(j, reason)
-            if low == math.inf or high == -math.inf:
-                raise self._refusal(j, "no number lies inside")
-            if are_logarithmic[j] and low <= 0:
-                raise self._refusal(j, "log_scale needs positive bounds")
-
-    def _close_ends(self, j: int, low: float, high: float, ends: int, far: float) -> list[float]:
-        low, high = -far if ends & _OPEN_BELOW else low, far if ends & _OPEN_ABOVE else high
-        if ends and low >= high:
-            raise self._refusal(j, "its finite end is too large for an open one")
-        if high - low == math.inf:
-            raise self._refusal(j, "its width overflows")
-        return [low, high]
-
-    def _transform(self, pairs: list[list[float]], x0: Any, scales: Any) -> None:
-        """A loop in Python is far quicker than NumPy for the few variables of most problems."""
-        are_integer, are_logarithmic = [
-            [False] * self.dim if mask is None else mask.tolist()
-            for mask in (self.integrality, self.log_scale)
-        ]
-        self._check_ends(pairs, are_logarithmic)
+    def _transform(self, x0: Any, scales: Any) -> None:
+        variables = Variables(self.low, self.high, self.integrality, self.log_scale)
+        self._refuse(*variables.check())
         rows = None if x0 is None else self._as_rows(x0)
-        sizes = [0.0] * self.dim if rows is None else _largest_sizes(rows)
-        columns: list[int] = []
-        chosen, logs, kinds, open_ends, table = [], [], [], [], []
-        for j, (low, high) in enumerate(pairs):
-            ends, is_integer = _open_ends(low, high), are_integer[j]
-            scale = _scale(low, high, ends, sizes[j], is_integer) if scales is None else scales[j]
-            far = _FARTHEST_IN_FIT if self.is_fit else _FARTHEST * max(scale, 1)
-            low, high = self._close_ends(
-                j, low, high, ends, _LARGEST_INTEGER if is_integer else far
-            )
-            if is_integer:
-                low, high = float(math.ceil(low)), float(math.floor(high))
-            if low > high:
-                raise self._refusal(j, "no integer lies inside")
-            if (ends & _OPEN_BELOW and sizes[j] > -low) or (ends & _OPEN_ABOVE and sizes[j] > high):
-                raise self._refusal(j, "x0 is too large for an open end")
-            pairs[j] = [low, high]
-            chosen.append(scale)
-            if low < high:
-                # Over a range this narrow a logarithm is linear, and would only lose digits.
-                takes_log = are_logarithmic[j] and high - low > 1e-6 * low
-                reach = scale * (_LOGARITHMIC_REACH if are_logarithmic[j] else _SAMPLING_REACH)
-                table.append(_in_box(low, high, reach if ends else math.inf, is_integer, takes_log))
-                logs += [len(columns)] * takes_log
-                columns.append(j)
-                kinds.append(_INTEGER * is_integer + _LOGARITHMIC * takes_log)
-                open_ends.append(ends)
-        self.scales = np.array(chosen) if any(open_ends) else None
-        self._reachable = lows, highs = tuple(np.array(pairs).T)
+        self._refuse(*variables.close_ends(rows, scales, self.is_fit))
+        self.space, self._reachable, self.scales, columns, logs = variables.to_space()
         self._box_form = (columns, logs) if logs or len(columns) < self.dim else None
-        low, high, *sampling = np.array(table).reshape(-1, 4).T
-        self.space = Space(Box(low, high, kinds, None, sampling, open_ends), lows, highs, columns)
         self.starts = None if rows is None else self._rounded(rows)
 
     def columns(self) -> list[int]:
@@ -187,7 +95,7 @@ class Problem:
             return 0
         low, high = self.reachable()
         size, width = np.maximum(-low, high), high - low
-        if ((size > _LARGEST_INTEGER) & (width > 0) & (width < 1e-6 * size)).any():
+        if ((size > LARGEST_INTEGER) & (width > 0) & (width < 1e-6 * size)).any():
             return 0
         with np.errstate(over="ignore"):
             return float(np.prod(width + 1))
@@ -203,6 +111,10 @@ class Problem:
             raise ValueError(f"{name} has more than the limit of {MAX_START_NUMBERS:,} numbers")
 
     def _as_rows(self, x0: Any, name: str = "x0") -> Floats:
+        if are_finite(x0) and x0.shape == (self.dim,):
+            rows: Floats = x0.reshape(1, -1).copy()
+            if first_outside(rows, self.low, self.high) < 0:
+                return rows
         form = f"a point of {self.dim} numbers, or rows of such points"
         x0 = in_order_of(self.names, name, x0)
         n_rows = length(x0)

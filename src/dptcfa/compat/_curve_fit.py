@@ -64,7 +64,7 @@ def _adapt_callback(callback: Any) -> Callable[[Result], None] | None:
 
 
 def _check_ending(estimate: CovarianceEstimate, model: Guarded, maxfev: Any) -> None:
-    status, nfev = estimate.found.status, estimate.probes.nfev
+    status, nfev = estimate.run.status, estimate.probes.nfev
     if model.first_error is not None and not model.has_answered:
         raise model.first_error
     if not estimate.fun < math.inf:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _checks
+from .._core.base.component import are_finite
 from .._core.objectives.masks import mask_of
 from .._core.objectives.values import has_mask
 from .._problem.forms import as_reals, has_ends
@@ -66,7 +67,7 @@ def count_parameters(f: Any) -> int:
 
 def read_guess(p0: Any) -> Floats:
     guess = as_reals("p0", p0, "a number for each parameter").ravel()
-    if not len(guess) or not all(map(math.isfinite, guess.tolist())):
+    if not len(guess) or not are_finite(guess):
         raise ValueError(f"p0 must have a finite number for each parameter, not {p0!r}")
     return guess
 
@@ -124,8 +125,9 @@ def read_budget(options: dict[str, Any], method: str, n_probes: int) -> int | No
 
 
 def _read_array(name: str, given: Any, must_be_finite: bool) -> Floats:
-    if type(given) is np.ndarray and given.dtype == float and np.isfinite(given).all():
-        return given
+    if are_finite(given):
+        array: Floats = given
+        return array
     if np.iscomplexobj(given):
         raise TypeError(f"{name} must be real: join its real and imaginary parts")
     array = np.asarray(given, float)
@@ -192,7 +194,11 @@ def read_data(xdata: Any, ydata: Any, sigma: Any, check_finite: Any, nan_policy:
     x, y = xdata, _read_array("ydata", ydata, must_be_finite)
     if isinstance(x, list | tuple | np.ndarray):
         x = _read_array("xdata", x, must_be_finite)
-    if y.size and nan_policy is None and not any(map(has_mask, (xdata, ydata, sigma))):
+    if (
+        y.size
+        and nan_policy is None
+        and not (has_mask(xdata) or has_mask(ydata) or has_mask(sigma))
+    ):
         return Data(x, y, None if sigma is None else _read_sigma(sigma, y, np.ones(y.size, bool)))
     is_kept = ~_masks_of(xdata, ydata, sigma, y)
     if nan_policy is not None:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._api.fitting.fit import Fitter
+from .._core.base.component import are_finite, plain_difference
 from .._core.objectives.values import as_residuals
 from .._problem.limits import Status
 from .._types import Floats
@@ -41,17 +42,15 @@ class Guarded:
         self.has_answered = False
         self.first_error: Exception | None = None
 
-    def _is_finite(self) -> bool:
-        return math.isfinite(np.vdot(self._last, self._last))
-
     def call(self, parameters: Floats) -> Floats:
         # A call that failed may succeed the next time.
-        if (key := parameters.tobytes()) == self._last_key and self._is_finite():
+        if (key := parameters.tobytes()) == self._last_key and are_finite(self._last):
             return self._last
         self.n_calls += 1
         try:
             self._last = self._function(parameters)
-            self._shape, self.has_answered = self._last.shape, True
+            if not self.has_answered:
+                self._shape, self.has_answered = self._last.shape, True
         except Exception as error:
             if (self._must_answer_first and not self.has_answered) or not _is_complaint(error):
                 raise
@@ -62,12 +61,12 @@ class Guarded:
 
 def residuals_of(f: Any, data: Data, has_guess: bool) -> Guarded:
     x, y = data.x, data.y
-    usual = (y.shape, y.dtype) if data.is_kept is None and y.ndim == 1 else None
+    whole, has_weights = y if data.is_kept is None else None, data.weights is not None
 
     def residuals(parameters: Floats) -> Floats:
-        values = f(x, *parameters)
-        if type(values) is np.ndarray and (values.shape, values.dtype) == usual:
-            return values - y if data.weights is None else data.weigh(values - y)
+        values = f(x, *parameters.flat)
+        if (errors := plain_difference(values, whole)) is not None:
+            return data.weigh(errors) if has_weights else errors
         values = data.kept(as_residuals(values, "f"))
         errors = values - y
         if errors.size != data.y.size != 1:

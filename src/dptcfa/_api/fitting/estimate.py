@@ -9,6 +9,7 @@ import numpy as np
 from ..._core.squares.covariance import Covariance
 from ..._core.squares.differences import Differences
 from ..._core.squares.factorization import Interrupt
+from ..._engine.result import Result
 from ..._engine.run import Run
 from ..._problem.fitting import Fitting
 from ..._problem.limits import Status
@@ -77,8 +78,7 @@ def _explain_no_value(residuals: Floats, mask: Any) -> str:
 class CovarianceEstimate:
     def __init__(self, run: Run, fitting: Fitting, probes: Probes, uses_sandwich: bool) -> None:
         self.run, self.fitting, self.probes = run, fitting, probes
-        self.found = run.result()
-        self.x, self.fun = self.found.x, self.found.fun
+        self.x, self.fun = run.gate.summary()[:2]
         self.residuals = np.empty(fitting.loss.n_residuals)
         self.residuals.fill(math.nan)
         self.doubt = Doubt.NONE
@@ -112,10 +112,11 @@ class CovarianceEstimate:
 
     def _evaluate_answer(self) -> Doubt:
         run, x, has_value = self.run, self.x, self.fun < math.inf
-        preferred = run.schedule.preferred_point() if run.status in _OF_ITS_OWN_ACCORD else None
+        is_free = run.status in _OF_ITS_OWN_ACCORD
+        preferred = run.schedule.preferred_point() if is_free else None
         if preferred is not None:
             x = run.problem.space.decode_rows(preferred[np.newaxis])[0]
-        if has_value and run.status in _OF_ITS_OWN_ACCORD:
+        if has_value and is_free:
             x = self._nearest_to_guess(x)
         descent = run.schedule.final_descent()
         if descent is not None and descent.point.tobytes() == run.problem.to_box(x[None]).tobytes():
@@ -204,16 +205,17 @@ class CovarianceEstimate:
         if self.doubt is Doubt.NONE and gate.score[0] == 0 and self.run.status != Status.DIVERGED:
             self.doubt = self._measure()
 
-    def outcome(self) -> tuple[bool, str]:
+    def outcome(self, found: Result | None = None) -> tuple[bool, str]:
         """Return `success` and `message`."""
-        success, sentences = self.found.success, [self.found.message]
+        found = found or self.run.result()
+        success, sentences = found.success, [found.message]
         if self.why_no_value:
             sentences = [self.run.result(self.why_no_value).message]
         if value_noise := self.run.schedule.value_noise():
             sentences.append(_INEXACT.format(value_noise))
         message = " ".join([*sentences, self.doubt.value]).rstrip()
         is_unchecked = self.doubt in _UNCHECKED and self.run.finding is Finding.DESCENDING
-        if (self.doubt in _FAILURES or is_unchecked) and self.found.status is not Status.TARGET:
+        if (self.doubt in _FAILURES or is_unchecked) and found.status is not Status.TARGET:
             success, message = False, message.removeprefix("Converged: ")
         return success, message[0].upper() + message[1:]
 
@@ -230,7 +232,7 @@ class CovarianceEstimate:
         return covariance, errors
 
     def result(self, names: tuple[str, ...]) -> FitResult:
-        uncertainty, found, notes = self.uncertainty, self.found, [Reason.FIXED] * len(self.x)
+        uncertainty, found, notes = self.uncertainty, self.run.result(), [Reason.FIXED] * len(self.x)
         if uncertainty is None:
             reasons, dof = [Reason.NONE] * len(self._free), len(self.residuals) - len(self._unfixed)
         else:
@@ -239,7 +241,7 @@ class CovarianceEstimate:
             notes[j] = Reason.INTEGER
         for j, reason in zip(self._free, reasons, strict=True):
             notes[j] = reason
-        (success, message), (covariance, errors) = self.outcome(), self._error_bars()
+        (success, message), (covariance, errors) = self.outcome(found), self._error_bars()
         return FitResult(
             *(self.x, self.fun, self.probes.nfev, found.nit, success, found.status, message),
             *(found.maxcv, found.seed, found.history, found.fun_error),

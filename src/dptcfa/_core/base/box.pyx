@@ -200,18 +200,3 @@ def read_ranges(Box box not None):
             keeps_sign |= box.bounds.low[j] >= 0 or box.bounds.high[j] <= 0
             is_open |= box.open_ends[j] != 0
     return count, keeps_sign, is_open
-
-
-def first_outside(rows, low, high):
-    """Return the flat index of the first number that is not finite or is out of bounds, or -1."""
-    cdef Component owner = Component()
-    cdef Py_ssize_t i, n_rows = len(rows), dim = len(low)
-    cdef double* ends = owner.new_reals((n_rows + 2) * dim)
-    cdef double* x = ends + 2 * dim
-    array_to_row(low, ends, dim)
-    array_to_row(high, ends + dim, dim)
-    array_to_rows(rows, x, n_rows, dim, dim)
-    for i in range(n_rows * dim):
-        if not (ends[i % dim] <= x[i] <= ends[dim + i % dim] and fabs(x[i]) < INFINITY):
-            return i
-    return -1

@@ -173,6 +173,31 @@ cdef object row_to_array(const double* row, Py_ssize_t dim):
     return array
 
 
+def are_finite(given):
+    """Whether it is an ndarray of doubles in C order, all of them finite."""
+    if not is_plain(given):
+        return False
+    cdef const double* numbers = <const double*> cnp.PyArray_DATA(given)
+    cdef Py_ssize_t i
+    for i in range(cnp.PyArray_SIZE(given)):
+        if not -INFINITY < numbers[i] < INFINITY:
+            return False
+    return True
+
+
+def plain_difference(one, other):
+    """Subtract two equally long rows of doubles, far sooner than NumPy. Else return None."""
+    if not (is_plain(one) and is_plain(other) and is_row(other, cnp.PyArray_SIZE(one))):
+        return None
+    cdef Py_ssize_t i, count = cnp.PyArray_SIZE(one)
+    if not is_row(one, count):
+        return None
+    difference = row_to_array(<const double*> cnp.PyArray_DATA(one), count)
+    for i in range(count):
+        (<double*> cnp.PyArray_DATA(difference))[i] -= (<const double*> cnp.PyArray_DATA(other))[i]
+    return difference
+
+
 def plain_pairs(given):
     """Return a list of (low, high) tuples of plain numbers as rows, or None for anything else."""
     if type(given) is not list or not given:

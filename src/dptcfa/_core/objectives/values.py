@@ -23,7 +23,7 @@ def _describe(returned: object) -> str:
 
 
 def has_mask(given: Any) -> bool:
-    if "numpy.ma" not in sys.modules:
+    if type(given) is np.ndarray or given is None or "numpy.ma" not in sys.modules:
         return False
     if isinstance(given, (list, tuple)):
         kinds = set(map(type, given))

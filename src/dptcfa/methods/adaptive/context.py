@@ -39,6 +39,7 @@ class Shares:
 
 
 NO_SHARES = Shares()
+_NO_TOLERANCES = np.zeros(0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -144,6 +145,8 @@ class Context:
 
     def tolerances(self, count: int) -> Floats:
         """Return those of so many constraints. A searcher that is restored brings its own."""
+        if count == 0:
+            return _NO_TOLERANCES
         _checks.count("a number of constraints", count, most=self.tuning.most_constraints)
         known = self.constraints.tolerances if self.constraints else ()
         return np.array(known) if len(known) == count else np.zeros(count)

@@ -139,11 +139,13 @@ class FitStatistics:
             if distance < self.distance - 1e-3:
                 self.nearest, self.distance = searcher.point.tolist(), distance
                 self.jitter = searcher.noise.jitter  # it is left to the parts with no derivatives
-                self._look_for_alias(searcher, is_guess)
+                self.alias_distance, self.is_scan_due = 0.0, False
+                if not is_guess:
+                    self._look_for_alias(searcher)
 
-    def _look_for_alias(self, searcher: "MultistartMarquardt", is_guess: bool) -> None:
-        self.alias_distance, n_rows = 0.0, self._gate.fitting.loss.n_residuals
-        for j, length in enumerate(() if is_guess else searcher.evidence.linear_lengths()):
+    def _look_for_alias(self, searcher: "MultistartMarquardt") -> None:
+        n_rows = self._gate.fitting.loss.n_residuals
+        for j, length in enumerate(searcher.evidence.linear_lengths()):
             if abs(self.nearest[j] - self.guess[j]) > self.alias_distance * n_rows * length > -1:
                 self.alias_distance = abs(self.nearest[j] - self.guess[j]) / (n_rows * length or 1)
                 self.aliased, self.alias_length, self.alias_slope = j, length, searcher.slope(j)
@@ -174,6 +176,13 @@ class FitStatistics:
         is_alias = self.alias_distance > self._tuning.sure_alias_distance
         grade = min(self.grade, _FAIR) if is_alias else self.grade
         return self._tuning.efforts_by_evidence[grade - 1] if grade else math.inf
+
+    def is_sure(self) -> bool:
+        """Whether a run with no limit needs no further search."""
+        if self.grade < len(self._tuning.efforts_by_evidence) or self.is_scan_due:
+            return False
+        is_free = self._gate.is_unlimited and not self._gate.lacks_descent
+        return is_free and not self._effort_by_evidence() and self.is_leading()
 
     def least_effort(self) -> float:
         """Return the trials after which a fit that Levenberg-Marquardt leads may end."""

@@ -41,6 +41,8 @@ class Portfolio:
         context.archive.points.adopt(known, ranking)
         if context.fit is not None and context.gate.score[1] < float("inf"):
             context.fit.note_guess(context.gate.point)
+            if LevenbergMarquardt in self._may_be_due:  # first, so that no other part is made
+                self._may_be_due = [LevenbergMarquardt, *self._may_be_due]
 
     def due_part(self) -> type[Part] | None:
         """Return a part that must start a search, whatever its share."""
@@ -74,7 +76,8 @@ class Portfolio:
         """Note a new best point. Return whether the part of this search earns the lead by it."""
         context = self.context
         context.progress.note_record()
-        context.landscape.grade_looseness()
+        if context.fit is None or context.fit.n_ends or not context.fit.has_guess:
+            context.landscape.grade_looseness()  # of which the descent from a guess has no need
         context.gate.add_best_to(context.archive.points)
         return search is not None and bool(self.parts[search.row.part].note_record(search))
 

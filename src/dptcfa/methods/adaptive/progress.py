@@ -4,6 +4,7 @@ Starts that only reach its value count for less, and on a plateau for nothing, s
 """
 
 import math
+from collections.abc import Sequence
 
 from ..._core.engine.gate import Gate
 from ..._core.search.local import Local
@@ -17,6 +18,7 @@ _ROUNDING = 1e-13
 class Progress:
     def __init__(self, gate: Gate, tuning: Tuning) -> None:
         self._gate, self._tuning = gate, tuning
+        self._has_only_integers = gate.space.box.n_integers == gate.space.box.dim
         self.record = [math.inf, math.inf]  # the best score, however small its gain
         self.is_polished = False  # a descent has started from that point, or has found it
 
@@ -36,7 +38,7 @@ class Progress:
         self.is_valley_tested = self.is_one_valley = False
         self.do_starts_tie = False  # many, and nearly all
 
-    def _is_behind(self, score: Score, tolerance: float) -> bool:
+    def _is_behind(self, score: Sequence[float], tolerance: float) -> bool:
         violation, value = self._gate.score
         if score[0] != violation:
             return score[0] > violation * (1 + 1e3 * tolerance)
@@ -53,10 +55,10 @@ class Progress:
 
     def has_improved(self) -> bool:
         """Whether it has done so by more than the tolerances."""
-        return self._is_behind((self.best[0], self.best[1]), 1e-9)
+        return self._is_behind(self.best, 1e-9)
 
     def _note_improvement(self) -> None:
-        last = self.best[0], self.best[1]
+        last = self.best
         if self._is_behind(last, 1e-12):
             best = self._gate.score
             self.n_exact = 0
@@ -71,8 +73,7 @@ class Progress:
             self.best, self.improved_at, self.is_probed = list(best), self._gate.n_tried, False
 
     def note_record(self) -> None:
-        box = self._gate.space.box
-        self.record, self.is_polished = list(self._gate.score), box.n_integers == box.dim
+        self.record, self.is_polished = list(self._gate.score), self._has_only_integers
         self._note_improvement()
 
     def note_polish(self, is_polished: bool) -> None:

@@ -136,10 +136,10 @@ class Termination:
         if gate.fitting is not None and is_screened and gate.score[0] == 0 < gate.score[1]:
             # A fit may end before the descent, which would see this, has had a turn.
             gate.is_on_equality = is_on_implicit_equality(context, gate.point)
+        if fit is not None and fit.grade and fit.is_leading():
+            return Finding.NONE, 0
         if fit is None or not fit.is_usable():
             return self._read_probe()
-        if fit.grade and fit.is_leading():
-            return Finding.NONE, 0
         marquardt = context.searcher(LevenbergMarquardt)
         fit.note_floor(marquardt)
         finding, variable = self._read_probe()

@@ -1,5 +1,6 @@
 """Levenberg-Marquardt on a fit's residuals, and where it starts."""
 
+import functools
 import math
 from typing import TYPE_CHECKING
 
@@ -15,6 +16,13 @@ if TYPE_CHECKING:
     from ...._core.squares.multistart import MultistartMarquardt
 
 _MOST_NUMBERS = 100_000_000  # in the Jacobians of all its searches at once
+
+
+@functools.cache  # an import statement takes microseconds each time
+def _import_searcher() -> type["MultistartMarquardt"]:
+    from ...._core.squares.multistart import MultistartMarquardt
+
+    return MultistartMarquardt
 
 
 class LevenbergMarquardt(Part):
@@ -63,11 +71,9 @@ class LevenbergMarquardt(Part):
         return self.context.count_constraints()
 
     def build(self, number: int, size: int) -> "MultistartMarquardt":
-        from ...._core.squares.multistart import MultistartMarquardt
-
         context, constraints = self.context, self.context.constraints
         common = *self.arguments(context.batched(context.dim)), context.gate
-        searcher = MultistartMarquardt(*common, self.fitting.loss, context.tolerances(size))
+        searcher = _import_searcher()(*common, self.fitting.loss, context.tolerances(size))
         searcher.has_jacobian = self.fitting.jac is not None
         is_screened = constraints is not None and constraints.keeps_feasible  # against long probes
         searcher.seeks_linearity = self.tuning.seeks_linearity and not is_screened
