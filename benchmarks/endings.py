@@ -2,6 +2,7 @@
 
     python benchmarks/endings.py
     python benchmarks/endings.py --data fits.json
+    python benchmarks/endings.py --without valley
 
 A run is *premature* if it says CONVERGED, and ten times its evaluations would do materially better:
 gain more than 1e-6 on BBOB, or more than a relative 1e-6 on a fit. Its *spend* is its evaluations
@@ -9,6 +10,7 @@ over those at which it came that near its own final value. fits.py describes the
 """
 
 import argparse
+import functools
 import json
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -19,16 +21,19 @@ from fits import SUMS, make_fit
 from timing import row
 
 import dptcfa
+from dptcfa.methods.adaptive.parts.table import ROWS
+from dptcfa.methods.adaptive.settings import Variant
 
 MATERIAL = 1e-6
 UNIMODAL = (1, 2, *range(5, 15))
 MULTIMODAL = (3, 4, *range(15, 25))
 
 
-def judge(fun, bounds, least, is_relative, seed):
+def judge(without, fun, bounds, least, is_relative, seed):
     """Return whether the run converged, whether too soon, its spend and its evaluations / D."""
+    method = Variant(rows=[one for one in ROWS if one.part.name != without])
     with np.errstate(all="ignore"):
-        result = dptcfa.minimize(fun, bounds, rng=seed, history=True)
+        result = dptcfa.minimize(fun, bounds, method=method, rng=seed, history=True)
         margin = MATERIAL * (result.fun if is_relative else 1)
         has_converged = result.status is dptcfa.Status.CONVERGED
         is_premature = False
@@ -39,14 +44,15 @@ def judge(fun, bounds, least, is_relative, seed):
     return has_converged, is_premature, result.nfev / needed, result.nfev / len(bounds)
 
 
-def on_bbob(function, dim, instance):
+def on_bbob(without, function, dim, instance):
     problem = ioh.get_problem(function, instance, dim)
-    return judge(problem, [(-5, 5)] * dim, problem.optimum.y, False, 100 * function + instance)
+    seed = 100 * function + instance
+    return judge(without, problem, [(-5, 5)] * dim, problem.optimum.y, False, seed)
 
 
-def on_fit(fit, is_loose, seed):
+def on_fit(without, fit, is_loose, seed):
     residuals, bounds, least = make_fit(fit, is_loose, seed)
-    return judge(lambda b: np.square(residuals(b)).sum(), bounds, least, True, seed)
+    return judge(without, lambda b: np.square(residuals(b)).sum(), bounds, least, True, seed)
 
 
 def main():
@@ -54,6 +60,7 @@ def main():
     parser.add_argument("--data", type=Path)
     parser.add_argument("--dims", type=int, nargs="*", default=[2, 5, 10])
     parser.add_argument("--runs", type=int, default=10)
+    parser.add_argument("--without", metavar="PART", help="leave out a part of the method")
     arguments = parser.parse_args()
     seeds = range(1, arguments.runs + 1)
     groups = {}
@@ -71,7 +78,11 @@ def main():
         for name, (one_run, runs) in groups.items():
             if runs:
                 converged, premature, spend, cost = np.array(
-                    list(pool.map(one_run, *zip(*runs, strict=True)))
+                    list(
+                        pool.map(
+                            functools.partial(one_run, arguments.without), *zip(*runs, strict=True)
+                        )
+                    )
                 ).T
                 shares = f"{converged.mean():.1%}", f"{premature.mean():.1%}"
                 row(name, len(runs), *shares, f"{np.median(spend):.1f}", f"{np.median(cost):,.0f}")

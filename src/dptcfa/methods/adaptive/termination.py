@@ -48,6 +48,7 @@ class Termination:
     ) -> None:
         self.context, self.criterion = context, criterion
         self._has_asinh = AsinhDescent in table.by_part
+        self._has_valley = Valley in table.by_part and context.constraints is None
         self.probed_at = 0  # in trials
 
     def next_step(self, limits: Limits) -> type[Part] | Status | None:
@@ -86,7 +87,7 @@ class Termination:
         context, progress = self.context, self.context.progress
         if not context.can_count_minima() or context.searcher(Descent) is None:
             return None
-        if progress.is_probed and not (progress.is_valley_tested or context.constraints):
+        if progress.is_probed and self._has_valley and not progress.is_valley_tested:
             return Valley
         if not context.is_counting_minima():
             return None
