@@ -132,14 +132,6 @@ class Context:
         is_early = self.gate.n_tried < self.tuning.longest_count * self.dim
         return self.can_count_minima() and is_early and self.progress.may_be_confirmed()
 
-    def has_room_only_for_descents(self) -> bool:
-        """Whether a small budget is too nearly spent for any other part, and descents do well."""
-        gate, landscape, least = self.gate, self.landscape, self.tuning.least_for_population
-        if gate.max_evals > 2 * least or gate.max_evals - gate.nfev > least or self.fit:
-            return False
-        is_plain = not (landscape.is_inexact or landscape.is_suspect() or self.box.n_integers)
-        return is_plain and self.progress.n_tying > 0 and not self.progress.is_on_plateau
-
     def knows_constraints(self) -> bool:
         """Whether an evaluation has told how many values they have."""
         return self.constraints is None or self.constraints.layout is not None

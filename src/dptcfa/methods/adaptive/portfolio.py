@@ -9,7 +9,6 @@ from ..._core.engine.searcher import Swarm
 from ..._problem.limits import Limits
 from .context import Context, Search
 from .parts.campaigns import RingInCampaign, VariableGrouping
-from .parts.descent import Descent
 from .parts.marquardt import LevenbergMarquardt
 from .parts.part import Part
 from .parts.table import Table
@@ -55,13 +54,12 @@ class Portfolio:
         return None
 
     def exclusive_part(self, limits: Limits) -> type[Part] | None:
-        """Return the part that a campaign, a guess or the end of a small budget needs next."""
+        """Return the part that a campaign, or the search around a guess, needs next."""
         campaigns, context = self._campaigns, self.context
         if context.fit is not None and context.fit.is_widening():
             return LevenbergMarquardt
         if campaigns is None and context.gate.max_evals < self._least_for_campaign:
-            is_usable = context.searcher(Descent) and context.has_room_only_for_descents()
-            return Descent if is_usable else None
+            return None
         if campaigns is None and RingInCampaign in self.table.by_part:
             campaigns = self._campaigns = self.parts[RingInCampaign]
         if campaigns is None or context.leading_fit():

@@ -20,8 +20,6 @@ class Tuning(NamedTuple):
     n_slices_if_tying: int = 4  # once nearly all starts tie, whose turn it is matters little
     pass_over: float = 1.1  # on the debt of a part that has nothing to do
 
-    least_for_population: int = 300  # evaluations left, without which none is begun
-
     # Sizes, which bound time and memory.
     most_for_matrix: int = 100  # variables; above it, searchers that are linear in D take over
     most_for_bfgs: int = 256  # variables; above it, L-BFGS

@@ -140,8 +140,7 @@ class Descent(Part):
             is_known = context.progress.is_polished and search.start != BEST
             searcher.known_value = context.progress.exact_value() if is_known else -math.inf
         is_drawn = search.start in (RANDOM, HOP, NEAR) and type(searcher) is Bfgs
-        may_repeat = context.progress.do_starts_tie or context.has_room_only_for_descents()
-        if is_drawn and may_repeat and not context.is_asynchronous:
+        if is_drawn and not context.is_asynchronous and context.progress.do_starts_tie:
             searcher.repeat_start(self.tuning.n_repeats)
 
     def review(self, search: Search) -> None:
