@@ -200,7 +200,7 @@ def test_a_solvers_error_is_not_fitted():
         fit = dptcfa.fit(lambda p: predators_and_prey(p) - y, bounds, rng=seed, **options)
         assert (fit.success, "solver's tolerance" in fit.message) == (True, True)
         assert "larger max_evals" not in fit.message
-        assert fit.fun == pytest.approx(2 * exact.cost, rel=0.02)
+        assert fit.fun == pytest.approx(2 * exact.cost, abs=0.11)  # the solver moves it so far
         assert np.abs((fit.x - exact.x) / errors).max() < 0.5
         if np.isnan(fit.stderr).all():  # the answer can lie at a jump of the solver's error
             assert "no derivative" in fit.message or "too few evaluations" in fit.message

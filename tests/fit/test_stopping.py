@@ -153,3 +153,10 @@ def test_one_wave_of_two_is_no_evidence():
         lambda p: p[0] * np.sin(p[1] * x) * np.cos(p[2] * x) - y, FREE, x0=[1.2, 2.7, 2.66], rng=0
     )
     assert fit.nfev > 1000
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_of_the_aliases_of_a_period_it_returns_the_longest(seed):
+    y = 2 * np.sin(2 * np.pi * T / 1.7) + noise()
+    fit = dptcfa.fit(lambda p: p[0] * np.sin(2 * np.pi * T / p[1]) - y, FREE[:2], rng=seed)
+    assert fit.x == pytest.approx([2, 1.7], abs=0.03)

@@ -60,10 +60,12 @@ def test_a_loaded_run_says_the_same(tmp_path):
 @pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
 def test_a_single_valley_ends_after_a_few_starts_and_says_so(unit):
     weights = np.geomspace(1, 1e4, 5)
-    result = dptcfa.minimize(lambda x: unit * weights @ (x.cumsum() - 1) ** 2, [(-4, 5)] * 5, rng=0)
+    result = dptcfa.minimize(
+        lambda x: unit * weights @ (x.cumsum() - [1, 3, 2, 4, 1]) ** 2, [(-4, 5)] * 5, rng=0
+    )
     assert result.message.endswith("at this value, and the values fall towards it from all sides.")
     assert result.fun < 1e-12 * unit
-    assert result.nfev < 300 * 5
+    assert result.nfev < 400 * 5
 
 
 def test_the_broader_of_two_valleys_is_seldom_taken_for_the_only_one():

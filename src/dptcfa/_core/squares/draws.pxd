@@ -18,6 +18,7 @@ cdef class Draws(Component):
     cdef double* centre         # the guess
     cdef double reach           # from there, as the logarithm of a factor; 0 to draw anywhere
     cdef double spacing         # if not 0, the draws are a grid on both sides of the centre
+    cdef bint is_reciprocal     # that grid is even in 1 / x, as a period needs
     cdef Py_ssize_t n_drawn
 
     cdef void choose_some(self, double share) noexcept nogil
@@ -27,4 +28,5 @@ cdef class Draws(Component):
     ) noexcept nogil
     cdef double like_origin(self, Py_ssize_t j) noexcept nogil
     cdef double near_centre(self, Py_ssize_t j) noexcept nogil
+    cdef double on_grid(self, double centre) noexcept nogil
     cdef void draw(self, double* out) noexcept nogil

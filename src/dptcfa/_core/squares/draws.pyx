@@ -38,6 +38,7 @@ cdef class Draws(Component):
         state.reals("centre", self.centre, self.box.dim)
         state.reals("reach", &self.reach)
         state.reals("spacing", &self.spacing)
+        state.flag("is_reciprocal", &self.is_reciprocal)
         state.count("n_drawn", &self.n_drawn)
         state.flag("has_origin", &self.has_origin)
         return state.flag("by_magnitude", &self.by_magnitude)
@@ -92,6 +93,14 @@ cdef class Draws(Component):
             centre = -centre
         return centre * dp_exp(move)
 
+    cdef double on_grid(self, double centre) noexcept nogil:
+        cdef double move = (self.n_drawn // 2 + 0.5) * self.spacing
+        move *= -1 if self.n_drawn & 1 else 1
+        self.n_drawn += 1
+        if self.is_reciprocal:
+            return 1 / ((1 / centre if centre else 0) + move)
+        return centre + move
+
     cdef void draw(self, double* out) noexcept nogil:
         cdef Py_ssize_t j
         cdef double top = TOPS[self.stream.below(7)], depth = DEPTHS[self.stream.below(7)]
@@ -104,9 +113,7 @@ cdef class Draws(Component):
             if not self.is_drawn[j]:
                 x = self.origin[j]
             elif self.spacing:
-                other = (self.n_drawn + 1) // 2 * self.spacing
-                x = self.centre[j] + (other if self.n_drawn & 1 else -other)
-                self.n_drawn += 1
+                x = self.on_grid(self.centre[j])
             elif self.reach and not self.box.kinds[j] & INTEGER:
                 other = self.near_centre(j)
                 if low <= other <= high:

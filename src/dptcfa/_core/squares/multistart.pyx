@@ -301,7 +301,10 @@ cdef class MultistartMarquardt(Marquardt):
         if not self.linearity.n_linear:
             self.begin_screening()
 
-    def start_with_scan(self, Py_ssize_t variable, double spacing, Py_ssize_t n_draws, double rise):
+    def start_with_scan(
+        self, Py_ssize_t variable, double spacing, bint is_reciprocal, Py_ssize_t n_draws,
+        double rise,
+    ):
         """Move one variable of the best point along a grid, outwards from the centre.
 
         Start at the first place that is higher by less than `rise`, or else at the lowest.
@@ -311,6 +314,7 @@ cdef class MultistartMarquardt(Marquardt):
         for j in range(self.box.dim):
             self.draws.is_drawn[j] = j == variable
         self.draws.spacing, self.draws.n_drawn, self.n_to_screen = spacing, 0, n_draws
+        self.draws.is_reciprocal = is_reciprocal
         self.good_merit = -(self.gate.best_score.value + rise)
         self.begin_screening()
 
@@ -458,8 +462,8 @@ cdef class MultistartMarquardt(Marquardt):
         """The residuals at x."""
         return row_to_array(self.residuals, self.n_residuals)
 
-    def slope(self, Py_ssize_t variable):
-        return [self.slopes[j] for j in range(self.box.dim)][variable]
+    def column_lengths(self):
+        return [self.slopes[j] for j in range(self.box.dim)]
 
     def final_column(self, Py_ssize_t variable):
         """Return a column of the Jacobian at x, and the length over which it holds."""

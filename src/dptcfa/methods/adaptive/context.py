@@ -16,7 +16,7 @@ from ..merge import draw_by_rank
 from ..schedule import MAX_POPULATION, check_room
 from .archive import Archive
 from .fit_statistics import FitStatistics
-from .landscape import Landscape
+from .landscape import LOOSE, Landscape
 from .progress import Progress
 from .tuning import Tuning
 
@@ -123,7 +123,9 @@ class Context:
 
     def can_count_minima(self) -> bool:
         """Descents keep the integers of their starts, and under loose bounds all start far out."""
-        is_blind = self.box.n_integers or self.landscape.is_suspect() or self.progress.is_on_plateau
+        is_blind = (
+            self.box.n_integers or self.landscape.looseness == LOOSE or self.progress.is_on_plateau
+        )
         is_blind = is_blind or self.landscape.is_at_edge or self.uses_residuals()
         return self.gate.is_unlimited and not is_blind
 

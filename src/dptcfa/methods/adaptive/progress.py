@@ -136,9 +136,9 @@ class Progress:
         return self.n_starts < self._starts_wanted() < math.inf
 
     def exact_value(self) -> float:
-        """Return the highest value that is the best one, to the finest tolerance."""
+        """Return the highest value at which a descent can add nothing to the best one."""
         value = self._gate.score[1]
-        return value + 1e-12 * self.rise + self.noise + _ROUNDING * abs(value)
+        return value + 1e-14 * self.rise + self.noise + _ROUNDING * abs(value)
 
     def least_effort(self, unit: float, improved_at: int, is_additive: bool) -> float:
         """Return the trials after which a run may end. `unit` is D, unless a caller scales it."""

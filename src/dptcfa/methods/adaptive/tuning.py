@@ -110,7 +110,7 @@ class Tuning(NamedTuple):
     # On an even grid of M points a frequency has an alias every 5 M of its linear lengths, or
     # fewer if the wave dies out.
     alias_distance: float = 0.35  # x M, from the guess, beyond which a nearer one is sought
-    sure_alias_distance: float = 2.5  # x M, beyond which no evidence counts as more than fair
+    sure_alias_distance: float = 2.5  # x M, beyond which no evidence counts
     alias_draws: int = 4  # x M
     most_alias_draws: int = 4000
     alias_spacing: float = 1.25  # linear lengths
@@ -126,7 +126,7 @@ class Tuning(NamedTuple):
     # The least evaluations x D: if nearly all starts agree, if most do, and otherwise.
     efforts: tuple[int, int, int] = (250, 1500, 4000)
     fit_efforts: tuple[int, int, int] = (150, 600, 1500)
-    efforts_by_evidence: tuple[int, int, int] = (400, 25, 0)  # x (D + 2): fair, strong and sure
+    efforts_by_evidence: tuple[int, int, int] = (700, 25, 0)  # x (D + 2): fair, strong and sure
     most_minima: int = 2  # up to which descents from random starts have all the turns
     n_lines: tuple[int, int] = (36, 2)  # of the hill-valley test: so many, and so many x D
     starts_in_valley: int = 4  # that must end at its bottom
