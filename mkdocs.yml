@@ -16,6 +16,7 @@ nav:
   - Use:
       - reference.md
       - fit.md
+      - local.md
       - objectives.md
       - variables-and-constraints.md
       - noise.md
