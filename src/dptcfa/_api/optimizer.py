@@ -1,6 +1,7 @@
 """A run that its caller drives."""
 
 import threading
+import time
 from collections.abc import Callable
 from types import EllipsisType
 from typing import TYPE_CHECKING, Any, NoReturn, Self
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from .._evaluation.parallel.server import Server
     from .._problem.fitting import Fitting
 
+_MOST_SET_UP = 3e-4  # seconds that count towards max_time, so that a first import does not
 _NEEDS_ASYNCHRONOUS = (
     "needs Optimizer(..., asynchronous=True); without it the method sets each batch"
 )
@@ -74,6 +76,7 @@ class Optimizer:
     ) -> None:
         if unknown:
             raise _checks.unknown_option("Optimizer", unknown, keywords(Optimizer.__init__))
+        began = 0 if max_time is None else time.monotonic()
         problem = Problem(bounds, integrality, log_scale, x0, is_fit=self._is_fit)
         if (settings := read_method(method))._needs_x0 and x0 is None:
             raise ValueError(f"method={method!r} needs x0, the point from which to descend")
@@ -88,6 +91,8 @@ class Optimizer:
             _checks.flag("noisy", noisy),
             self._read_fitting(problem),
         )
+        if began:
+            run.elapsed = min(time.monotonic() - began, _MOST_SET_UP)
         if checkpoint is not None:
             from .. import _checkpoint
 

@@ -62,10 +62,7 @@ class Fitter(Optimizer):
         self._given = loss, f_scale, jac, names
         if options.get("max_evals") is not None:  # one is for the residuals at the answer
             _checks.count("max_evals", options["max_evals"], least=2)
-        began = time.monotonic()
         super().__init__(bounds, **options)
-        if self._run.limits.max_time and options.get("checkpoint") is None:
-            self._run.elapsed = time.monotonic() - began  # a control loop would notice
 
     def _read_fitting(self, problem: Problem) -> Fitting:
         loss, f_scale, jac, names = self._given

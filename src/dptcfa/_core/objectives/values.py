@@ -11,6 +11,7 @@ import numpy as np
 from ..._types import Floats
 
 _PLAIN_NUMBERS = {float, int, np.float64, type(None)}
+_DEFAULT_MODES = {"divide": "warn", "over": "warn", "under": "ignore", "invalid": "warn"}
 _SEQUENCES = {list, tuple}
 
 
@@ -109,5 +110,7 @@ def as_residuals(returned: Any, source: str = "residuals") -> Floats:
 
 def quiet_arithmetic() -> np.errstate:
     """A fit tries wild parameters, so an overflow is no news. A mode such as "raise" stays."""
-    modes: Any = {kind: "ignore" for kind, mode in np.geterr().items() if mode == "warn"}
+    if (usual := np.geterr()) == _DEFAULT_MODES:
+        return np.errstate(all="ignore")
+    modes: Any = {kind: "ignore" for kind, mode in usual.items() if mode == "warn"}
     return np.errstate(**modes)

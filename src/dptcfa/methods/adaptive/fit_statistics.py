@@ -56,6 +56,8 @@ class FitStatistics:
 
     def is_level(self, value: float, share: float = _GAIN) -> bool:
         """Whether this value is no real gain on the ends so far."""
+        if self.lowest == value:  # the usual case, and much quicker
+            return value < math.inf
         return self.lowest <= value + self._margin(value, share) + self.noise < math.inf
 
     def _is_tied(self, value: float, share: float) -> bool:
