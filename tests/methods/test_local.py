@@ -76,6 +76,13 @@ def test_what_is_no_minimum_is_not_called_one():
     assert not descend(bowl, [1.0], constraints={"type": "eq", "fun": lambda x: x @ x + 1}).success
 
 
+def test_a_descent_that_stalls_at_a_kink_usually_says_so():
+    starts = np.random.default_rng(0).uniform(-3, 3, (40, 6))
+    results = [descend(lambda x: abs(x - 1).max(), x0) for x0 in starts]
+    messages = [result.message for result in results if result.fun > 1e-3]
+    assert sum("stalled" in message for message in messages) >= 0.75 * len(messages) > 0
+
+
 def test_a_fit_with_no_value_at_x0_looks_nowhere_else():
     residuals = Recorded(lambda p: wave_residuals(p) * (np.nan if p[0] < 2 else 1))
     assert not dptcfa.fit(residuals, WAVE_BOX, x0=[1, 1, 1], method="local").success

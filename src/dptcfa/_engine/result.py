@@ -41,6 +41,10 @@ _REMARKS = {
         "or an x0 of the right size."
     ),
     Finding.LUCKY: "One point gave two values, so fun may be a lucky one: try noisy=True.",
+    Finding.STALLED: (
+        "The descent stalled, as at a kink or on inexact values, so x may be no minimum: try the "
+        "default method."
+    ),
     Finding.WITHHELD: (
         "keep_feasible withheld most points, so x may be no minimum. If the feasible region is "
         "very thin, widen it or make it an equality."

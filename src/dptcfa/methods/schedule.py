@@ -31,6 +31,7 @@ class Finding(enum.Enum):
     RUNNING_OFF = enum.auto()
     LUCKY = enum.auto()
     WITHHELD = enum.auto()
+    STALLED = enum.auto()
 
 
 def check_room(name: str, size: int, dim: int) -> None:

@@ -232,11 +232,8 @@ class CovarianceEstimate:
         return covariance, errors
 
     def result(self, names: tuple[str, ...]) -> FitResult:
-        uncertainty, found, notes = (
-            self.uncertainty,
-            self.run.result(),
-            [Reason.FIXED] * len(self.x),
-        )
+        uncertainty, found = self.uncertainty, self.run.result()
+        notes = [Reason.FIXED] * len(self.x)
         if uncertainty is None:
             reasons, dof = [Reason.NONE] * len(self._free), len(self.residuals) - len(self._unfixed)
         else:

@@ -58,6 +58,7 @@ cdef class QuasiNewton(Local):
     cdef Py_ssize_t propose_lengths(self) noexcept nogil
     cdef bint take_line(self) noexcept nogil
     cdef void close_line(self) noexcept nogil
+    cdef bint is_smooth(self) noexcept nogil
     cdef bint is_at_known_minimum(self) noexcept nogil
     cdef void conclude(self, bint has_settled) noexcept nogil
     cdef void open_gauging(self) noexcept nogil

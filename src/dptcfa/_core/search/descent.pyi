@@ -6,6 +6,7 @@ from .local import Local
 class QuasiNewton(Local):
     noise_level: float
     travel: float
+    has_stalled: bool
     is_patient: bool
     known_value: float
     def __init__(

@@ -131,6 +131,12 @@ cdef class QuasiNewton(Local):
         """How far the values near x may be off, as far as it has seen."""
         return self.noise()
 
+    @property
+    def has_stalled(self):
+        """Whether it ended because its line searches failed, or gained next to nothing."""
+        cdef bint is_creeping = self.n_slow >= MAX_SLOW_STEPS and self.line.n_tried > 3
+        return self.n_steps > 0 and (self.n_failures > MAX_FAILURES or is_creeping)
+
     cdef double length_of(self, const double* step) noexcept nogil:
         return sqrt(
             self.kernels.squared_distance(step, self.box.zeros, self.inverse_width, self.stride)
@@ -328,7 +334,7 @@ cdef class QuasiNewton(Local):
         if not (slope < 0 and 0 < length < INFINITY):
             self.fail()
             return False
-        if self.tolerance and self.is_scaled and self.last_length and self.gauge.noise == 0:
+        if self.tolerance and self.is_scaled and self.last_length and self.is_smooth():
             if self.is_negligible(10 * length, -1e4 * slope, self.level(self.best)):
                 self.conclude(True)
                 return False
@@ -422,11 +428,15 @@ cdef class QuasiNewton(Local):
         self.fall = fall
         self.fall_since += fall
         cdef bint is_last = self.is_last_step(length, fall, self.level(self.best))
-        is_last &= self.has_secant and self.gauge.noise == 0
+        is_last &= self.has_secant and self.is_smooth()
         if is_last or self.n_slow >= MAX_SLOW_STEPS or self.is_at_known_minimum():
             self.conclude(True)
         elif self.has_outgrown_scaling():
             self.reset()
+
+    cdef bint is_smooth(self) noexcept nogil:
+        """Whether the steps have gone as planned. Along a kink they are short too."""
+        return self.line.n_tried <= 3 and not self.is_gauged
 
     cdef bint is_at_known_minimum(self) noexcept nogil:
         return self.best.violation == 0 < self.gap(self.best) and self.best.value < self.known_value

@@ -29,11 +29,11 @@ class BatchScheduler:
         self.began_at = self.nfev_before = 0  # the trials and the evaluations before that slice
 
     def start(self, known: Swarm | None) -> None:
-        if known is not None:
-            self.portfolio.take_given(known)
-        if known is not None and (known.n_known > 1 or not self.context.uses_residuals()):
-            if ScaleFreeAlone not in self.portfolio.table.by_part:
-                return
+        if known is None:
+            return
+        self.portfolio.take_given(known)
+        is_lone_guess = known.n_known == 1 and self.context.uses_residuals()
+        if not is_lone_guess and ScaleFreeAlone in self.portfolio.table.by_part:
             population = self._resume(ScaleFreeAlone).searcher
             population.adopt(known, known.ranking()[: population.size])
 

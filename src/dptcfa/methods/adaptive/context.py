@@ -123,11 +123,10 @@ class Context:
 
     def can_count_minima(self) -> bool:
         """Descents keep the integers of their starts, and under loose bounds all start far out."""
-        is_blind = (
-            self.box.n_integers or self.landscape.looseness == LOOSE or self.progress.is_on_plateau
-        )
-        is_blind = is_blind or self.landscape.is_at_edge or self.uses_residuals()
-        return self.gate.is_unlimited and not is_blind
+        if not self.gate.is_unlimited or self.box.n_integers or self.landscape.looseness == LOOSE:
+            return False
+        is_stalling = self.progress.is_on_plateau or self.landscape.is_at_edge
+        return not (is_stalling or self.uses_residuals())
 
     def is_counting_minima(self) -> bool:
         """Whether descents from random starts are the quickest way to end the run."""

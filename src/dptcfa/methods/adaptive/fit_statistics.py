@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._core.engine.gate import Gate
 from ..._types import Floats
+from .aliases import Alias, distance_from
 from .progress import Progress
 from .tuning import Tuning
 
@@ -14,7 +15,6 @@ if TYPE_CHECKING:
     from ..._core.squares.multistart import MultistartMarquardt
 
 _TIE, _GAIN = 1e-8, 1e-6  # as shares of the value
-_MOST_LOG = 750  # of a double, which keeps distances positive
 _FAIR = 1  # the least grade of evidence
 _ARE_SMALL = "the residuals are small beside every term of the model"
 
@@ -38,10 +38,7 @@ class FitStatistics:
         self.guess, self.has_guess = [0.0] * dim, False
         self.nearest, self.distance = [0.0] * dim, math.inf
         self.reach = tuning.first_reach  # of the starts around the guess
-        # The variable of that end that is most likely an alias, its linear length and its term.
-        self.aliased, self.alias_length, self.alias_term = 0, 0.0, 0.0
-        self.alias_distance = 0.0  # from the guess, in such lengths for each residual
-        self.n_scans_due = self.n_scans = 0
+        self.alias = Alias(tuning)
         # Until a point has a value: the fewest undefined residuals, the first one, and how often.
         self.n_undefined = self.undefined = self.n_alike = 0
         # The latest low end that is infeasible, and how many there have been.
@@ -109,18 +106,6 @@ class FitStatistics:
         elif is_new and searcher.value < math.inf:
             self.infeasible_end, self.n_infeasible = searcher.point.tolist(), self.n_infeasible + 1
 
-    def _distance_from_guess(self, searcher: "MultistartMarquardt") -> float:
-        """Most models are written so that their parameters are positive.
-
-        A tiny period is near to 0 too, but like any alias it is far more finely tuned.
-        """
-        rows = list(
-            zip(searcher.point.tolist(), self.guess, searcher.column_lengths(), strict=True)
-        )
-        tuning = math.log(max(min(abs(x) * slope, 1e300) for x, _, slope in rows) or 1)
-        apart = sum(math.log1p(abs(x - guess)) + 0.01 * (x < 0 <= guess) for x, guess, _ in rows)
-        return apart + tuning + _MOST_LOG
-
     def _note_minimum(
         self, searcher: "MultistartMarquardt", is_fresh: bool, is_guess: bool
     ) -> None:
@@ -132,7 +117,8 @@ class FitStatistics:
             if not self._is_tied(value + self.noise, _GAIN):
                 self.improved_at, self.n_fresh, self.n_agreeing = self._gate.n_tried, 0, 0
                 self.has_settled, self.noise = False, 0.0
-                self.grade, self.is_noise_like, self.n_scans = 0, False, 0
+                self.grade, self.is_noise_like = 0, False
+                self.alias.allow_new_scans()
             self.floor, self.own_noise = searcher.floor, noise
             if not self._is_tied(value, _TIE):
                 self.distance = math.inf
@@ -145,30 +131,14 @@ class FitStatistics:
         self.n_fresh += is_fresh
         self.n_agreeing += is_fresh and agrees
         if value <= self.value + self._margin(self.value, _TIE):
-            distance = -1.0 if is_guess else self._distance_from_guess(searcher)
+            distance = -1.0 if is_guess else distance_from(self.guess, searcher)
             if distance < self.distance - 1e-3:
                 self.nearest, self.distance = searcher.point.tolist(), distance
                 self.jitter = searcher.noise.jitter  # it is left to the parts with no derivatives
-                self.alias_distance, self.n_scans_due = 0.0, 0
+                self.alias.clear()
                 if not is_guess:
-                    self._look_for_alias(searcher)
-
-    def _look_for_alias(self, searcher: "MultistartMarquardt") -> None:
-        n_rows, slopes = self._gate.fitting.loss.n_residuals, searcher.column_lengths()
-        for j, length in enumerate(searcher.evidence.linear_lengths()):
-            distance = abs(self.nearest[j] - self.guess[j]) / (n_rows * length or math.inf)
-            if distance > self.alias_distance:
-                self.alias_distance, self.aliased = distance, j
-                self.alias_length, self.alias_term = length, slopes[j] * length
-        is_far = self.alias_distance > self._tuning.alias_distance
-        if is_far and self.n_scans < 2 * self._dim and (self.grade > 0 or self.is_exact):
-            x, guess = self.nearest[self.aliased], self.guess[self.aliased]
-            self.n_scans_due = 1 + (1e-100 < abs(x) < (abs(guess) or 1))
-
-    def take_scan(self) -> bool:
-        """Return whether it is in 1 / x. A variable smaller than its guess may be a period."""
-        self.n_scans_due, self.n_scans = self.n_scans_due - 1, self.n_scans + 1
-        return self.n_scans_due > 0
+                    n_rows, may_scan = self._gate.fitting.loss.n_residuals, self.grade > 0
+                    self.alias.note_minimum(searcher, self.guess, n_rows, may_scan or self.is_exact)
 
     def _note_no_value(self, searcher: "MultistartMarquardt") -> None:
         """A bad datum spoils the same residuals everywhere, and a model's domain various ones."""
@@ -188,13 +158,13 @@ class FitStatistics:
         return are_alike and gate.n_tried >= effort
 
     def _effort_by_evidence(self) -> float:
-        is_alias = self.alias_distance > self._tuning.sure_alias_distance
+        is_alias = self.alias.distance > self._tuning.sure_alias_distance
         efforts = self._tuning.efforts_by_evidence
         return math.inf if is_alias or not self.grade else efforts[self.grade - 1]
 
     def is_sure(self) -> bool:
         """Whether a run with no limit needs no further search."""
-        if self.grade < len(self._tuning.efforts_by_evidence) or self.n_scans_due:
+        if self.grade < len(self._tuning.efforts_by_evidence) or self.alias.n_scans_due:
             return False
         is_free = self._gate.is_unlimited and not self._gate.lacks_descent
         return is_free and not self._effort_by_evidence() and self.is_leading()

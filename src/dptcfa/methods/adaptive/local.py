@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from ..._core.base.stream import Stream
 from ..._core.engine.gate import Gate
+from ..._core.search.descent import QuasiNewton
 from ..._problem.constraints import Constraints
 from ..._problem.limits import Limits, Status
 from ..schedule import Finding, Settings
@@ -53,7 +54,11 @@ class AfterOneDescent:
         return "the descent from x0 has reached a local minimum"
 
     def finding(self) -> tuple[Finding, int]:
-        return (Finding.NONE, 0) if self._is_at_minimum() else self._usual.finding()
+        if not self._is_at_minimum():
+            return self._usual.finding()
+        descent = self._context.searcher(Descent)
+        has_stalled = isinstance(descent, QuasiNewton) and descent.has_stalled
+        return Finding.STALLED if has_stalled else Finding.NONE, 0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -65,7 +65,7 @@ class LevenbergMarquardt(Part):
 
     def is_due(self) -> bool:
         has_start = not self.n_starts or self._has_guess() or self._has_point_to_polish()
-        return (has_start or self.fit.n_scans_due > 0) and self.weight() > 0
+        return (has_start or self.fit.alias.n_scans_due > 0) and self.weight() > 0
 
     def plan(self) -> int:
         return self.context.count_constraints()
@@ -92,7 +92,7 @@ class LevenbergMarquardt(Part):
         context, stream, tuning = self.context, self.context.stream, self.tuning
         if self._has_guess():
             return GUESS
-        if self.fit.n_scans_due:
+        if self.fit.alias.n_scans_due:
             return SCAN
         if self._has_point_to_polish():
             return BEST
@@ -134,14 +134,14 @@ class LevenbergMarquardt(Part):
 
     def _start_with_scan(self, searcher: "MultistartMarquardt") -> None:
         """Look for an alias of the best point that is nearer to the guess."""
-        fit, tuning = self.fit, self.tuning
-        is_period, x = fit.take_scan(), fit.nearest[fit.aliased]
-        each = min(tuning.alias_draws, 1.9 * fit.alias_distance / tuning.alias_spacing)
+        fit, alias, tuning = self.fit, self.fit.alias, self.tuning
+        is_period, x = alias.take_scan(), fit.nearest[alias.variable]
+        each = min(tuning.alias_draws, 1.9 * alias.distance / tuning.alias_spacing)
         n_draws = min(int(each * self.fitting.loss.n_residuals), tuning.most_alias_draws)
-        spacing = tuning.alias_spacing * fit.alias_length / (x * x if is_period else 1)
-        rise = tuning.alias_rise * fit.alias_term * fit.alias_term
+        spacing = tuning.alias_spacing * alias.length / (x * x if is_period else 1)
+        rise = tuning.alias_rise * alias.term * alias.term
         searcher.draw_around(np.array(fit.guess), 0)
-        searcher.start_with_scan(fit.aliased, spacing, is_period, n_draws, rise)
+        searcher.start_with_scan(alias.variable, spacing, is_period, n_draws, rise)
 
     def _reach(self) -> float:
         """Return how far from the guess a start may lie, or 0 for anywhere."""
