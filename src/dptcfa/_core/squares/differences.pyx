@@ -405,15 +405,15 @@ cdef class Differences(Component):
         """In place of any probes, take each column with the length over which it holds."""
         cdef Py_ssize_t j
         cdef StepSearch* search
-        cdef double length, step, slope
+        cdef double length, step, slope, bend
         for j in range(self.n_parameters):
             search, (column, length) = self.searches + j, next(columns)
             array_to_row(column, self.work, self.n_residuals)
             slope = self.length_of(self.work)
             step = max(min(search.step, BEST_BEND * length), least_step(search))
             self.kernels.combine(self.column(j), 1 / slope, self.work, 0, self.work, self.stride)
-            length = step / (2 * length)  # the bend
-            keep(search, Sample(step, slope * step, slope * step * length, length), ASSUMED_ERROR)
+            bend = step / (2 * length)
+            keep(search, Sample(step, slope * step, slope * step * bend, bend), ASSUMED_ERROR)
             search.has_response, search.step = True, 0
         self.end_round()
         self.n_rounds = MOST_ROUNDS

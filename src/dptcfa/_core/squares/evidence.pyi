@@ -3,8 +3,3 @@ class Evidence:
     is_determined: bool
     is_noise_like: bool
     def linear_lengths(self) -> list[float]: ...
-
-NO_EVIDENCE: int
-FAIR_EVIDENCE: int
-STRONG_EVIDENCE: int
-SURE_EVIDENCE: int

@@ -21,8 +21,6 @@ from ..base.score cimport sort_by_score
 from ..objectives.residuals cimport ARCTAN, CAUCHY
 
 
-NO_EVIDENCE, FAIR_EVIDENCE, STRONG_EVIDENCE, SURE_EVIDENCE = NONE, FAIR, STRONG, SURE
-
 cdef double LEAST_INDEPENDENCE = 1e-4  # the share of a column that the others do not span
 cdef double SIGNIFICANT = 8, LIKELY = 4  # sizes of a term's own part, in deviations of the noise
 cdef double DOMINANT = 1.5               # the same, in lengths of the residuals

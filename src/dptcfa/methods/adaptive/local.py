@@ -18,7 +18,7 @@ from .schedule import PortfolioSchedule
 from .termination import Termination
 from .tuning import Tuning
 
-_TUNING = Tuning(is_local=True)
+_TUNING = Tuning(is_local=True, seeks_linearity=False)
 _ROWS = [row for row in ROWS if row.part in (Repetition, Probe, Descent, LevenbergMarquardt)]
 _TABLES = tabulate(_ROWS, is_fit=False), tabulate(_ROWS, is_fit=True)
 _FAR = 1e3  # widths of the sampling box

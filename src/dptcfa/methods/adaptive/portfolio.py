@@ -42,7 +42,8 @@ class Portfolio:
         if context.fit is not None and context.gate.score[1] < float("inf"):
             context.fit.note_guess(context.gate.point)
             if LevenbergMarquardt in self._may_be_due:  # first, so that no other part is made
-                self._may_be_due = [LevenbergMarquardt, *self._may_be_due]
+                others = [part for part in self._may_be_due if part is not LevenbergMarquardt]
+                self._may_be_due = [LevenbergMarquardt, *others]
 
     def due_part(self) -> type[Part] | None:
         """Return a part that must start a search, whatever its share."""

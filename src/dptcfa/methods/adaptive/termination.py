@@ -57,10 +57,9 @@ class Termination:
         gate, progress, fit = context.gate, context.progress, context.fit
         if fit is not None and fit.blames_data(limits.max_evals):
             return Status.MAX_ITERATIONS
-        has_limit = not gate.is_unlimited
         # A run that may end before its budget does not do so only to fail for want of a descent.
         must_go_on = gate.lacks_descent and gate.has_budget
-        may_stop = not (has_limit or must_go_on) and self.criterion(context)
+        may_stop = gate.is_unlimited and not must_go_on and self.criterion(context)
         if fit and fit.is_leading():
             # A probe or a last descent would only follow the noise, or repeat the wide probes.
             if fit.noise or fit.grade:

@@ -77,7 +77,6 @@ class LevenbergMarquardt(Part):
         searcher.has_jacobian = self.fitting.jac is not None
         is_screened = constraints is not None and constraints.keeps_feasible  # against long probes
         searcher.seeks_linearity = self.tuning.seeks_linearity and not is_screened
-        searcher.seeks_linearity &= not self.tuning.is_local
         return searcher
 
     def _draws_by_magnitude(self, is_first: bool) -> bool:
@@ -112,7 +111,7 @@ class LevenbergMarquardt(Part):
         context, searcher = self.context, search.searcher
         search.start, searcher.value_to_beat = self._choose_start(search.number), self.fit.value
         searcher.is_relative = search.start != MERGE and context.landscape.spans_magnitudes()
-        searcher.enough = self.enough_evidence()
+        searcher.enough = self._enough_evidence()
         if search.start == GUESS:
             self.has_tried_guess = True
             searcher.start_from_guess(np.array(self.fit.guess))
@@ -126,7 +125,7 @@ class LevenbergMarquardt(Part):
         else:
             self._start_from_draws(search)
 
-    def enough_evidence(self) -> int:
+    def _enough_evidence(self) -> int:
         """Return the grade at which a search may end early, or -1 to gather none."""
         if self.tuning.is_local:
             return 0
