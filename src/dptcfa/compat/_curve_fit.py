@@ -90,7 +90,7 @@ def _covariance(estimate: CovarianceEstimate, is_absolute: bool, method: str) ->
     if uncertainty.dof <= 0 and not is_absolute:
         _warn(f"{_NO_COVARIANCE}: there are no more data than parameters")
         return None
-    covariance = uncertainty.covariance(1 if is_absolute else uncertainty.variance)
+    covariance = uncertainty.estimate.scaled(1 if is_absolute else uncertainty.variance)
     if lost := uncertainty.lost:
         _warn(f"{_NO_COVARIANCE}: the data do not determine those at the indices {lost}")
         covariance[lost] = covariance[:, lost] = math.inf

@@ -75,4 +75,4 @@ def test_the_covariance_under_equalities_is_numpys(dim, n_rows, n_equalities, se
     basis = np.linalg.svd(np.vstack([normals, x]))[2][n_equalities:].T
     expected = basis @ np.linalg.inv(basis.T @ design.T @ design @ basis) @ basis.T
     assert estimate.dof == n_rows - dim + n_equalities
-    assert estimate.scaled(1)[0] == pytest.approx(expected, rel=1e-5, abs=1e-9)
+    assert estimate.scaled(1) == pytest.approx(expected, rel=1e-5, abs=1e-9)

@@ -223,12 +223,13 @@ class CovarianceEstimate:
         """Return the covariance of the parameters that are not fixed, and the errors of all."""
         free, unfixed = self._free, self._unfixed
         if self.uncertainty is not None and len(free) == len(self.x):
-            return self.uncertainty.error_bars()
+            return self.uncertainty.estimate.error_bars()
         covariance, errors = np.full((len(unfixed),) * 2, math.nan), np.zeros(len(self.x))
         errors[unfixed] = math.nan
         if self.uncertainty is not None:
             places = np.searchsorted(unfixed, free)
-            covariance[places[:, np.newaxis], places], errors[free] = self.uncertainty.error_bars()
+            of_free = self.uncertainty.estimate.error_bars()
+            covariance[places[:, np.newaxis], places], errors[free] = of_free
         return covariance, errors
 
     def result(self, names: tuple[str, ...]) -> FitResult:

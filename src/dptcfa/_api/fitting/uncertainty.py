@@ -1,7 +1,6 @@
 """What the compiled estimate of the covariance gives, and what it needs of the constraints."""
 
 import enum
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
@@ -48,23 +47,6 @@ class Uncertainty(NamedTuple):
         reasons = list(map(_REASONS.__getitem__, estimate.reasons))
         outcome = estimate.variance, reasons, estimate.lost, estimate.dof, estimate.is_minimum
         return cls(estimate, *outcome)
-
-    def covariance(self, variance: float) -> Floats:
-        """With nothing withheld."""
-        return self.estimate.scaled(variance)[0]
-
-    def error_bars(self) -> tuple[Floats, Floats]:
-        """Return the covariance and the errors, less those that would mislead."""
-        variance = self.variance if self.is_minimum else math.nan
-        covariance, errors = self.estimate.scaled(variance)
-        if variance == math.inf:
-            covariance[:] = errors[:] = math.inf
-        for j, reason in enumerate(self.reasons):
-            if reason is not Reason.NONE and reason is not Reason.VAGUE:
-                covariance[j] = covariance[:, j] = math.nan
-                errors[j] = math.inf if reason is Reason.UNDETERMINED else math.nan
-                covariance[j, j] = errors[j]
-        return covariance, errors
 
 
 def constraint_normals(

@@ -7,16 +7,16 @@ own columns.
 
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, NAN, fabs, sqrt
 from libc.stdlib cimport qsort
 from libc.string cimport memset
 
 from ..base.box cimport Box
-from ..base.component cimport Component, array_to_rows, row_to_array, rows_to_array
-from ..base.kernels cimport by_rows, dp_exp, dp_kernels, dp_log, transposed
-from ..objectives.residuals cimport LINEAR, Loss
-from .differences cimport Differences, StepSearch
-from .factorization cimport Interrupt, Qr, Svd
+from ..base.component cimport array_to_rows, row_to_array, rows_to_array
+from ..base.kernels cimport by_rows, dp_exp, dp_log, transposed
+from ..objectives.residuals cimport LINEAR
+from .differences cimport StepSearch
+from .factorization cimport Interrupt
 
 
 cdef enum:
@@ -27,22 +27,6 @@ cdef enum:
 cdef class WeightedJacobian(Component):
     """The triangle R of a Jacobian with weighted rows, a block at a time, so that no copy is made.
     """
-
-    cdef const dp_kernels* kernels
-    cdef Differences differences
-    cdef Qr qr                 # its columns are those of R so far, above a block of rows
-    cdef Py_ssize_t stride     # of R's columns
-    cdef Py_ssize_t block      # the most rows in one
-    cdef double* weights       # of the rows; NULL if all are 1
-    cdef double* triangle      # R, column after column, each scaled to length 1
-    cdef double* norms         # those columns' lengths before that; 0 without a derivative
-    cdef double* target        # Q'r, and room for a block of r
-
-    cdef inline double* block_of(self, Py_ssize_t j) noexcept nogil:
-        return self.qr.column(j) + self.stride
-
-    cdef inline double* column(self, Py_ssize_t j) noexcept nogil:
-        return self.triangle + j * self.stride
 
     def __cinit__(
         self, Box box not None, Differences differences not None, bint has_weights,
@@ -125,15 +109,6 @@ cdef class Sandwich(Component):
     smoothed over a bandwidth that falls as M^(-1/5). Its mean stands for it in every row that is no
     outlier, which keeps A positive. The constants come from simulations of lines, decays and peaks.
     """
-
-    cdef Loss loss
-    cdef WeightedJacobian jacobian
-    cdef double spread     # of the residuals: their deviation, were they normal
-    cdef double bandwidth
-    cdef double curvature  # the mean of psi' for a weight of 1; not positive if there is none
-    cdef double* whitened  # a block of the Jacobian's rows, times the root of the inverse
-    cdef double* meat
-    cdef double* work      # two blocks
 
     def __cinit__(self, Box box not None, WeightedJacobian jacobian not None, Loss loss not None):
         self.loss, self.jacobian = loss, jacobian
@@ -233,9 +208,6 @@ cdef class Sandwich(Component):
         kernels.combine(out, 1 / self.curvature / self.curvature, out, 0, out, n * stride)
 
 
-cdef enum:
-    NONE, LOWER, UPPER, CONSTRAINED, UNDETERMINED, VAGUE, ROUGH, EDGE
-
 REASONS = ("NONE", "LOWER", "UPPER", "CONSTRAINED", "UNDETERMINED", "VAGUE", "ROUGH", "EDGE")
 
 cdef double AT_LIMIT = 1e-3    # in standard errors that take the other parameters as known
@@ -247,41 +219,13 @@ cdef double INEXACT = 1e-4     # a column's error
 
 @cython.final
 cdef class Covariance(Component):
-    cdef const dp_kernels* kernels
-    cdef Differences differences
-    cdef Loss loss
-    cdef WeightedJacobian jacobian
-    cdef Svd svd
-    cdef Sandwich sandwich             # or None
-    cdef Py_ssize_t n, stride
-    cdef double fun
-    cdef double noise                  # a length of residuals that the differences cannot resolve
-    cdef readonly double reach         # a response within which a bound or a constraint is met
-
-    cdef double* normals               # of the constraints: the equalities, then the active others
-    cdef Py_ssize_t n_equalities, n_normals
-    cdef double* root                  # rows S, such that S'S is the pseudo-inverse of J'J
-    cdef double* work
-
-    # In units in which the weighted columns have length 1, and so their true lengths are `scales`.
-    cdef double* matrix                # the covariance, over `variance`
-    cdef double* scales
-    cdef readonly double variance      # of a residual; infinite if the data cannot tell it
-    cdef Py_ssize_t* why               # a reason for each parameter
-    cdef Py_ssize_t* is_lost           # J does not determine it, wherever it lies
-    cdef readonly Py_ssize_t dof
-    cdef readonly bint is_minimum
-
     def __cinit__(
         self, Box box not None, Differences differences not None, Loss loss not None, double fun,
         bint uses_sandwich, Interrupt interrupt not None,
     ):
         """Without the sandwich, a robust loss scales J as in Triggs et al. (2000) and SciPy."""
-        cdef Py_ssize_t j
-        cdef const StepSearch* p
-        cdef double unresolved
-        self.kernels, self.differences, self.loss, self.fun = box.kernels, differences, loss, fun
-        self.n, self.stride = differences.n_parameters, box.stride
+        self.kernels, self.differences, self.loss = box.kernels, differences, loss
+        self.n, self.n_unfixed, self.stride = differences.n_parameters, box.dim, box.stride
         self.jacobian = WeightedJacobian(box, differences, loss.kind != LINEAR, interrupt)
         self.svd = Svd(box, interrupt)
         if uses_sandwich and loss.kind != LINEAR:
@@ -292,13 +236,20 @@ cdef class Covariance(Component):
         self.work = self.scales + self.stride
         self.why = self.new_indices(2 * self.n)
         self.is_lost = self.why + self.n
-        self.dof = differences.n_residuals - box.dim
-        self.noise = 1e-11 * differences.levels.signal
+        self.restart(fun)
+
+    cdef void restart(self, double fun) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef const StepSearch* p
+        cdef double unresolved
+        memset(self.matrix, 0, (2 * self.n + 3) * self.stride * sizeof(double))
+        self.fun, self.dof = fun, self.differences.n_residuals - self.n_unfixed
+        self.noise = 1e-11 * self.differences.levels.signal
         for j in range(self.n):
-            if differences.has_derivative(j):
-                p = differences.searches + j
-                unresolved = 8 * min(differences.error(j), INEXACT)
-                unresolved *= min(p.best.response, differences.levels.signal)
+            if self.differences.has_derivative(j):
+                p = self.differences.searches + j
+                unresolved = 8 * min(self.differences.error(j), INEXACT)
+                unresolved *= min(p.best.response, self.differences.levels.signal)
                 # The doubles next to a date may be far apart.
                 unresolved += 0.2 * DBL_EPSILON * fabs(p.x) / p.best.step * p.best.response
                 self.noise = max(self.noise, unresolved)
@@ -476,11 +427,8 @@ cdef class Covariance(Component):
         with nogil:
             self.estimate(value_noise)
 
-    def scaled(self, double variance):
-        """Return the covariance and the errors, with nothing withheld, for a residual's variance.
-
-        An error can be a double where its square is not.
-        """
+    cdef void scale(self, double variance) noexcept nogil:
+        """An error can be a double where its square is not."""
         cdef Py_ssize_t i, j
         cdef double* units = self.work + self.stride
         for j in range(self.n):
@@ -489,6 +437,29 @@ cdef class Covariance(Component):
         for i in range(self.n):
             for j in range(self.n):
                 self.root[i * self.n + j] = self.matrix[i * self.stride + j] * units[j] * units[i]
+
+    cdef void withhold_misleading(self) noexcept nogil:
+        cdef Py_ssize_t i, j, n = self.n
+        self.scale(self.variance if self.is_minimum else NAN)
+        for j in range(n if self.is_minimum and self.variance == INFINITY else 0):
+            self.work[j] = INFINITY
+            for i in range(n):
+                self.root[j * n + i] = INFINITY
+        for j in range(n):
+            if self.why[j] != NONE and self.why[j] != VAGUE:
+                for i in range(n):
+                    self.root[i * n + j] = self.root[j * n + i] = NAN
+                self.work[j] = INFINITY if self.why[j] == UNDETERMINED else NAN
+                self.root[j * n + j] = self.work[j]
+
+    def scaled(self, double variance):
+        """Return the covariance, with nothing withheld, for a residual's variance."""
+        self.scale(variance)
+        return rows_to_array(self.root, self.n, self.n, self.n)
+
+    def error_bars(self):
+        """Return the covariance and the errors, less those that would mislead."""
+        self.withhold_misleading()
         return rows_to_array(self.root, self.n, self.n, self.n), row_to_array(self.work, self.n)
 
     @property

@@ -74,9 +74,18 @@ cdef class Differences(Component):
     cdef double* columns         # of the Jacobian, each scaled to length 1
     cdef double* work            # two rows
     cdef Py_ssize_t n_rounds, cursor
-    cdef object x, indices       # the user's whole point, and the parameters' places in it
+    cdef object x                # the user's whole point
+    cdef Py_ssize_t* indices     # the parameters' places in it
     cdef list proposed
 
+    # Begins anew at the user's point x, with at most as many residuals as the first time.
+    cdef void restart(
+        self, const double* x, const double* residuals, Py_ssize_t n_residuals, bint is_inexact
+    ) noexcept nogil
+    # In place of any probes, takes a multiple of a column, and the length over which it holds.
+    cdef void assume_column(
+        self, Py_ssize_t j, double multiple, const double* column, double length
+    ) noexcept nogil
     # Returns the next parameter to probe in this round, or -1 at its end.
     cdef Py_ssize_t next_parameter(self) noexcept nogil
     # Takes the residuals at its two places, from `work`. A probe with no value has a NaN there.

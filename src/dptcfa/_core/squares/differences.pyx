@@ -5,6 +5,7 @@ Each round probes every parameter whose search for a step is not over, at two pl
 
 cimport cython
 from libc.math cimport INFINITY, fabs, nextafter, sqrt
+from libc.string cimport memset
 
 import numpy as np
 
@@ -53,7 +54,7 @@ cdef inline double between(double one, double other) noexcept nogil:
 
 
 cdef void begin(StepSearch* s, double x, double low, double high) noexcept nogil:
-    """`s` is all zeros."""
+    memset(s, 0, sizeof(StepSearch))
     s.x, s.low, s.high = x, low, high
     s.step = max(FIRST_STEP * (min(fabs(x), high - low) if x != 0 else unit_of(s)), least_step(s))
     forget_best(s)
@@ -286,20 +287,33 @@ cdef class Differences(Component):
         """`indices` lists the parameters of x to vary."""
         if len(indices) > box.dim:
             raise ValueError("there are more parameters than the box has")
-        self.kernels, self.x, self.indices = box.kernels, x, indices
+        self.kernels, self.x, self.indices = box.kernels, x, self.new_indices(len(indices))
         self.n_parameters, self.n_residuals = len(indices), len(residuals)
         self.stride = padded(self.n_residuals)
         self.searches = <StepSearch*> self.allocate(self.n_parameters, sizeof(StepSearch))
         self.columns = self.new_reals((self.n_parameters + 3) * self.stride)
         self.residuals = self.column(self.n_parameters)
         self.work = self.residuals + self.stride
-        array_to_row(residuals, self.residuals, self.n_residuals)
-        cdef double size = self.length_of(self.residuals)
-        self.levels = Levels(size, size / sqrt(self.n_residuals), size, size)
-        self.is_inexact = is_inexact
+        cdef double* point = self.new_reals(len(x))
         cdef Py_ssize_t j
         for j, index in enumerate(indices):
-            begin(self.searches + j, x[index], lows[index], highs[index])
+            self.indices[j] = range(len(x))[index]
+            self.searches[j].low, self.searches[j].high = lows[index], highs[index]
+        array_to_row(x, point, len(x))
+        array_to_row(residuals, self.residuals, self.n_residuals)
+        self.restart(point, self.residuals, self.n_residuals, is_inexact)
+
+    cdef void restart(
+        self, const double* x, const double* residuals, Py_ssize_t n_residuals, bint is_inexact
+    ) noexcept nogil:
+        cdef Py_ssize_t j
+        self.kernels.copy(self.residuals, residuals, self.stride)
+        cdef double size = self.length_of(self.residuals)
+        self.levels = Levels(size, size / sqrt(n_residuals), size, size)
+        self.n_residuals, self.is_inexact = n_residuals, is_inexact
+        self.n_rounds = self.cursor = 0
+        for j in range(self.n_parameters):
+            begin(self.searches + j, x[self.indices[j]], self.searches[j].low, self.searches[j].high)
 
     cdef double length_of(self, const double* vector) noexcept nogil:
         cdef double largest = 0, total = self.kernels.dot(vector, vector, self.stride)
@@ -401,22 +415,26 @@ cdef class Differences(Component):
         else:
             self.cursor = cursor
 
+    cdef void assume_column(
+        self, Py_ssize_t j, double multiple, const double* column, double length
+    ) noexcept nogil:
+        cdef StepSearch* search = self.searches + j
+        cdef double slope = self.length_of(column)
+        cdef double step = max(min(search.step, BEST_BEND * length), least_step(search))
+        cdef double bend = step / (2 * length), response = multiple * slope * step
+        self.kernels.combine(self.column(j), 1 / slope, column, 0, column, self.stride)
+        keep(search, Sample(step, response, response * bend, bend), ASSUMED_ERROR)
+        search.has_response, search.step = True, 0
+        if j == self.n_parameters - 1:
+            self.end_round()
+            self.n_rounds = MOST_ROUNDS
+
     def assume(self, columns):
-        """In place of any probes, take each column with the length over which it holds."""
-        cdef Py_ssize_t j
-        cdef StepSearch* search
-        cdef double length, step, slope, bend
+        """Take each column, with the length over which it holds."""
         for j in range(self.n_parameters):
-            search, (column, length) = self.searches + j, next(columns)
+            column, length = next(columns)
             array_to_row(column, self.work, self.n_residuals)
-            slope = self.length_of(self.work)
-            step = max(min(search.step, BEST_BEND * length), least_step(search))
-            self.kernels.combine(self.column(j), 1 / slope, self.work, 0, self.work, self.stride)
-            bend = step / (2 * length)
-            keep(search, Sample(step, slope * step, slope * step * bend, bend), ASSUMED_ERROR)
-            search.has_response, search.step = True, 0
-        self.end_round()
-        self.n_rounds = MOST_ROUNDS
+            self.assume_column(j, 1, self.work, length)
 
     @property
     def signal(self):

@@ -11,7 +11,7 @@ waves, decays, steps and ratios, with and without a term that the model lacks.
 """
 
 cimport cython
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, NAN, fabs, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
@@ -54,7 +54,7 @@ cdef class Evidence(Component):
 
     cdef void clear(self) noexcept nogil:
         cdef Py_ssize_t j
-        self.grade = NONE
+        self.grade, self.weakest, self.correlation = NONE, NAN, NAN
         self.is_determined = self.is_noise_like = self.is_nearly_linear = False
         for j in range(self.box.dim):
             self.steps[j], self.lengths[j] = 0, INFINITY
@@ -177,13 +177,15 @@ cdef class Evidence(Component):
             # A height gives the size of its term, which the curvature can overstate.
             is_linear = self.lengths[j] > 1e3 * fabs(x[j])
             most = max(most, (1 if is_linear else 0.5) * slope * min(self.lengths[j], fabs(x[j])))
+        self.weakest = least / noise
         if not self.is_determined or n_free < 1 or (is_constrained and withheld > 3 * noise):
             return
         self.is_nearly_linear = least > size
+        if n_free >= LEAST_FREEDOM:
+            self.correlation = self.neighbour_correlation(rest)
         self.is_noise_like = (
-            n_free >= LEAST_FREEDOM
+            self.correlation < MOST_CORRELATION
             and max(lack_of_fit, withheld) < MOST_LACK_OF_FIT * noise
-            and self.neighbour_correlation(rest) < MOST_CORRELATION
         )
         cdef bint is_likely = self.is_noise_like and min(own, most) > LIKELY * noise
         # A model that explains little may have one wave of several, or have switched itself off.

@@ -12,14 +12,13 @@ that is enough to end the run, it stops one step after the gains have become neg
 cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from ..base.component cimport State, array_to_row, row_to_array
 from ..base.score cimport darkest, is_usable
-from .draws cimport Draws
-from .evidence cimport SURE, Evidence
-from .marquardt cimport N_PHASES, TRYING, Marquardt
-from .structure cimport CURVED, OutwardSearch, ResidualNoise
+from .evidence cimport SURE
+from .marquardt cimport N_PHASES, TRYING
+from .structure cimport CURVED
 
 
 cdef enum:
@@ -32,32 +31,11 @@ cdef enum:
     CLOSING               # the last step
 
 
-cdef double NEGLIGIBLE = 1e-7  # a gain, as a share of the value, if the gains are falling fast
-cdef double WIDE = 0.5         # a probe's effect, in lengths of the residuals
+cdef double WIDE = 0.5  # a probe's effect, in lengths of the residuals
 
 
 @cython.final
 cdef class MultistartMarquardt(Marquardt):
-    cdef Draws draws
-    cdef public bint seeks_linearity
-    cdef Py_ssize_t n_starts
-    cdef bint is_test_due
-    cdef bint is_drawn           # its start is its own, so the linear variables may be anything
-    cdef Py_ssize_t n_to_solve   # draws that are left, to judge after solving
-    cdef Py_ssize_t n_to_screen  # and by one evaluation
-    cdef double merit            # of the best screened draw, which `goal` holds
-    cdef double good_merit       # that ends the screening
-    cdef Py_ssize_t tested       # a place in the linearity's order
-    cdef OutwardSearch outward
-    cdef double value_when_extended
-    cdef readonly ResidualNoise noise  # where it has ended; 0 unless that was measured
-    cdef public double value_to_beat   # only lower ends have theirs measured
-    cdef readonly Evidence evidence
-    cdef double value_when_checked
-    cdef double last_promise
-    cdef public Py_ssize_t enough      # the grade of evidence at which the run ends; -1 if none
-    cdef readonly bint has_final_jacobian  # which is good enough for error bars
-
     def __cinit__(self, *_args):
         self.draws = Draws(self.box, self.stream, self.linearity)
         self.seeks_linearity = True
@@ -66,6 +44,7 @@ cdef class MultistartMarquardt(Marquardt):
         self.noise = ResidualNoise(self.box, self.loss)
         self.value_when_extended = self.value_to_beat = INFINITY
         self.evidence, self.enough = Evidence(self.box, self.tangent), -1
+        self.negligible = 1e-7
 
     cdef int describe(self, State state) except -1:
         Marquardt.describe(self, state)
@@ -110,6 +89,21 @@ cdef class MultistartMarquardt(Marquardt):
             self.value_when_extended = INFINITY
         self.forget_unused_reaches()
 
+    cdef void renew(self, uint64_t key, Py_ssize_t n_residuals, Linearity known) noexcept nogil:
+        cdef Py_ssize_t dim = self.box.dim
+        self.stream.counter = key
+        self.n_residuals = self.loss.n_residuals = n_residuals
+        if self.tangent.roots != NULL:
+            memset(self.tangent.roots, 0, self.residual_stride * sizeof(double))
+        memset(self.goal, 0, 5 * self.stride * sizeof(double))
+        memset(self.linearity.reaches, 0, dim * sizeof(double))
+        memcpy(self.linearity.kinds, known.kinds, dim * sizeof(Py_ssize_t))
+        self.linearity.arrange()
+        self.doubts_linearity = self.lacks_linear_columns = self.has_seen_jump = False
+        self.n_starts = self.n_steps = self.n_slow = self.spacing = 0
+        self.floor = self.signal = self.promise = self.length = self.draws.reach = 0
+        self.value_to_beat = INFINITY
+
     cdef void forget_unused_reaches(self) noexcept nogil:
         cdef Py_ssize_t j
         for j in range(self.box.dim):
@@ -140,7 +134,7 @@ cdef class MultistartMarquardt(Marquardt):
         """Noise in the Jacobian would keep the promised gain from falling so far."""
         cdef Py_ssize_t i, j
         Marquardt.plan_step(self)
-        cdef bint is_near = self.promise < min(NEGLIGIBLE * self.value, 0.1 * self.last_promise)
+        cdef bint is_near = self.promise < min(self.negligible * self.value, 0.1 * self.last_promise)
         self.last_promise = self.promise
         if self.phase != TRYING or self.is_finished or not is_near or self.tangent.region.damping:
             return
@@ -264,7 +258,7 @@ cdef class MultistartMarquardt(Marquardt):
                 self.noise.tiny_steps[j] = 0
         return self.noise.begin()
 
-    cdef void prepare_draws(self, bint by_magnitude) noexcept:
+    cdef void prepare_draws(self, bint by_magnitude) noexcept nogil:
         self.copy_best(self.x)
         self.kernels.copy(self.draws.origin, self.x, self.stride)
         self.best = darkest()
@@ -277,11 +271,20 @@ cdef class MultistartMarquardt(Marquardt):
         array_to_row(centre, self.draws.centre, self.box.dim)
         self.draws.reach = reach
 
-    def start_from_guess(self, point):
-        self.start_from(point)
+    cdef void start_classic(self, const double* point) noexcept nogil:
+        self.kernels.copy(self.x, point, self.stride)
+        self.box.clip(self.x, 1)
+        self.best = darkest()
+        self.reset()
         self.is_classic, self.is_test_due = True, False
 
-    def start_afresh(self, Py_ssize_t n_draws, bint by_magnitude, double share_drawn=1):
+    def start_from_guess(self, point):
+        array_to_row(point, self.x, self.box.dim)
+        self.start_classic(self.x)
+
+    cpdef void start_afresh(
+        self, Py_ssize_t n_draws, bint by_magnitude, double share_drawn=1
+    ) noexcept nogil:
         """Start at the best of some draws, which keep the best point's other variables."""
         self.prepare_draws(by_magnitude)
         self.draws.has_origin = share_drawn < 1
@@ -293,7 +296,9 @@ cdef class MultistartMarquardt(Marquardt):
             self.n_to_screen = n_draws
             self.begin_screening()
 
-    def start_with_hop(self, Py_ssize_t n_draws, bint by_magnitude, Py_ssize_t n_adjacent):
+    cpdef void start_with_hop(
+        self, Py_ssize_t n_draws, bint by_magnitude, Py_ssize_t n_adjacent
+    ) noexcept nogil:
         self.prepare_draws(by_magnitude)
         self.draws.has_origin = is_usable(self.gate.best_score)
         self.draws.choose_adjacent(n_adjacent)
