@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from . import compat, functions, study
     from ._api.fitting.fit import fit
     from ._api.fitting.result import FitResult
+    from ._api.many.fit_many import fit_many
+    from ._api.many.result import FitManyResult, FitStatus
     from ._api.plot import plot_history
     from .compat._optuna import OptunaSampler
     from .compat._scipy_method import scipy_method
@@ -35,7 +37,9 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Adaptive",
+    "FitManyResult",
     "FitResult",
+    "FitStatus",
     "Optimizer",
     "OptunaSampler",
     "Paper",
@@ -44,6 +48,7 @@ __all__ = [
     "__version__",
     "compat",
     "fit",
+    "fit_many",
     "functions",
     "minimize",
     "plot_history",
@@ -57,10 +62,13 @@ _pickles.answer_for_former_modules()
 
 _SUBPACKAGES = ("compat", "functions", "study")
 _MODULE_OF = {
+    "FitManyResult": "_api.many.result",
     "FitResult": "_api.fitting.result",
+    "FitStatus": "_api.many.result",
     "OptunaSampler": "compat._optuna",
     "Paper": "methods.paper",
     "fit": "_api.fitting.fit",
+    "fit_many": "_api.many.fit_many",
     "plot_history": "_api.plot",
     "scipy_method": "compat._scipy_method",
 }

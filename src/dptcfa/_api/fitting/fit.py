@@ -36,7 +36,7 @@ def _usual_names(dim: int) -> tuple[str, ...]:
     return tuple(f"x[{j}]" for j in range(dim))
 
 
-def _read_names(names: Any, problem: Problem) -> tuple[str, ...]:
+def read_names(names: Any, problem: Problem) -> tuple[str, ...]:
     if names is None:
         return tuple(map(str, problem.names)) if problem.names else _usual_names(problem.dim)
     is_listed = isinstance(names, Iterable) and not isinstance(names, str | bytes | set | frozenset)
@@ -66,7 +66,7 @@ class Fitter(Optimizer):
 
     def _read_fitting(self, problem: Problem) -> Fitting:
         loss, f_scale, jac, names = self._given
-        self.names = _read_names(names, problem)
+        self.names = read_names(names, problem)
         self._fitting = Fitting(problem, loss, f_scale, jac, self._args)
         return self._fitting
 

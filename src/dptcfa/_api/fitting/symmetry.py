@@ -16,24 +16,31 @@ _MOST_PARAMETERS = 100
 Move = tuple[list[int], list[int]]  # the places that swap; or those that change sign, and none
 
 
-def _swaps(x: Floats, guess: Floats) -> list[Move]:
-    """A term is a run of parameters, or has one in each of several runs. The likeliest is first."""
-    dim, apart, wanted = len(x), x[:, np.newaxis] - x, guess[:, np.newaxis] - guess
-    # 1 if a swap gives two parameters just the difference of their guesses, whatever their unit.
-    with np.errstate(all="ignore"):
-        gains = np.nan_to_num(-2 / (apart / wanted + wanted / apart)).tolist()
-    found = []
+def possible_swaps(dim: int) -> Iterator[tuple[float, range, int]]:
+    """Yield how usual each layout is, one term's places, and how far on the other's are.
+
+    A term is a run of parameters, or has one in each of several runs.
+    """
     for size in range(1, min(_LONGEST_TERM, dim // 2) + 1):
         for i in range(dim - 2 * size + 1):
             for j in range(i + size, dim - size + 1, size):
-                if (gain := sum(gains[i + k][j + k] for k in range(size))) > 0.1:
-                    is_aligned = size > 1 and i % size in (0, dim % size)
-                    found.append((is_aligned + gain / size, range(i, i + size), j - i))
+                yield float(size > 1 and i % size in (0, dim % size)), range(i, i + size), j - i
     for count in range(2, dim // 2 + 1):
-        end = dim - dim % count
         for i, j in itertools.combinations(range(count), 2):
-            if (gain := sum(gains[k][k + j - i] for k in range(i, end, count))) > 0.1:
-                found.append((0.5 + gain * count / end, range(i, end, count), j - i))
+            yield 0.5, range(i, dim - dim % count, count), j - i
+
+
+def _swaps(x: Floats, guess: Floats) -> list[Move]:
+    """The likeliest is first."""
+    apart, wanted = x[:, np.newaxis] - x, guess[:, np.newaxis] - guess
+    # 1 if a swap gives two parameters just the difference of their guesses, whatever their unit.
+    with np.errstate(all="ignore"):
+        gains = np.nan_to_num(-2 / (apart / wanted + wanted / apart)).tolist()
+    found = [
+        (usual + gain / len(places), places, shift)
+        for usual, places, shift in possible_swaps(len(x))
+        if (gain := sum(gains[k][k + shift] for k in places)) > 0.1
+    ]
     found.sort(key=lambda move: -move[0])
     return [([*places], [place + shift for place in places]) for _, places, shift in found]
 

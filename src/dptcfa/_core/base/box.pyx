@@ -54,6 +54,10 @@ cdef class Box(Component):
         """Return those of its sampling box."""
         return [self.sampling.width[j] for j in range(self.dim)]
 
+    def sampled_at(self, double share):
+        """Return the point that lies this share of the way across its sampling box."""
+        return [self.sampling.low[j] + share * self.sampling.width[j] for j in range(self.dim)]
+
     cdef bint is_loose_at(self, const double* point) noexcept nogil:
         cdef Py_ssize_t j
         for j in range(self.dim):

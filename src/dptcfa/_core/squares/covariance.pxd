@@ -75,6 +75,7 @@ cdef class Covariance(Component):
     cdef double* matrix                # the covariance, over `variance`
     cdef double* scales
     cdef readonly double variance      # of a residual; infinite if the data cannot tell it
+    cdef double known_variance         # takes its place, unless it is NaN
     cdef Py_ssize_t* why               # a reason for each parameter
     cdef Py_ssize_t* is_lost           # J does not determine it, wherever it lies
     cdef readonly Py_ssize_t dof

@@ -236,6 +236,7 @@ cdef class Covariance(Component):
         self.work = self.scales + self.stride
         self.why = self.new_indices(2 * self.n)
         self.is_lost = self.why + self.n
+        self.known_variance = NAN
         self.restart(fun)
 
     cdef void restart(self, double fun) noexcept nogil:
@@ -397,9 +398,10 @@ cdef class Covariance(Component):
         if self.sandwich is not None and rank and self.dof > 0:
             self.sandwich.estimate(self.matrix, self.root, rank)
             self.variance = 1 if self.sandwich.curvature > 0 else INFINITY
-        self.is_minimum = not gain > (
-            MINOR_GAIN * self.fun / max(self.dof, 1) + 100 * self.noise * self.noise + value_noise
-        )
+        cdef double minor = MINOR_GAIN * self.fun / max(self.dof, 1)
+        if self.known_variance > 0:
+            self.variance, minor = self.known_variance, MINOR_GAIN * self.known_variance
+        self.is_minimum = not gain > minor + 100 * self.noise * self.noise + value_noise
         cdef bint is_spoilt = False
         for j in range(self.n):
             is_spoilt |= self.why[j] == ROUGH and self.differences.is_inexact

@@ -91,6 +91,7 @@ cdef class Differences(Component):
     # Takes the residuals at its two places, from `work`. A probe with no value has a NaN there.
     cdef void read(self, Py_ssize_t j) noexcept nogil
     cdef void end_round(self) noexcept nogil
+    cdef void end_round_if_over(self) noexcept nogil
     cdef double length_of(self, const double* vector) noexcept nogil
 
     cdef inline double* column(self, Py_ssize_t j) noexcept nogil:

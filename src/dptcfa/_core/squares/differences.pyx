@@ -389,6 +389,13 @@ cdef class Differences(Component):
             if self.searches[j].step > 0 or self.error(j) > 2 * self.searches[j].error:
                 plan(self.searches + j, &self.levels)
 
+    cdef void end_round_if_over(self) noexcept nogil:
+        cdef Py_ssize_t cursor = self.cursor
+        if self.next_parameter() < 0:
+            self.end_round()
+        else:
+            self.cursor = cursor
+
     def propose(self, Py_ssize_t most):
         """Return the next pairs of points, a row for each point: at most `most`, or none."""
         cdef Py_ssize_t j, row
@@ -404,16 +411,14 @@ cdef class Differences(Component):
 
     def take(self, rows):
         """Take the residuals at those points."""
-        cdef Py_ssize_t i, j, cursor = self.cursor
+        cdef Py_ssize_t i, j
         proposed, self.proposed = self.proposed, []
         for i, j in enumerate(proposed):
             array_to_row(rows[2 * i], self.work, self.n_residuals)
             array_to_row(rows[2 * i + 1], self.work + self.stride, self.n_residuals)
             self.read(j)
-        if proposed and self.next_parameter() < 0:
-            self.end_round()
-        else:
-            self.cursor = cursor
+        if proposed:
+            self.end_round_if_over()
 
     cdef void assume_column(
         self, Py_ssize_t j, double multiple, const double* column, double length

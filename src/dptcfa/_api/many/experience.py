@@ -1,0 +1,64 @@
+"""What the fits so far teach the next: where to start, and how long to search.
+
+It changes only between rounds, so no result depends on which worker was quicker.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..._problem.variables import Problem
+from ..._types import Floats
+
+# The starts in a row that must fail to beat a minimum. The columns are for residuals that look
+# like noise, that are unclear, and that have a pattern.
+_FULL = [
+    [6, 12, 120],  # it is no better than a constant
+    [12, 24, 120],  # some term is weak
+    [4, 12, 120],  # every term is significant
+    [2, 4, 12],  # the evidence is strong
+    [0, 0, 4],  # it is sure
+]
+_LEAST = [[0, 1, 8], [0, 2, 8], [0, 1, 4], [0, 0, 1], [0, 0, 0]]
+# The share of full searches that must gain for all fits of that kind to get one.
+_WORTHWHILE = [[0.05, 0.05, 0.02], *[[0.01, 0.01, 0.02]] * 4]
+
+_LEAST_NOVELTY = 12  # in variances of the noise
+_USUAL_ENTRIES = 256  # beyond which only a fit that needed a later start is added
+
+
+class Experience:
+    def __init__(self, problem: Problem, first: Floats, capacity: int) -> None:
+        self._problem, self._capacity = problem, capacity
+        self.entries = problem.to_box(first[np.newaxis])
+        self._n_searched, self._n_gained = np.zeros((2, np.size(_FULL)))
+        self._rescued: list[Floats] = []
+        self._novel: list[Floats] = []
+        self.effort: dict[str, Any] = {"full": np.ravel(_FULL).tolist()}
+        self.effort["least"] = np.ravel(_LEAST).tolist()
+        self.end_round()
+
+    def note(self, summaries: Any, points: Floats) -> None:
+        """Take the next fits in order. How they are cut into chunks makes no difference."""
+        kinds, has_gained = summaries["kind"], summaries["has_gained"] > 0
+        n_kinds = len(self._n_searched)
+        self._n_searched += np.bincount(kinds[kinds >= 0], minlength=n_kinds)
+        self._n_gained += np.bincount(kinds[(kinds >= 0) & has_gained], minlength=n_kinds)
+        is_novel, size = summaries["novelty"] > _LEAST_NOVELTY, len(self.entries)
+        for found, is_one, most in (
+            (self._rescued, is_novel & has_gained, self._capacity),
+            (self._novel, is_novel & ~has_gained, min(_USUAL_ENTRIES, self._capacity)),
+        ):
+            # The fits of one round cannot see each other, so many would be near duplicates.
+            room = min(most - size, size + 4) - len(found)
+            found.extend(points[np.flatnonzero(is_one)[: max(room, 0)]])
+
+    def end_round(self) -> None:
+        if new := self._rescued + self._novel:
+            added = self._problem.to_box(np.array(new))
+            self.entries = np.vstack([self.entries, added])[: self._capacity]
+        self._rescued, self._novel = [], []
+        rates = (self._n_gained + 1) / (self._n_searched + 1)
+        self.effort = self.effort | {"shares": (rates / np.ravel(_WORTHWHILE)).tolist()}
+        if new:  # a larger dictionary makes the old gains less likely to recur
+            self._n_gained /= 2

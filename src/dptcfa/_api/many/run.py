@@ -1,0 +1,98 @@
+"""The rounds of fits, from the stack to the arrays of the result."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ..._problem.variables import Problem
+from ..._types import Floats
+from .experience import Experience
+from .labels import Symmetry, relabel
+from .order import Round, rounds
+from .result import FitManyResult, FitStatus
+from .solver import Chunk, Setup, Solved
+from .stack import MOST_NUMBERS, Stack
+from .team import Map
+
+_UNSOLVED = -1  # in place of a status
+_SECONDS_PER_CHUNK = 0.02
+_MOST_IN_CHUNK = 4096
+
+
+def empty_result(count: int, names: tuple[str, ...], seed: int) -> FitManyResult:
+    """With one axis for the data sets, none of which has data."""
+    dim = len(names)
+    return FitManyResult(
+        x=np.full((count, dim), math.nan),
+        stderr=np.full((count, dim), math.nan),
+        covariance=np.full((count, dim, dim), math.nan),
+        fun=np.full(count, math.nan),
+        dof=np.zeros(count, np.int32),
+        status=np.full(count, FitStatus.NO_DATA, np.int8),
+        success=np.zeros(count, bool),
+        names=names,
+        nfev=0,
+        seed=seed,
+    )
+
+
+class Run:
+    def __init__(
+        self, stack: Stack, setup: Setup, first: Floats, symmetries: list[Symmetry], n_workers: int
+    ) -> None:
+        self._stack, self._setup, self._symmetries = stack, setup, symmetries
+        self._problem = Problem(**setup.variables)
+        self._experience = Experience(self._problem, first, setup.capacity)
+        self._n_workers = n_workers
+        numbers = stack.n_rows + self._problem.dim**2
+        self._most = min(max(MOST_NUMBERS // numbers, 1), _MOST_IN_CHUNK)
+        self._size = 1  # of a chunk that takes about _SECONDS_PER_CHUNK
+
+    def _guesses(self, indices: Any) -> Floats | None:
+        if self._stack.guesses is None:
+            return None
+        rows = self._stack.guesses[indices]
+        rows[np.isnan(rows).any(axis=1)] = math.nan
+        return self._problem.to_box(rows).copy(order="C")
+
+    def _chunks(self, round_: Round, status: Any) -> Iterator[Chunk]:
+        first = round_.first
+        while first < round_.end:
+            # Shorter ones at the end keep all workers busy. A vectorized model may round otherwise
+            # in another column, so its chunks depend on neither the clock nor the workers.
+            size = min(self._size, max((round_.end - first) // (2 * self._n_workers - 1), 1))
+            size = self._most if self._setup.model.vectorized else size
+            indices = round_.indices(first, size)
+            first += size
+            if len(indices := indices[status[indices] < 0]):
+                learned = self._experience.entries, self._experience.effort
+                yield Chunk(indices, *self._stack.read(indices), self._guesses(indices), *learned)
+
+    def _store(self, solved: Solved, result: FitManyResult, may_repeat: bool) -> int:
+        """Return how many of these fits are final."""
+        indices, summaries, estimates = solved[:3]
+        guesses = self._stack.guesses and self._stack.guesses[indices]
+        if self._setup.guess is not None:
+            guesses = self._setup.guess[np.newaxis]
+        relabel(estimates, self._symmetries, guesses)
+        self._experience.note(summaries, estimates[:, 0])
+        result.x[indices], result.stderr[indices] = estimates[:, 0], estimates[:, 1]
+        result.covariance[indices], result.fun[indices] = estimates[:, 2:], summaries["fun"]
+        result.dof[indices], status = summaries["dof"], summaries["status"]
+        result.success[indices] = status <= FitStatus.ON_BOUND
+        if may_repeat:  # with a fuller dictionary
+            status[(status == FitStatus.NOT_DETERMINED) | (status == FitStatus.DOUBTFUL)] = _UNSOLVED
+        result.status[indices] = status
+        result.nfev += solved.nfev
+        wanted = _SECONDS_PER_CHUNK * len(indices) / max(solved.seconds, 1e-6)
+        self._size = int(min(max(wanted, 1), self._most))
+        return int(np.count_nonzero(status >= 0))
+
+    def solve(self, solve_all: Map, result: FitManyResult, show: Callable[[int], Any]) -> None:
+        result.status[:] = _UNSOLVED
+        for round_ in rounds(self._stack.count):
+            for solved in solve_all(self._chunks(round_, result.status)):
+                show(self._store(solved, result, round_.block == 1 and round_.first < 256))
+            self._experience.end_round()

@@ -1,0 +1,95 @@
+"""What one worker holds: a compiled driver, with its own copy of the dictionary."""
+
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from ..._core.base.stream import seed_key
+from ..._core.many.driver import Driver
+from ..._core.objectives.residuals import Loss
+from ..._core.objectives.values import quiet_arithmetic
+from ..._problem.variables import Problem
+from ..._types import Floats
+from ...methods.adaptive.tuning import Tuning
+from .model import Model
+
+_SECONDS_AT_A_TIME = 0.03
+_MOST_LANES, _NUMBERS_IN_LANES = 128, 200_000  # fits that step together, and their Jacobians' size
+_DRAWS_AT_ONCE, _NUMBERS_AT_ONCE = 16, 100_000
+_MOST_ENTRIES, _NUMBERS_IN_DICTIONARY = 1024, 2_000_000
+
+
+class Setup(NamedTuple):
+    """All that is the same for every fit. It can be pickled."""
+
+    model: Model
+    variables: dict[str, Any]  # the arguments of `Problem`
+    loss: Loss
+    are_counts: bool
+    are_linear: list[bool]  # for each free parameter
+    weights: Floats  # of the rows, in matching
+    guess: Floats | None  # if all data sets share one
+    is_loose: bool
+    seed: int
+
+    @property
+    def capacity(self) -> int:
+        each = len(self.weights) * (sum(self.are_linear) + 1)
+        return min(max(_NUMBERS_IN_DICTIONARY // each, 8), _MOST_ENTRIES)
+
+    def driver(self) -> Driver:
+        problem, tuning, n_rows = Problem(**self.variables), Tuning(), len(self.weights)
+        dim = problem.space.box.dim
+        chance = tuning.magnitude_chance_if_loose if self.is_loose else tuning.magnitude_chance
+        shared = ("hop_chance", "adjacent_chance", "share_drawn", "longest_fit_hop", "n_draws")
+        starts = {name: getattr(tuning, name) for name in shared} | {
+            "magnitude_chance": chance,
+            "hop_draws": tuning.hop_draws[0],
+            "is_loose": self.is_loose,
+            "are_counts": self.are_counts,
+        }
+        n_lanes = min(max(_NUMBERS_IN_LANES // (dim * n_rows), 1), _MOST_LANES)
+        return Driver(
+            *(problem.space, problem.reachable(), self.loss, self.model.for_driver()),
+            *(self.are_linear, self.weights, starts),
+            guess=None if self.guess is None else problem.to_box(self.guess[None])[0],
+            key=seed_key(self.seed),
+            n_lanes=n_lanes if self.model.vectorized else 1,
+            size=max(dim + 1, min(_DRAWS_AT_ONCE, _NUMBERS_AT_ONCE // n_rows)),
+            capacity=self.capacity,
+        )
+
+
+class Chunk(NamedTuple):
+    indices: Any
+    values: Floats
+    sigma: Floats | None
+    guesses: Floats | None  # in the box
+    entries: Floats  # of the dictionary, which only grows
+    effort: dict[str, Any]
+
+
+class Solved(NamedTuple):
+    indices: Any
+    summaries: Any
+    estimates: Floats  # for each fit: x, its errors, and the rows of its covariance
+    nfev: int
+    seconds: float
+
+
+class Solver:
+    def __init__(self, setup: Setup) -> None:
+        self._driver = setup.driver()
+        self._n_entries = 0
+
+    def solve(self, chunk: Chunk, is_halted: Callable[[], bool] = bool) -> Solved:
+        """Once it is halted, what it returns is incomplete."""
+        driver = self._driver
+        with quiet_arithmetic():
+            while self._n_entries < len(chunk.entries) and not is_halted():
+                self._n_entries += driver.learn(chunk.entries[self._n_entries :])
+            began, nfev = time.perf_counter(), driver.nfev
+            arrays = driver.load(*chunk[:4], chunk.effort)
+            while not (is_halted() or driver.run(_SECONDS_AT_A_TIME)):
+                pass
+        return Solved(chunk.indices, *arrays, driver.nfev - nfev, time.perf_counter() - began)

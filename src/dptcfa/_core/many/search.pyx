@@ -1,0 +1,238 @@
+"""The search for one data set's lowest minimum: descents, until the evidence is enough.
+
+The first starts from the dictionary, and is usually the last. Later ones take turns between its
+next best entries in other basins, and the hops and draws of a single fit.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, NAN
+
+from ..base.box cimport Space
+from ..base.score cimport Score, darkest
+from ..base.stream cimport Stream
+from ..engine.gate cimport Gate
+from ..objectives.residuals cimport Loss
+from ..squares cimport evidence
+from ..squares.marquardt cimport TRYING
+from .dictionary cimport GROUP, Excluded
+
+
+cdef double LEAST_GAIN = 1e-5       # as a share of the value
+cdef double NEGLIGIBLE = 5e-4       # a gain, in variances of the noise
+cdef double WORTHWHILE = 0.05       # the same
+cdef double CHANCE_GAIN = 12        # what a search finds in noise, and 2 more for each variable
+cdef double LEAST_SIGNIFICANT = 8   # a term, in deviations of the noise
+cdef double LEAST_UNCLEAR = 2.5, LEAST_PATTERN = 4  # standard normal deviates
+
+cdef enum:
+    LEAST_FREEDOM = 15  # degrees, for a pattern to show
+    STEPS_IN_NOISE = 5
+    NEAR_STARTS = 20    # under loose bounds, before any lies far from the first
+
+
+@cython.final
+cdef class Search(Component):
+    def __cinit__(
+        self, Space space not None, Loss loss not None, Dictionary dictionary not None,
+        Starts starts, Py_ssize_t size,
+    ):
+        self.box, self.dictionary, self.starts = space.box, dictionary, starts
+        self.data = DataSet(self.box, loss.n_residuals)
+        self.searcher = MultistartMarquardt(self.box, Stream(0), 0, size, Gate(space, 0, False), loss)
+        self.searcher.seeks_linearity, self.searcher.enough = False, evidence.NONE
+        self.visited = self.new_reals((MOST_MATCHES + 3) * self.box.stride)
+        self.lengths = self.visited + (MOST_MATCHES + 2) * self.box.stride
+        self.predictions = self.new_reals(self.data.stride)
+
+    cdef void begin(
+        self, uint64_t key, const double* start, Py_ssize_t entry, const double* spare_guess
+    ) noexcept nogil:
+        cdef Py_ssize_t j, n_rows = self.data.n_used
+        self.searcher.renew(key, n_rows, self.dictionary.linearity)
+        if self.data.uses_deviance:  # its residuals are linear in nothing
+            self.searcher.linearity.forget()
+        self.searcher.negligible = NEGLIGIBLE / max(n_rows, 50)
+        self.searcher.gate.best_score = darkest()
+        self.box.kernels.copy(self.searcher.gate.best_point, self.box.zeros, self.box.stride)
+        self.lot, self.spare_guess = self.searcher.stream.unit(), spare_guess
+        self.value = self.first_value = INFINITY
+        self.value_of_mean = self.weakest = NAN
+        self.strength, self.look = WEAK, PATTERN
+        self.n_starts = self.n_futile = self.n_matches = 0
+        self.is_finished = self.is_exact = self.has_gained = False
+        for j in range(self.box.dim):
+            self.visited[j], self.lengths[j] = 0 if start == NULL else start[j], 0
+        if start == NULL:
+            self.start_from_draws()
+            return
+        if entry >= 0:
+            self.note_entry(entry)
+        self.searcher.is_relative = self.starts.is_loose
+        self.searcher.start_classic(start)
+
+    cdef Py_ssize_t propose(self) noexcept nogil:
+        self.searcher.n_trials = self.searcher.propose(0)
+        return self.searcher.n_trials
+
+    cdef bint take(self, const double* predictions) noexcept nogil:
+        cdef Py_ssize_t row, stride = self.data.stride
+        cdef double value
+        for row in range(self.searcher.n_trials):
+            self.data.find_residuals(self.searcher.residuals_of(row), predictions + row * stride)
+            value = self.searcher.loss.total(self.searcher.residuals_of(row), self.data.n_used)
+            self.searcher.trial_scores[row] = Score(0, value) if value < INFINITY else darkest()
+            if value < self.searcher.gate.best_score.value:
+                self.searcher.gate.best_score = Score(0, value)
+                self.box.kernels.copy(
+                    self.searcher.gate.best_point, self.searcher.trial(row), self.box.stride
+                )
+                if self.data.uses_deviance:
+                    self.box.kernels.copy(self.predictions, predictions + row * stride, stride)
+        cdef bint was_starting = self.searcher.is_starting
+        self.searcher.take()
+        if was_starting and self.n_starts == 0:
+            self.first_value = self.searcher.value
+        if not (self.searcher.is_finished or self.is_pointless()):
+            return False
+        self.searcher.is_finished = True
+        self.n_starts += 1
+        self.n_futile += 1
+        cdef bint is_record = self.searcher.value < self.searcher.value_to_beat * (1 - 1e-6)
+        if is_record:
+            self.keep_minimum()
+        if self.n_starts == 1:
+            self.n_futile, self.first_kind = 0, self.strength * N_LOOKS + self.look
+            self.is_searched = self.lot < self.effort.shares[self.first_kind]
+        return is_record
+
+    cdef double variance(self, double value) noexcept nogil:
+        if self.starts.are_counts:
+            return max(value / max(self.data.n_used - self.box.dim, 1), 1)
+        return value / max(self.data.n_used - self.box.dim, 1)
+
+    cdef bint explains_nothing(self, double value) noexcept nogil:
+        if self.value_of_mean != self.value_of_mean:
+            self.value_of_mean = self.data.value_of_mean(self.searcher.loss)
+        cdef double by_chance = (CHANCE_GAIN + 2 * self.box.dim) * self.variance(value)
+        return self.value_of_mean - value <= by_chance
+
+    cdef bint is_pointless(self) noexcept nogil:
+        """Whether the descent is closing in on no lower minimum, or only follows the noise."""
+        cdef double value = self.searcher.value, promise = self.searcher.promise
+        if self.searcher.phase != TRYING or self.searcher.is_starting:
+            return False
+        if promise < 1e-3 * value and not self.searcher.tangent.region.damping:
+            if value - 5 * promise > self.searcher.value_to_beat:
+                return True
+        if self.searcher.n_steps < STEPS_IN_NOISE or not self.explains_nothing(value):
+            return False
+        return self.data.pattern(
+            self.searcher.residuals, self.predictions, self.searcher.loss, self.box.dim
+        ) < LEAST_UNCLEAR
+
+    cdef void keep_minimum(self) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef double gain = self.value - self.searcher.value
+        cdef bint was_empty = self.strength == EMPTY
+        self.value, self.weakest = self.searcher.value, self.searcher.evidence.weakest
+        self.searcher.value_to_beat = (1 - LEAST_GAIN) * self.value
+        self.is_exact = self.value <= self.searcher.floor
+        self.box.kernels.copy(self.visited, self.searcher.x, self.box.stride)
+        for j in range(self.box.dim):
+            self.lengths[j] = self.searcher.evidence.lengths[j]
+            if not (self.searcher.evidence.is_determined and self.lengths[j] < INFINITY):
+                self.lengths[j] = 0
+        self.classify()
+        if self.n_starts > 1 and gain > WORTHWHILE * self.variance(self.value):
+            if not (was_empty and self.strength == EMPTY):
+                self.has_gained, self.n_futile = True, 0
+
+    cdef void classify(self) noexcept nogil:
+        cdef Py_ssize_t grade = self.searcher.evidence.grade
+        cdef double pattern = self.data.pattern(
+            self.searcher.residuals, self.predictions, self.searcher.loss, self.box.dim
+        )
+        # This test needs no order among the rows. The residuals of low counts always fail it.
+        if self.searcher.evidence.correlation > pattern and not self.data.uses_deviance:
+            pattern = self.searcher.evidence.correlation
+        self.look = PATTERN if pattern > LEAST_PATTERN else UNCLEAR
+        if pattern < LEAST_UNCLEAR and self.data.n_used - self.box.dim >= LEAST_FREEDOM:
+            self.look = NOISE
+        if self.is_exact or self.data.n_used <= self.box.dim:
+            self.look = NOISE
+        if self.is_exact or grade == evidence.SURE:
+            self.strength = SURE
+        elif grade == evidence.STRONG:
+            self.strength = STRONG
+        elif self.weakest > LEAST_SIGNIFICANT and self.searcher.evidence.is_determined:
+            self.strength = SIGNIFICANT
+        else:
+            self.strength = EMPTY if self.explains_nothing(self.value) else WEAK
+
+    cdef Py_ssize_t patience(self) noexcept nogil:
+        cdef Py_ssize_t kind = self.strength * N_LOOKS + self.look
+        # With no variable that is not linear, there is one minimum.
+        if self.searcher.linearity.n_linear == self.box.dim and self.value < INFINITY:
+            return 0
+        if self.has_gained or self.lot < self.effort.shares[kind]:
+            return self.effort.full[kind]
+        return self.effort.least[kind]
+
+    cdef void go_on(self) noexcept nogil:
+        if not self.searcher.is_finished:
+            return
+        if self.n_futile >= self.patience():
+            self.is_finished = True
+        elif self.spare_guess != NULL:
+            self.searcher.start_classic(self.spare_guess)
+            self.spare_guess = NULL
+        elif not (self.n_starts % 2 and self.start_from_match()):
+            self.start_from_draws()
+
+    cdef void note_entry(self, Py_ssize_t entry) noexcept nogil:
+        self.n_matches += 1
+        self.box.kernels.copy(
+            self.visited + self.n_matches * self.box.stride, self.dictionary.point(entry),
+            self.box.stride,
+        )
+
+    cdef bint start_from_match(self) noexcept nogil:
+        cdef Excluded excluded = Excluded(self.visited, self.n_matches + 1, self.lengths)
+        cdef double* start = self.visited + (MOST_MATCHES + 1) * self.box.stride
+        if self.n_matches == MOST_MATCHES:
+            return False
+        self.dictionary.load(GROUP, self.raw_values, self.raw_sigma)
+        self.dictionary.match(GROUP, 1)
+        cdef Py_ssize_t entry = self.dictionary.choose(start, GROUP, &excluded)
+        if entry < 0:
+            return False
+        self.note_entry(entry)
+        self.searcher.is_relative = self.starts.is_loose
+        # The solved heights may predict a count below 0, as the entry's own did not.
+        self.searcher.start_classic(start if self.value < INFINITY else self.dictionary.point(entry))
+        return True
+
+    cdef void start_from_draws(self) noexcept nogil:
+        cdef Starts* starts = &self.starts
+        cdef bint has_point = self.searcher.gate.best_score.value < INFINITY
+        cdef bint by_magnitude = self.searcher.stream.unit() < starts.magnitude_chance
+        self.searcher.draws.reach = 0
+        # Far out lie a wave's aliases, and rates at which a solver never returns.
+        if starts.is_loose and has_point and self.n_matches:
+            if self.n_starts < NEAR_STARTS or self.searcher.stream.unit() < 0.5:
+                self.box.kernels.copy(
+                    self.searcher.draws.centre, self.dictionary.point(
+                        self.searcher.stream.below(self.dictionary.size)
+                    ), self.box.stride,
+                )
+                self.searcher.draws.reach = 0.5 + 2.5 * self.searcher.stream.unit()
+        self.searcher.is_relative = by_magnitude or starts.is_loose
+        if not (has_point and self.searcher.stream.unit() < starts.hop_chance):
+            self.searcher.start_afresh(starts.n_draws, by_magnitude, 1)
+        elif self.searcher.stream.unit() < starts.adjacent_chance:
+            self.searcher.start_with_hop(
+                starts.hop_draws, by_magnitude,
+                1 + self.searcher.stream.below(starts.longest_fit_hop),
+            )
+        else:
+            self.searcher.start_afresh(starts.n_draws, by_magnitude, starts.share_drawn)
