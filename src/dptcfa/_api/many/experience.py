@@ -16,12 +16,13 @@ _FULL = [
     [6, 12, 120],  # it is no better than a constant
     [12, 24, 120],  # some term is weak
     [4, 12, 120],  # every term is significant
+    [12, 24, 60],  # and a parameter is on a bound
     [2, 4, 12],  # the evidence is strong
     [0, 0, 4],  # it is sure
 ]
-_LEAST = [[0, 1, 8], [0, 2, 8], [0, 1, 4], [0, 0, 1], [0, 0, 0]]
+_LEAST = [[0, 1, 8], [0, 2, 8], [0, 1, 4], [0, 1, 4], [0, 0, 1], [0, 0, 0]]
 # The share of full searches that must gain for all fits of that kind to get one.
-_WORTHWHILE = [[0.05, 0.05, 0.02], *[[0.01, 0.01, 0.02]] * 4]
+_WORTHWHILE = [[0.05, 0.05, 0.02], *[[0.01, 0.01, 0.02]] * 5]
 
 _LEAST_NOVELTY = 12  # in variances of the noise
 _USUAL_ENTRIES = 256  # beyond which only a fit that needed a later start is added

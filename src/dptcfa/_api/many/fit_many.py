@@ -27,6 +27,7 @@ from .run import Run, empty_result
 from .solver import Setup
 from .stack import Stack, read_guesses
 from .team import team
+from .terms import Terms, find_terms
 
 
 def _read_workers(workers: Any) -> int:
@@ -68,12 +69,12 @@ def _prepare(
     variables = {"bounds": pairs, "x0": start, "is_fit": True}
     free = problem.columns()
     setup = Setup(
-        model, variables, loss, stack.are_counts, [False] * len(free), row_weights(stack, index),
+        model, variables, loss, stack.are_counts, Terms([], {}, None), row_weights(stack, index),
         None, False, seed,
     )
     driver = setup.driver()
-    are_linear = driver.find_linear(first.x[free])
-    linear = [j for j, is_linear in zip(free, are_linear, strict=True) if is_linear]
+    terms = find_terms(model, problem, first.x, driver.find_linear(first.x[free]), setup.weights > 0)
+    linear = [free[j] for j in terms.linear]
     if problem.log_scale is not None:  # what is solved for needs no scale
         log_scale = problem.log_scale.copy()
         log_scale[linear] = False
@@ -84,7 +85,7 @@ def _prepare(
         and (problem.log_scale is None or not problem.log_scale[j])
         for j in set(free) - set(linear)
     )
-    setup = setup._replace(variables=variables, are_linear=are_linear, guess=guess, is_loose=is_loose)
+    setup = setup._replace(variables=variables, terms=terms, guess=guess, is_loose=is_loose)
     symmetries, nfev = find_symmetries(model, problem, first, linear)
     return setup, first.x, symmetries, first.nfev + driver.nfev + nfev
 

@@ -12,6 +12,7 @@ from ..._problem.variables import Problem
 from ..._types import Floats
 from ...methods.adaptive.tuning import Tuning
 from .model import Model
+from .terms import Terms
 
 _SECONDS_AT_A_TIME = 0.03
 _MOST_LANES, _NUMBERS_IN_LANES = 128, 200_000  # fits that step together, and their Jacobians' size
@@ -26,7 +27,7 @@ class Setup(NamedTuple):
     variables: dict[str, Any]  # the arguments of `Problem`
     loss: Loss
     are_counts: bool
-    are_linear: list[bool]  # for each free parameter
+    terms: Terms
     weights: Floats  # of the rows, in matching
     guess: Floats | None  # if all data sets share one
     is_loose: bool
@@ -34,7 +35,7 @@ class Setup(NamedTuple):
 
     @property
     def capacity(self) -> int:
-        each = len(self.weights) * (sum(self.are_linear) + 1)
+        each = len(self.weights) * (len(self.terms.linear) + 1)
         return min(max(_NUMBERS_IN_DICTIONARY // each, 8), _MOST_ENTRIES)
 
     def driver(self) -> Driver:
@@ -51,7 +52,7 @@ class Setup(NamedTuple):
         n_lanes = min(max(_NUMBERS_IN_LANES // (dim * n_rows), 1), _MOST_LANES)
         return Driver(
             *(problem.space, problem.reachable(), self.loss, self.model.for_driver()),
-            *(self.are_linear, self.weights, starts),
+            *(self.terms, self.weights, starts),
             guess=None if self.guess is None else problem.to_box(self.guess[None])[0],
             key=seed_key(self.seed),
             n_lanes=n_lanes if self.model.vectorized else 1,

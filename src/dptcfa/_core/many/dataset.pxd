@@ -20,6 +20,7 @@ cdef class DataSet(Component):
 
     # `sigma` may be NULL.
     cdef void load(self, const double* values, const double* sigma, bint are_counts) noexcept nogil
+    cdef void weigh(self, double* out, const double* column) noexcept nogil
     cdef void find_residuals(self, double* out, const double* predictions) noexcept nogil
     # Turns to least squares with the variances that these predictions give the counts.
     cdef void fix_variances(self, const double* predictions) noexcept nogil

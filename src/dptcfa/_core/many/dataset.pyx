@@ -7,6 +7,7 @@ from libc.string cimport memset
 from ..base.box cimport Box
 from ..base.kernels cimport padded
 from ..objectives.residuals cimport LINEAR
+from ..squares.evidence cimport autocorrelation
 
 
 cdef double LEAST_COUNT = 1e-5     # a mean, below which the deviance of a count of 0 is quadratic
@@ -46,6 +47,12 @@ cdef class DataSet(Component):
                 self.weights[n] = 1 if sigma == NULL else 1 / sigma[row]
                 n += 1
         self.n_used, self.has_weights, self.uses_deviance = n, sigma != NULL, are_counts
+
+    cdef void weigh(self, double* out, const double* column) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n_used):
+            out[i] = column[self.rows[i]] * self.weights[i]
+        memset(out + self.n_used, 0, (self.stride - self.n_used) * sizeof(double))
 
     cdef void find_residuals(self, double* out, const double* predictions) noexcept nogil:
         cdef Py_ssize_t i, n = self.n_used
@@ -104,7 +111,7 @@ cdef class DataSet(Component):
         """A missed term shows at a lag of one row, of two if it is a quick wave, or as an outlier."""
         cdef Py_ssize_t i, n = self.n_used
         cdef double* r = self.work
-        cdef double mean, next_row = 0, next_but_one = 0, largest = 0
+        cdef double mean, largest = 0
         self.kernels.copy(r, residuals, self.stride)
         for i in range(n if self.uses_deviance else 0):  # Pearson's have a mean of 0
             mean = predictions[self.rows[i]]
@@ -112,18 +119,18 @@ cdef class DataSet(Component):
         for i in range(0 if loss.kind == LINEAR else n):
             r[i] *= loss.weight(r[i])
         for i in range(n):
-            next_row += r[i] * r[i + 1] if i + 1 < n else 0
-            next_but_one += r[i] * r[i + 2] if i + 2 < n else 0
             largest = max(largest, r[i] * r[i])
         cdef double squares = self.kernels.dot(r, r, self.stride), root = sqrt(<double> n)
         if not (squares > 0 and n > n_fitted + 2):
             return 0
+        cdef double next_row = root * autocorrelation(self.kernels, r, self.stride, 1)
+        cdef double next_but_one = root * autocorrelation(self.kernels, r, self.stride, 2)
         # Fitting makes the correlations negative, by about n_fitted / n.
-        cdef double negative = -min(next_row, next_but_one) / squares * root - n_fitted / root - 0.5
+        cdef double negative = -min(next_row, next_but_one) - n_fitted / root - 0.5
         # This turns Student's t into a normal deviate, and allows for the choice among n.
         cdef double outlier = -(n - n_fitted - 2.5) * log(max(1 - largest / squares, 1e-300))
         outlier = 0 if self.uses_deviance else sqrt(max(outlier - 2 * log(<double> n), 0))
-        return max(next_row / squares * root, negative, outlier)
+        return max(next_row, negative, outlier)
 
     cdef bint underflows(self) noexcept nogil:
         cdef Py_ssize_t i

@@ -6,9 +6,10 @@ offset. That takes no evaluation: it is one matrix product for a group of data s
 
 cimport cython
 from libc.math cimport INFINITY, fabs
+from libc.string cimport memcpy, memset
 
 from ..base.component cimport array_to_row
-from ..base.kernels cimport DP_LANES, by_rows, clamp, padded
+from ..base.kernels cimport DP_LANES, by_rows, padded
 from ..squares.factorization cimport Interrupt
 from .dataset cimport is_used
 
@@ -18,17 +19,23 @@ cdef double NEGLIGIBLE = 0.01  # a row's weight, beside the data set's others
 
 @cython.final
 cdef class Dictionary(Component):
-    def __cinit__(self, Linearity linearity not None, weights, Py_ssize_t capacity):
-        cdef Py_ssize_t n = linearity.n_linear
-        self.box, self.linearity, self.n_linear = linearity.box, linearity, n
-        self.n_rows, self.stride, self.capacity = len(weights), padded(len(weights)), capacity
+    def __cinit__(self, Terms terms not None, weights, Py_ssize_t capacity):
+        cdef Py_ssize_t n = terms.n_linear, n_panels = padded(capacity) // DP_LANES
+        self.box, self.terms, self.capacity = terms.linearity.box, terms, capacity
+        self.n_linear, self.n_shared = n, terms.n_constant
+        self.n_rows, self.stride = len(weights), terms.stride
+        if padded(self.n_rows) != self.stride:
+            raise ValueError("the terms are for other rows")
+        self.width = (n - self.n_shared + (not terms.has_constant_rest)) * DP_LANES
         self.qr = Qr(self.box, self.n_rows, Interrupt())
         self.weights = self.new_reals(self.stride)
         self.points = self.new_reals(capacity * self.box.stride)
-        self.panels = self.new_reals(padded(capacity) * (n + 1) * self.n_rows)
-        self.factors = self.new_reals(capacity * (n * (n + 1) + 1))
+        self.panels = self.new_reals(n_panels * self.width * self.n_rows)
+        self.factors = self.new_reals(capacity * n * (n + 1))
+        self.squares = self.new_reals(n_panels * DP_LANES)
         self.vectors = self.new_reals((GROUP + 1) * self.stride)
-        self.products = self.new_reals(padded(capacity) * (n + 1) * (GROUP + 1))
+        self.shared = self.new_reals((GROUP + 1) * self.box.stride)
+        self.products = self.new_reals(n_panels * self.width * (GROUP + 1))
         self.work = self.new_reals(2 * self.box.stride)
         array_to_row(weights, self.weights, self.n_rows)
 
@@ -37,50 +44,57 @@ cdef class Dictionary(Component):
         self.box.kernels.copy(out, point, stride)
         self.box.clip(out, 1)
         for i in range(self.n_linear):
-            j = self.linearity.order[i]
+            j = self.terms.order[i]
             self.box.kernels.copy(out + (i + 1) * stride, out, stride)
-            out[(i + 1) * stride + j] = self.linearity.far_from(j, out[j])
+            out[(i + 1) * stride + j] = self.terms.linearity.far_from(j, out[j])
+
+    cdef void weigh(self, double* out, const double* row) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n_rows):  # where the stack has no data, the model needs no value
+            out[i] = row[i] * self.weights[i] if self.weights[i] > 0 else 0
 
     cdef void add(self, const double* probes, double* predictions) noexcept nogil:
-        cdef Py_ssize_t i, j, row, n = self.n_linear, stride = self.stride
+        cdef Py_ssize_t i, j, stride = self.stride
         cdef double* curve = predictions
         cdef double* column
         cdef double step
-        if self.size == self.capacity:
-            return
-        for i in range(n + 1):
+        for i in range(self.n_linear + 1):
             column = predictions + i * stride
-            self.box.kernels.multiply(column, 1, column, self.weights, stride)
-            for row in range(self.n_rows):  # the stack never has data where the weight is 0
-                column[row] = column[row] if self.weights[row] > 0 else 0
-            if not self.box.kernels.dot(column, column, stride) < INFINITY:
+            self.weigh(column, column)
+            if self.size == self.capacity or not self.box.kernels.dot(column, column, stride) < INFINITY:
                 return
-        for i in range(n):
-            j, column = self.linearity.order[i], self.qr.column(i)
+        for i in range(self.n_linear):
+            j, column = self.terms.order[i], self.qr.column(i)
             step = probes[(i + 1) * self.box.stride + j] - probes[j]
             self.box.kernels.combine(column, 1, predictions + (i + 1) * stride, -1, curve, stride)
             self.box.kernels.combine(column, 1 / step, column, 0, column, stride)
-        for i in range(n):
-            j = self.linearity.order[i]
-            self.box.kernels.combine(curve, 1, curve, -probes[j], self.qr.column(i), stride)
+            if i < self.n_shared:
+                self.weigh(column, self.terms.constant(i))
+        for i in range(self.n_linear):
+            step = probes[self.terms.order[i]]
+            self.box.kernels.combine(curve, 1, curve, -step, self.qr.column(i), stride)
+        if self.terms.has_constant_rest:  # `load` takes it from the data instead
+            memset(curve, 0, stride * sizeof(double))
+        self.store(probes, curve)
+
+    cdef void store(self, const double* point, double* rest) noexcept nogil:
+        cdef Py_ssize_t i, row, n = self.n_linear
+        cdef double* factors = self.factors_of(self.size)
+        cdef double* panel = self.panels + self.size // DP_LANES * self.width * self.n_rows
+        cdef const double* column
         self.qr.interrupt.begin()
         self.qr.factor(n)
-        self.qr.split(self.work, curve)
-        cdef double* factors = self.factors_of(self.size)
+        self.qr.split(self.work, rest)
         for i in range(n):
-            for j in range(n):
-                factors[i * n + j] = self.qr.coordinates_of(i)[j]
-            factors[n * n + i] = self.work[i]
-        factors[n * (n + 1)] = self.box.kernels.dot(curve, curve, stride)
-        cdef Py_ssize_t width = (n + 1) * DP_LANES
-        cdef double* panel = self.panels + self.size // DP_LANES * width * self.n_rows
-        for i in range(n + 1):
-            column = self.qr.column(i) if i < n else curve
-            for row in range(self.n_rows):
-                # A peak's far tail would make the products subnormal, and slow.
-                step = column[row] if i == n or fabs(column[row]) > 1e-100 else 0
-                panel[row * width + i * DP_LANES + self.size % DP_LANES] = step
-        self.box.kernels.copy(self.point(self.size), probes, self.box.stride)
+            memcpy(factors + i * n, self.qr.coordinates_of(i), n * sizeof(double))
+        memcpy(factors + n * n, self.work, n * sizeof(double))
+        self.squares[self.size] = self.box.kernels.dot(rest, rest, self.stride)
+        for i in range(self.width // DP_LANES):
+            column = self.qr.column(self.n_shared + i) if self.n_shared + i < n else rest
+            for row in range(self.n_rows):  # a peak's far tail would make subnormal products
+                if fabs(column[row]) > 1e-150:
+                    panel[row * self.width + i * DP_LANES + self.size % DP_LANES] = column[row]
+        self.box.kernels.copy(self.point(self.size), point, self.box.stride)
         self.size += 1
 
     cdef void load(
@@ -107,18 +121,27 @@ cdef class Dictionary(Component):
             last = row
         for i in range(last + 1, self.n_rows):
             vector[i] = 0 if last < 0 else vector[last]
+        self.box.kernels.combine(
+            vector, 1, vector, -1, self.terms.constant(self.n_shared), self.stride
+        )
         self.box.kernels.multiply(vector, 1, vector, self.weights, self.stride)
-
-    cdef void match(self, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
-        cdef Py_ssize_t panel, width = (self.n_linear + 1) * DP_LANES
-        for panel in range((self.size + DP_LANES - 1) // DP_LANES):
-            self.box.kernels.product(
-                self.products + (panel * (GROUP + 1) + first) * width, 0,
-                by_rows(self.vectors + first * self.stride, self.stride),
-                self.panels + panel * width * self.n_rows, count, self.n_rows, width,
+        for i in range(self.n_shared):
+            self.shared[place * self.box.stride + i] = self.box.kernels.dot(
+                self.qr.column(i), vector, self.stride
             )
 
-    cdef double solve(self, double* out, Py_ssize_t entry, const double* products) noexcept nogil:
+    cdef void match(self, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
+        cdef Py_ssize_t panel
+        for panel in range((self.size + DP_LANES - 1) // DP_LANES):
+            self.box.kernels.product(
+                self.products + (panel * (GROUP + 1) + first) * self.width, 0,
+                by_rows(self.vectors + first * self.stride, self.stride),
+                self.panels + panel * self.width * self.n_rows, count, self.n_rows, self.width,
+            )
+
+    cdef double solve(
+        self, double* out, Py_ssize_t entry, Py_ssize_t place, const double* products
+    ) noexcept nogil:
         """Substitute back, inside the bounds. Return what those add to the sum of squares."""
         cdef Py_ssize_t i, j, k, n = self.n_linear
         cdef const double* factors = self.factors_of(entry)
@@ -126,13 +149,14 @@ cdef class Dictionary(Component):
         cdef double total = 0
         self.box.kernels.copy(out, self.point(entry), self.box.stride)
         for i in range(n):
-            rest[i] = products[i * DP_LANES] - factors[n * n + i]
+            if i < self.n_shared:
+                rest[i] = self.shared[place * self.box.stride + i] - factors[n * n + i]
+            else:
+                rest[i] = products[(i - self.n_shared) * DP_LANES] - factors[n * n + i]
         for i in reversed(range(n)):
-            j = self.linearity.order[i]
+            j = self.terms.order[i]
             if factors[i * n + i] > 0:
-                out[j] = clamp(
-                    rest[i] / factors[i * n + i], self.box.bounds.low[j], self.box.bounds.high[j]
-                )
+                self.box.set(out, j, rest[i] / factors[i * n + i])
             for k in range(i + 1):
                 rest[k] -= out[j] * factors[i * n + k]
             total += rest[i] * rest[i]
@@ -143,7 +167,7 @@ cdef class Dictionary(Component):
         cdef const double* point = self.point(entry)
         for k in range(excluded.count):
             for i in range(self.n_linear, self.box.dim):
-                j = self.linearity.order[i]
+                j = self.terms.linearity.order[i]
                 if fabs(point[j] - excluded.points[k * self.box.stride + j]) > excluded.lengths[j]:
                     break
             else:
@@ -153,19 +177,25 @@ cdef class Dictionary(Component):
     cdef Py_ssize_t choose(
         self, double* out, Py_ssize_t place, const Excluded* excluded
     ) noexcept nogil:
-        cdef Py_ssize_t i, entry, n = self.n_linear, width = (n + 1) * DP_LANES, best = -1
+        cdef Py_ssize_t i, k, panel, entry, n_own = self.n_linear - self.n_shared, best = -1
         cdef const double* products
         cdef double* point = self.work + self.box.stride
-        cdef double value, least = INFINITY  # sums of squares, less that of the data
-        for entry in range(self.size):
-            products = self.products + (entry // DP_LANES * (GROUP + 1) + place) * width
-            products += entry % DP_LANES
-            value = self.factors_of(entry)[n * (n + 1)] - 2 * products[n * DP_LANES]
-            for i in range(n):
-                value -= products[i * DP_LANES] * products[i * DP_LANES]
-            if value < least and (excluded == NULL or not self.is_excluded(entry, excluded)):
-                value += self.solve(point, entry, products)
-                if value < least:
-                    least, best = value, entry
-                    self.box.kernels.copy(out, point, self.box.stride)
+        cdef double[8] values  # sums of squares, less a part that is the same for all
+        cdef double least = INFINITY
+        for panel in range((self.size + DP_LANES - 1) // DP_LANES):
+            products = self.products + (panel * (GROUP + 1) + place) * self.width
+            for k in range(DP_LANES):
+                values[k] = self.squares[panel * DP_LANES + k]
+            for k in range(0 if self.terms.has_constant_rest else DP_LANES):
+                values[k] -= 2 * products[n_own * DP_LANES + k]
+            for i in range(n_own):
+                for k in range(DP_LANES):
+                    values[k] -= products[i * DP_LANES + k] * products[i * DP_LANES + k]
+            for k in range(min(self.size - panel * DP_LANES, DP_LANES)):
+                entry = panel * DP_LANES + k
+                if values[k] < least and (excluded == NULL or not self.is_excluded(entry, excluded)):
+                    values[k] += self.solve(point, entry, place, products + k)
+                    if values[k] < least:
+                        least, best = values[k], entry
+                        self.box.kernels.copy(out, point, self.box.stride)
         return best

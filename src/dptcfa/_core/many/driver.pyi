@@ -1,4 +1,4 @@
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ class Driver:
         reachable: tuple[Floats, Floats],
         loss: Loss,
         model: Objective | Callable[[Floats, Floats], None],
-        are_linear: Sequence[bool],
+        terms: tuple[list[int], dict[int, Floats], Floats | None],
         weights: Floats,
         starts: dict[str, Any],
         guess: Floats | None,
@@ -37,4 +37,4 @@ class Driver:
         effort: dict[str, Any],
     ) -> tuple[Any, Floats]: ...
     def run(self, seconds: float) -> bool: ...
-    def find_linear(self, point: Floats) -> list[bool]: ...
+    def find_linear(self, point: Floats) -> list[int]: ...

@@ -18,10 +18,11 @@ from ..base.component cimport Component, array_to_row, is_plain
 from ..base.kernels cimport dp_mix, padded
 from ..objectives.objective cimport Objective
 from ..objectives.residuals cimport Loss
-from ..squares.structure cimport CURVED, LINEAR, Linearity
+from ..squares.structure cimport LINEAR
 from .dictionary cimport GROUP, Dictionary
 from .search cimport Effort, Search
 from .single cimport SingleFit, Summary
+from .terms cimport Terms
 
 
 cdef extern from "clock.h" nogil:
@@ -76,23 +77,19 @@ cdef class Driver(Component):
     cdef double* start
 
     def __cinit__(
-        self, Space space not None, reachable, Loss loss not None, model, are_linear, weights,
+        self, Space space not None, reachable, Loss loss not None, model, terms, weights,
         dict starts not None, guess, uint64_t key, Py_ssize_t n_lanes, Py_ssize_t size,
         Py_ssize_t capacity,
     ):
         """`size` is the most points that one fit proposes at once."""
         cdef Py_ssize_t i
         cdef Search search
-        cdef Linearity linearity = Linearity(space.box)
-        for i in range(space.box.dim):
-            linearity.kinds[i] = LINEAR if are_linear[i] else CURVED
-        linearity.arrange()
         if len(weights) != loss.n_residuals or size <= space.box.dim or n_lanes < 1:
             raise ValueError("the driver needs a weight for each row, and room for its probes")
         self.space, self.key, self.are_counts = space, key, starts["are_counts"]
         self.n_lanes, self.n_rows, self.stride = n_lanes, len(weights), padded(len(weights))
         self.objective, self.predict = (model, None) if isinstance(model, Objective) else (None, model)
-        self.dictionary = Dictionary(linearity, weights, capacity)
+        self.dictionary = Dictionary(Terms(space.box, self.n_rows, *terms), weights, capacity)
         self.fits, self.lanes = [], <PyObject**> self.allocate(n_lanes, sizeof(PyObject*))
         for i in range(n_lanes):
             own_loss = Loss(loss.name, loss.scale, self.n_rows, self.n_rows)  # gaps change its count
@@ -239,10 +236,10 @@ cdef class Driver(Component):
         return is_done
 
     def find_linear(self, point):
-        """Return whether the model is linear in each of the box's variables, near this point."""
+        """Return the box's variables in which the model is linear, as seen from this point."""
         cdef SingleFit fit = self.fits[0]
         cdef Search search = fit.search
-        cdef Py_ssize_t row
+        cdef Py_ssize_t row, j
         array_to_row(point, self.start, self.space.box.dim)
         for row in range(self.n_rows):
             self.predictions[row] = 0 if self.dictionary.weights[row] > 0 else NAN
@@ -256,4 +253,4 @@ cdef class Driver(Component):
             while not self.evaluate(0):
                 PyErr_CheckSignals()
             search.take(self.predictions)
-        return [search.searcher.linearity.kinds[row] == LINEAR for row in range(self.space.box.dim)]
+        return [j for j in range(self.space.box.dim) if search.searcher.linearity.kinds[j] == LINEAR]

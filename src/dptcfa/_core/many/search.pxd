@@ -6,6 +6,7 @@ from ..base.component cimport Component
 from ..squares.multistart cimport MultistartMarquardt
 from .dataset cimport DataSet
 from .dictionary cimport Dictionary
+from .probes cimport KnownProbes
 
 
 # How large a minimum's terms are beside its residuals.
@@ -13,6 +14,7 @@ cdef enum:
     EMPTY        # no better than a constant
     WEAK         # some term is hardly above the noise
     SIGNIFICANT
+    BOUNDED      # at least that, but a variable that is not linear is on a bound
     STRONG       # the grades of `Evidence`
     SURE
     N_STRENGTHS
@@ -49,6 +51,7 @@ cdef class Search(Component):
     cdef DataSet data
     cdef Dictionary dictionary
     cdef MultistartMarquardt searcher
+    cdef KnownProbes probes
     cdef Starts starts
     cdef const Effort* effort
     cdef const double* raw_values    # the caller's, for the dictionary
@@ -68,7 +71,7 @@ cdef class Search(Component):
     cdef double* lengths             # over which each variable acts linearly
     cdef Py_ssize_t strength, look
     cdef double weakest              # as in `Evidence`
-    cdef bint is_exact
+    cdef bint is_exact, is_strong
 
     # What the stack can learn from it.
     cdef double first_value          # at the first start
@@ -80,16 +83,19 @@ cdef class Search(Component):
     cdef void begin(
         self, uint64_t key, const double* start, Py_ssize_t entry, const double* spare_guess
     ) noexcept nogil
-    # Fills the searcher's trials, and returns their number.
+    # Returns how many trials need predictions, which may be none. `probes` lists them.
     cdef Py_ssize_t propose(self) noexcept nogil
     # Returns whether a descent has ended at a new best minimum. `go_on` must follow.
     cdef bint take(self, const double* predictions) noexcept nogil
     cdef void go_on(self) noexcept nogil
 
+    cdef void score(self, Py_ssize_t row, const double* predictions) noexcept nogil
+    cdef bint repeat_if_unconfirmed(self) noexcept nogil
     cdef double variance(self, double value) noexcept nogil
     cdef bint explains_nothing(self, double value) noexcept nogil
     cdef bint is_pointless(self) noexcept nogil
     cdef void keep_minimum(self) noexcept nogil
+    cdef bint is_on_bound(self) noexcept nogil
     cdef void classify(self) noexcept nogil
     cdef Py_ssize_t patience(self) noexcept nogil
     cdef void note_entry(self, Py_ssize_t entry) noexcept nogil

@@ -11,14 +11,14 @@ from ..base.box cimport Space
 from ..base.score cimport Score, darkest
 from ..base.stream cimport Stream
 from ..engine.gate cimport Gate
-from ..objectives.residuals cimport Loss
+from ..objectives.residuals cimport LINEAR, Loss
 from ..squares cimport evidence
 from ..squares.marquardt cimport TRYING
 from .dictionary cimport GROUP, Excluded
 
 
 cdef double LEAST_GAIN = 1e-5       # as a share of the value
-cdef double NEGLIGIBLE = 5e-4       # a gain, in variances of the noise
+cdef double NEGLIGIBLE = 5e-3       # a gain, in variances of the noise
 cdef double WORTHWHILE = 0.05       # the same
 cdef double CHANCE_GAIN = 12        # what a search finds in noise, and 2 more for each variable
 cdef double LEAST_SIGNIFICANT = 8   # a term, in deviations of the noise
@@ -40,6 +40,8 @@ cdef class Search(Component):
         self.data = DataSet(self.box, loss.n_residuals)
         self.searcher = MultistartMarquardt(self.box, Stream(0), 0, size, Gate(space, 0, False), loss)
         self.searcher.seeks_linearity, self.searcher.enough = False, evidence.NONE
+        self.searcher.evidence.may_use_order = True
+        self.probes = KnownProbes(self.searcher, self.data, dictionary.terms)
         self.visited = self.new_reals((MOST_MATCHES + 3) * self.box.stride)
         self.lengths = self.visited + (MOST_MATCHES + 2) * self.box.stride
         self.predictions = self.new_reals(self.data.stride)
@@ -48,7 +50,8 @@ cdef class Search(Component):
         self, uint64_t key, const double* start, Py_ssize_t entry, const double* spare_guess
     ) noexcept nogil:
         cdef Py_ssize_t j, n_rows = self.data.n_used
-        self.searcher.renew(key, n_rows, self.dictionary.linearity)
+        self.searcher.renew(key, n_rows, self.dictionary.terms.linearity)
+        self.probes.begin()
         if self.data.uses_deviance:  # its residuals are linear in nothing
             self.searcher.linearity.forget()
         self.searcher.negligible = NEGLIGIBLE / max(n_rows, 50)
@@ -59,7 +62,7 @@ cdef class Search(Component):
         self.value_of_mean = self.weakest = NAN
         self.strength, self.look = WEAK, PATTERN
         self.n_starts = self.n_futile = self.n_matches = 0
-        self.is_finished = self.is_exact = self.has_gained = False
+        self.is_finished = self.is_exact = self.is_strong = self.has_gained = False
         for j in range(self.box.dim):
             self.visited[j], self.lengths[j] = 0 if start == NULL else start[j], 0
         if start == NULL:
@@ -72,32 +75,55 @@ cdef class Search(Component):
 
     cdef Py_ssize_t propose(self) noexcept nogil:
         self.searcher.n_trials = self.searcher.propose(0)
-        return self.searcher.n_trials
+        self.probes.sort_out()
+        return self.probes.n_unknown
+
+    cdef void score(self, Py_ssize_t row, const double* predictions) noexcept nogil:
+        cdef double* residuals = self.searcher.residuals_of(row)
+        cdef double value
+        self.data.find_residuals(residuals, predictions)
+        if self.searcher.loss.kind == LINEAR:
+            value = self.box.kernels.dot(residuals, residuals, self.data.stride)
+        else:
+            value = self.searcher.loss.total(residuals, self.data.n_used)
+        self.searcher.trial_scores[row] = Score(0, value) if value < INFINITY else darkest()
+        if value < self.searcher.gate.best_score.value:
+            self.searcher.gate.best_score = Score(0, value)
+            self.box.kernels.copy(
+                self.searcher.gate.best_point, self.searcher.trial(row), self.box.stride
+            )
+            if self.data.uses_deviance:
+                self.box.kernels.copy(self.predictions, predictions, self.data.stride)
+
+    cdef bint repeat_if_unconfirmed(self) noexcept nogil:
+        """Descend again from the end, with every column from a short probe."""
+        if self.searcher.linearity.n_linear == 0 or not self.searcher.has_settled:
+            return False
+        if self.searcher.value <= self.searcher.floor:
+            return False
+        if self.probes.is_confirmed and not self.searcher.doubts_linearity:
+            return False
+        self.searcher.doubts_linearity = True
+        self.searcher.start_classic(self.searcher.x)
+        return True
 
     cdef bint take(self, const double* predictions) noexcept nogil:
-        cdef Py_ssize_t row, stride = self.data.stride
-        cdef double value
-        for row in range(self.searcher.n_trials):
-            self.data.find_residuals(self.searcher.residuals_of(row), predictions + row * stride)
-            value = self.searcher.loss.total(self.searcher.residuals_of(row), self.data.n_used)
-            self.searcher.trial_scores[row] = Score(0, value) if value < INFINITY else darkest()
-            if value < self.searcher.gate.best_score.value:
-                self.searcher.gate.best_score = Score(0, value)
-                self.box.kernels.copy(
-                    self.searcher.gate.best_point, self.searcher.trial(row), self.box.stride
-                )
-                if self.data.uses_deviance:
-                    self.box.kernels.copy(self.predictions, predictions + row * stride, stride)
+        cdef Py_ssize_t i
+        for i in range(self.probes.n_unknown):
+            self.score(self.probes.unknown[i], predictions + i * self.data.stride)
+        self.probes.complete()
         cdef bint was_starting = self.searcher.is_starting
         self.searcher.take()
-        if was_starting and self.n_starts == 0:
+        if was_starting and self.first_value == INFINITY and self.n_starts == 0:
             self.first_value = self.searcher.value
         if not (self.searcher.is_finished or self.is_pointless()):
+            return False
+        cdef bint is_record = self.searcher.value < self.searcher.value_to_beat * (1 - 1e-6)
+        if is_record and self.repeat_if_unconfirmed():
             return False
         self.searcher.is_finished = True
         self.n_starts += 1
         self.n_futile += 1
-        cdef bint is_record = self.searcher.value < self.searcher.value_to_beat * (1 - 1e-6)
         if is_record:
             self.keep_minimum()
         if self.n_starts == 1:
@@ -142,6 +168,7 @@ cdef class Search(Component):
             self.lengths[j] = self.searcher.evidence.lengths[j]
             if not (self.searcher.evidence.is_determined and self.lengths[j] < INFINITY):
                 self.lengths[j] = 0
+        self.is_strong = self.is_exact or self.searcher.evidence.grade >= evidence.STRONG
         self.classify()
         if self.n_starts > 1 and gain > WORTHWHILE * self.variance(self.value):
             if not (was_empty and self.strength == EMPTY):
@@ -168,6 +195,17 @@ cdef class Search(Component):
             self.strength = SIGNIFICANT
         else:
             self.strength = EMPTY if self.explains_nothing(self.value) else WEAK
+        if self.strength >= SIGNIFICANT and self.is_on_bound() and not self.is_exact:
+            self.strength = BOUNDED
+
+    cdef bint is_on_bound(self) noexcept nogil:
+        """A phase that is held there may have its minimum a turn away."""
+        cdef Py_ssize_t i, j
+        for i in range(self.dictionary.n_linear, self.box.dim):
+            j = self.dictionary.terms.linearity.order[i]
+            if not self.box.bounds.low[j] < self.searcher.x[j] < self.box.bounds.high[j]:
+                return True
+        return False
 
     cdef Py_ssize_t patience(self) noexcept nogil:
         cdef Py_ssize_t kind = self.strength * N_LOOKS + self.look
@@ -181,9 +219,14 @@ cdef class Search(Component):
     cdef void go_on(self) noexcept nogil:
         if not self.searcher.is_finished:
             return
-        if self.n_futile >= self.patience():
-            self.is_finished = True
-        elif self.spare_guess != NULL:
+        self.is_finished = self.n_futile >= self.patience()
+        if self.is_finished:
+            return
+        # Hops need the linear variables, even if a descent has had to do without.
+        self.searcher.doubts_linearity = False
+        if not self.data.uses_deviance:
+            self.searcher.linearity.copy(self.dictionary.terms.linearity)
+        if self.spare_guess != NULL:
             self.searcher.start_classic(self.spare_guess)
             self.spare_guess = NULL
         elif not (self.n_starts % 2 and self.start_from_match()):

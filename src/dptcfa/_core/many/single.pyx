@@ -11,7 +11,7 @@ from ..objectives.residuals cimport Loss
 from ..squares cimport covariance
 from ..squares.differences cimport place_of
 from ..squares.factorization cimport Interrupt
-from .search cimport EMPTY, PATTERN, STRONG
+from .search cimport EMPTY, PATTERN
 
 
 cdef enum:
@@ -44,11 +44,16 @@ cdef class SingleFit(Component):
 
     cdef Py_ssize_t propose(self, double* points) noexcept nogil:
         cdef Py_ssize_t row, count
-        if self.phase == SEARCHING:
+        while self.phase == SEARCHING:
             count = self.search.propose()
             for row in range(count):
-                self.space.decode(points + row * self.space.stride, self.search.searcher.trial(row))
-            return count
+                self.space.decode(
+                    points + row * self.space.stride,
+                    self.search.searcher.trial(self.search.probes.unknown[row]),
+                )
+            if count:
+                return count
+            self.take(NULL)
         if self.phase == EVALUATING:
             memcpy(points, self.x, self.space.stride * sizeof(double))
             return 1
@@ -160,7 +165,7 @@ cdef class SingleFit(Component):
             gain = self.search.first_value - self.search.value
             summary.novelty = gain / self.search.variance(self.search.value)
         summary.dof = max(summary.dof, 0)
-        if self.search.look == PATTERN and self.search.strength < STRONG:
+        if self.search.look == PATTERN and not self.search.is_strong:
             summary.status = DOUBTFUL
         summary.kind = self.search.first_kind if self.search.is_searched else -1
         summary.has_gained = self.search.has_gained

@@ -94,5 +94,7 @@ cdef class Covariance(Component):
     cdef void allow(self, Py_ssize_t n_normals, bint holds_bounds) noexcept nogil
     cdef bint is_pinned(self, Py_ssize_t j) noexcept nogil
     cdef double error_along(self, const double* direction, bint counts_kinks) noexcept nogil
+    cdef bint invert_if_plain(self) noexcept nogil
     cdef Py_ssize_t invert(self) noexcept nogil
+    cdef double decompose(self, bint is_held) noexcept nogil
     cdef double gain_nearby(self) noexcept nogil

@@ -9,7 +9,7 @@ cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, sqrt
 from libc.stdlib cimport qsort
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from ..base.box cimport Box
 from ..base.component cimport array_to_rows, row_to_array, rows_to_array
@@ -42,9 +42,8 @@ cdef class WeightedJacobian(Component):
 
     cdef void weigh(self, double* out, const double* column, Py_ssize_t first) noexcept nogil:
         cdef Py_ssize_t i, count = min(self.block, self.differences.n_residuals - first)
-        memset(out, 0, self.block * sizeof(double))
-        for i in range(count):
-            out[i] = column[first + i]
+        memcpy(out, column + first, count * sizeof(double))
+        memset(out + count, 0, (self.block - count) * sizeof(double))
         for i in range(0 if self.weights == NULL else count):
             out[i] *= sqrt(self.weights[first + i])
 
@@ -318,6 +317,31 @@ cdef class Covariance(Component):
                 total += fabs(direction[j]) * (error + 16 * DBL_EPSILON)
         return total
 
+    cdef bint invert_if_plain(self) noexcept nogil:
+        """Spare the decomposition, and return True, if J plainly has full rank."""
+        cdef Py_ssize_t i, j
+        cdef double* row
+        cdef double tolerance = 0, squares = 0
+        for i in range(self.n):
+            if not (self.scales[i] > 0 and self.jacobian.column(i)[i] > 1e-8):
+                return False
+            tolerance += 8 * (self.differences.error(i) + 16 * DBL_EPSILON)
+            row = self.root + i * self.stride  # column i of the inverse of R
+            memset(row, 0, self.stride * sizeof(double))
+            row[i] = 1
+            self.jacobian.qr.solve(row)
+            for j in range(i + 1):
+                row[j] *= self.jacobian.norms[j]
+            squares += self.kernels.dot(row, row, self.stride)
+        if not squares * tolerance * tolerance < 1:  # no singular value is below 1 / sqrt(squares)
+            return False
+        self.kernels.product(
+            self.matrix, 0, transposed(self.root, self.stride), self.root, self.n, self.n,
+            self.stride,
+        )
+        memset(self.is_lost, 0, self.n * sizeof(Py_ssize_t))
+        return True
+
     cdef Py_ssize_t invert(self) noexcept nogil:
         """Fill `root`, `matrix` and `is_lost`, and return the rank."""
         cdef Py_ssize_t i, j, rank = 0
@@ -367,17 +391,11 @@ cdef class Covariance(Component):
             gain += step * (2 * slope - step * self.svd.square(i))
         return gain
 
-    cdef void estimate(self, double value_noise) noexcept nogil:
+    cdef double decompose(self, bint is_held) noexcept nogil:
+        """Fill in the matrix, the freedom and the variance, and return the gain nearby."""
         cdef Py_ssize_t i, j, rank, n_rows = self.differences.n_residuals
         cdef const double* residuals = self.differences.residuals
-        cdef bint is_robust = self.loss.kind != LINEAR, is_held = self.n_normals > self.n_equalities
-        for j in range(self.n):
-            self.why[j] = self.first_reason(j)
-            is_held |= self.why[j] == LOWER or self.why[j] == UPPER
-        # So weighted, the sum of squares lies above the loss, so its gain is a sure one.
-        for i in range(n_rows if is_robust else 0):
-            self.jacobian.weights[i] = self.loss.weight(residuals[i])
-        self.factor()
+        cdef bint is_robust = self.loss.kind != LINEAR
         self.allow(self.n_normals, True)
         cdef double gain = self.gain_nearby()
 
@@ -398,6 +416,25 @@ cdef class Covariance(Component):
         if self.sandwich is not None and rank and self.dof > 0:
             self.sandwich.estimate(self.matrix, self.root, rank)
             self.variance = 1 if self.sandwich.curvature > 0 else INFINITY
+        return gain
+
+    cdef void estimate(self, double value_noise) noexcept nogil:
+        cdef Py_ssize_t i, j
+        cdef bint is_robust = self.loss.kind != LINEAR, is_held = self.n_normals > self.n_equalities
+        for j in range(self.n):
+            self.why[j] = self.first_reason(j)
+            is_held |= self.why[j] == LOWER or self.why[j] == UPPER
+        # So weighted, the sum of squares lies above the loss, so its gain is a sure one.
+        for i in range(self.differences.n_residuals if is_robust else 0):
+            self.jacobian.weights[i] = self.loss.weight(self.differences.residuals[i])
+        self.factor()
+        # That of a whole Gauss-Newton step, which no shorter one can pass.
+        cdef double gain = self.kernels.dot(self.jacobian.target, self.jacobian.target, self.stride)
+        cdef bint is_plain = not (is_robust or is_held or self.n_normals) and self.dof > 0
+        if is_plain and gain < MINOR_GAIN * self.fun / self.dof and self.invert_if_plain():
+            self.variance = self.fun / self.dof
+        else:
+            gain = self.decompose(is_held)
         cdef double minor = MINOR_GAIN * self.fun / max(self.dof, 1)
         if self.known_variance > 0:
             self.variance, minor = self.known_variance, MINOR_GAIN * self.known_variance

@@ -18,6 +18,7 @@ from libc.string cimport memcpy, memset
 from ..base.component cimport State
 from ..base.kernels cimport dp_mix, dp_unit
 from ..base.score cimport sort_by_score
+from ..base.stream cimport choose
 from ..objectives.residuals cimport ARCTAN, CAUCHY
 
 
@@ -25,11 +26,13 @@ cdef double LEAST_INDEPENDENCE = 1e-4  # the share of a column that the others d
 cdef double SIGNIFICANT = 8, LIKELY = 4  # sizes of a term's own part, in deviations of the noise
 cdef double DOMINANT = 1.5               # the same, in lengths of the residuals
 cdef double LEAST_WEIGHT = 0.6           # the mean, under a robust loss
+cdef double SMOOTH = 0.4                 # a correlation of rows
 # Statistics that are about standard normal for noise.
 cdef double MOST_CORRELATION = 2.5, MOST_LACK_OF_FIT = 3.5
 
 cdef enum:
     WINDOW = 6           # rows on each side, among which a neighbour is sought
+    RING = 8             # more than that
     MOST_SAMPLED = 2000  # rows, on average
     LEAST_FREEDOM = 15   # degrees, for a pattern to show
 
@@ -44,6 +47,8 @@ cdef class Evidence(Component):
         self.room = min(tangent.loss.n_residuals, 2 * MOST_SAMPLED)
         self.keys = <Score*> self.allocate(self.room, sizeof(Score))
         self.rows = self.new_indices(3 * self.room)
+        self.ring = self.new_reals(RING * box.stride + self.room)
+        self.least_distances = self.ring + RING * box.stride
 
     cdef int describe(self, State state) except -1:
         state.reals("rows", self.steps, 2 * self.box.stride)
@@ -97,10 +102,12 @@ cdef class Evidence(Component):
 
     cdef double neighbour_correlation(self, const double* residuals) noexcept nogil:
         """Pair each residual with that of the nearest row of J, whose columns have length 1."""
-        cdef Py_ssize_t i, k, place, row, other, nearest, count = self.sample_rows(residuals)
+        cdef Py_ssize_t i, k, place, row, neighbour, count = self.sample_rows(residuals)
         cdef Py_ssize_t n = self.tangent.n_columns, stride = self.tangent.stride
         cdef Py_ssize_t* ranks = self.rows + self.room
+        cdef Py_ssize_t* nearest = ranks + self.room
         cdef const double* columns = self.tangent.columns
+        cdef double* point
         cdef double* scales = self.work + self.box.stride
         cdef double gap, distance, least, weight, total = 0, squares = 0
         for i in range(n):
@@ -112,21 +119,40 @@ cdef class Evidence(Component):
         for k in range(count):
             ranks[k] = k
         sort_by_score(self.box.kernels, ranks, ranks + self.room, self.keys, count)
-        for k in range(count):
-            ranks[k] = self.rows[ranks[k]]
         for place in range(count):
-            row, nearest, least = ranks[place], ranks[place], INFINITY
-            for k in range(max(place - WINDOW, 0), min(place + WINDOW + 1, count)):
-                other, distance = ranks[k], 0
-                for i in range(n):
-                    gap = (columns[i * stride + row] - columns[i * stride + other]) * scales[i]
-                    distance += gap * gap
-                if distance < least and other != row:
-                    least, nearest = distance, other
-            total += residuals[row] * residuals[nearest]
-            squares += residuals[row] * residuals[row]
+            row = ranks[place] = self.rows[ranks[place]]
+            # The last rows of J, in a ring.
+            point = self.ring + place % RING * self.box.stride
+            for i in range(n):
+                point[i] = columns[i * stride + row]
+            least, neighbour = INFINITY, row
+            for k in range(max(place - WINDOW, 0), place):
+                distance = self.box.kernels.squared_distance(
+                    point, self.ring + k % RING * self.box.stride, scales, self.box.stride
+                )
+                neighbour = choose(distance < least, ranks[k], neighbour)
+                nearest[k] = choose(distance < self.least_distances[k], row, nearest[k])
+                least = min(distance, least)
+                self.least_distances[k] = min(distance, self.least_distances[k])
+            self.least_distances[place], nearest[place] = least, neighbour
+        for place in range(count):
+            total += residuals[ranks[place]] * residuals[nearest[place]]
+            squares += residuals[ranks[place]] * residuals[ranks[place]]
         # Mutual neighbours count twice, which makes the variance about 1.6 times as large.
         return sqrt(count / 1.6) * total / squares
+
+    cdef double lagged(self, const double* row, Py_ssize_t lag) noexcept nogil:
+        return autocorrelation(self.box.kernels, row, self.tangent.stride, lag)
+
+    cdef bint are_rows_in_order(self) noexcept nogil:
+        """Whether every column of J is smooth, or a wave, from one row to the next."""
+        cdef Py_ssize_t i
+        cdef const double* column
+        for i in range(self.tangent.n_columns):
+            column = self.tangent.columns + i * self.tangent.stride
+            if self.lagged(column, 1) < SMOOTH and self.lagged(column, 2) > -SMOOTH:
+                return False
+        return True
 
     cdef Py_ssize_t most_grade(self) noexcept nogil:
         """A loss that is not convex can ignore the very data that another minimum would fit."""
@@ -181,7 +207,9 @@ cdef class Evidence(Component):
         if not self.is_determined or n_free < 1 or (is_constrained and withheld > 3 * noise):
             return
         self.is_nearly_linear = least > size
-        if n_free >= LEAST_FREEDOM:
+        if n_free >= LEAST_FREEDOM and self.may_use_order and self.are_rows_in_order():
+            self.correlation = self.lagged(rest, 1) * sqrt(n_free + n)
+        elif n_free >= LEAST_FREEDOM:
             self.correlation = self.neighbour_correlation(rest)
         self.is_noise_like = (
             self.correlation < MOST_CORRELATION

@@ -3,8 +3,18 @@ from libc.stdint cimport uint64_t
 
 from .draws cimport Draws
 from .evidence cimport Evidence
-from .marquardt cimport Marquardt
+from .marquardt cimport N_PHASES, Marquardt
 from .structure cimport Linearity, OutwardSearch, ResidualNoise
+
+
+cdef enum:
+    SCREENING = N_PHASES  # draws, by one evaluation each
+    SPANNING              # the long probes that the test of linearity begins with
+    TESTING               # one variable's linearity
+    EXTENDING             # the outward search
+    GAUGING               # the noise
+    CHECKING              # the wide probes, for the evidence
+    CLOSING               # the last step
 
 
 @cython.final

@@ -12,23 +12,13 @@ that is enough to end the run, it stops one step after the gains have become neg
 cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from ..base.component cimport State, array_to_row, row_to_array
 from ..base.score cimport darkest, is_usable
 from .evidence cimport SURE
 from .marquardt cimport N_PHASES, TRYING
 from .structure cimport CURVED
-
-
-cdef enum:
-    SCREENING = N_PHASES  # draws, by one evaluation each
-    SPANNING              # the long probes that the test of linearity begins with
-    TESTING               # one variable's linearity
-    EXTENDING             # the outward search
-    GAUGING               # the noise
-    CHECKING              # the wide probes, for the evidence
-    CLOSING               # the last step
 
 
 cdef double WIDE = 0.5  # a probe's effect, in lengths of the residuals
@@ -90,15 +80,13 @@ cdef class MultistartMarquardt(Marquardt):
         self.forget_unused_reaches()
 
     cdef void renew(self, uint64_t key, Py_ssize_t n_residuals, Linearity known) noexcept nogil:
-        cdef Py_ssize_t dim = self.box.dim
         self.stream.counter = key
         self.n_residuals = self.loss.n_residuals = n_residuals
         if self.tangent.roots != NULL:
             memset(self.tangent.roots, 0, self.residual_stride * sizeof(double))
         memset(self.goal, 0, 5 * self.stride * sizeof(double))
-        memset(self.linearity.reaches, 0, dim * sizeof(double))
-        memcpy(self.linearity.kinds, known.kinds, dim * sizeof(Py_ssize_t))
-        self.linearity.arrange()
+        memset(self.linearity.reaches, 0, self.box.dim * sizeof(double))
+        self.linearity.copy(known)
         self.doubts_linearity = self.lacks_linear_columns = self.has_seen_jump = False
         self.n_starts = self.n_steps = self.n_slow = self.spacing = 0
         self.floor = self.signal = self.promise = self.length = self.draws.reach = 0

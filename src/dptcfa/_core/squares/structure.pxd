@@ -21,6 +21,7 @@ cdef class Linearity(Component):
 
     cdef void arrange(self) noexcept nogil
     cdef void forget(self) noexcept nogil
+    cdef void copy(self, Linearity other) noexcept nogil
     cdef bint has_unknown(self) noexcept nogil
     # Where a long probe puts variable j. If that is linear, the probe gives its exact column.
     cdef double far_from(self, Py_ssize_t j, double x) noexcept nogil

@@ -2,7 +2,7 @@
 
 cimport cython
 from libc.math cimport INFINITY, copysign, fabs, sqrt
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from ..base.box cimport INTEGER, LOGARITHMIC
 from ..base.component cimport State
@@ -52,6 +52,10 @@ cdef class Linearity(Component):
                     count += 1
             if group == 0:
                 self.n_linear = min(count, self.n_continuous)
+
+    cdef void copy(self, Linearity other) noexcept nogil:
+        memcpy(self.kinds, other.kinds, self.box.dim * sizeof(Py_ssize_t))
+        self.arrange()
 
     cdef bint has_unknown(self) noexcept nogil:
         cdef Py_ssize_t j
