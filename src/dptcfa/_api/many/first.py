@@ -1,5 +1,6 @@
 """The first fit, by `fit` itself, and what it shows about the model."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,12 @@ from .model import Model
 from .order import sample
 from .stack import MOST_NUMBERS, Stack
 
+_SAMPLE = 256  # data sets
 _CLEAR = 4.5  # a correlation of neighbours, in its deviations for noise
 
 
 def sample_of(stack: Stack) -> Any:
-    return sample(stack.count, max(MOST_NUMBERS // stack.n_rows, 1))
+    return sample(stack.count, min(max(MOST_NUMBERS // stack.n_rows, 1), _SAMPLE))
 
 
 def _clarity(values: Floats, weights: Floats) -> Floats:
@@ -35,12 +37,12 @@ def _clarity(values: Floats, weights: Floats) -> Floats:
 def choose_first(stack: Stack) -> int | None:
     """Return the data set that shows the model best, or None if all are empty."""
     best, index = 0.0, None
-    for indices in (sample_of(stack), *stack.in_chunks()) if stack.count else ():
+    for indices in itertools.chain([sample_of(stack)], stack.in_chunks()) if stack.count else ():
         with np.errstate(all="ignore"):
             ranks = _clarity(*stack.read_weighted(indices))
         if ranks.max() > best:
             best, index = ranks.max(), int(indices[ranks.argmax()])
-        if best > _CLEAR:
+        if best > _CLEAR or (best > 0 and stack.n_rows < 2 * _CLEAR**2):
             break
     return index
 
@@ -63,7 +65,9 @@ def fit_first(model: Model, stack: Stack, index: int, problem: Problem, **option
     values, weights = values[used], weights[used]
 
     def residuals(points: Floats) -> Floats:
-        return ((model.predict(points.T).take(used, axis=1) - values) * weights).T
+        if model.vectorized:
+            return ((model.predict(points.T).take(used, axis=1) - values) * weights).T
+        return (model.predict_one(points).take(used) - values) * weights
 
     bounds = list(zip(problem.low, problem.high, strict=True))
-    return fit(residuals, bounds, vectorized=True, log_scale=problem.log_scale, **options)
+    return fit(residuals, bounds, vectorized=model.vectorized, log_scale=problem.log_scale, **options)

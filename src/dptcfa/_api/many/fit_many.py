@@ -69,7 +69,7 @@ def _prepare(
     variables = {"bounds": pairs, "x0": start, "is_fit": True}
     free = problem.columns()
     setup = Setup(
-        model, variables, loss, stack.are_counts, Terms([], {}, None), row_weights(stack, index),
+        model, variables, loss, stack.are_counts, Terms([], {}, None, np.ones((len(free), 1))), row_weights(stack, index),
         None, False, seed,
     )
     driver = setup.driver()
@@ -86,8 +86,8 @@ def _prepare(
         for j in set(free) - set(linear)
     )
     setup = setup._replace(variables=variables, terms=terms, guess=guess, is_loose=is_loose)
-    symmetries, nfev = find_symmetries(model, problem, first, linear)
-    return setup, first.x, symmetries, first.nfev + driver.nfev + nfev
+    symmetries = find_symmetries(model, problem, first, linear)
+    return setup, first.x, symmetries, model.nfev + driver.nfev
 
 
 @contextlib.contextmanager

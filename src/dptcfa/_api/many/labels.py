@@ -9,6 +9,7 @@ from ..._types import Floats
 from ..fitting.result import FitResult
 from ..fitting.symmetry import possible_swaps
 from .model import Model
+from .terms import moved
 
 _MOST_PARAMETERS = 40
 _SAME = 1e-9  # a difference of predictions, relative
@@ -51,23 +52,17 @@ def _candidates(problem: Problem, first: FitResult, linear: list[int]) -> list[S
 
 def find_symmetries(
     model: Model, problem: Problem, first: FitResult, linear: list[int]
-) -> tuple[list[Symmetry], int]:
-    """Return them, and the evaluations that it took."""
+) -> list[Symmetry]:
     found = _candidates(problem, first, linear) if problem.dim <= _MOST_PARAMETERS else []
     # A term of height 0 would make anything a symmetry, so the second point has none.
-    low, high = problem.reachable()
-    moves = np.minimum(np.abs(first.x) + (first.x == 0), high - low)
-    moves *= np.linspace(0.02, 0.05, problem.dim)
-    nfev = 0
-    for x in first.x, np.where(first.x + moves <= high, first.x + moves, first.x - moves):
+    for x in first.x, moved(problem, first.x, np.linspace(0.02, 0.05, problem.dim)):
         if found:
             curves = model.predict(np.array([x, *(one.signs * x[one.order] for one in found)]))
             curves = np.nan_to_num(curves, posinf=0, neginf=0)
             gaps, spread = np.abs(curves[1:] - curves[0]).max(axis=1), np.ptp(curves[0])
             is_same = gaps <= _SAME * spread + 1e-14 * np.abs(curves[0]).max()
             found = [one for one, is_one in zip(found, is_same, strict=True) if is_one and spread]
-            nfev += len(curves)
-    return found, nfev
+    return found
 
 
 def relabel(estimates: Floats, symmetries: list[Symmetry], guesses: Floats | None) -> None:

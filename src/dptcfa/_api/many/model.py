@@ -37,6 +37,7 @@ class Model:
         self.vectorized, self.n_rows = vectorized, n_rows
         self.is_compiled = is_njit(fun) and not vectorized
         self.width = min(max(_MOST_AT_ONCE // n_rows, 2 * _FEW), 1024)
+        self.nfev = 0  # outside the driver
         self._is_jax = False
 
     def _call(self, points: Floats) -> Floats:
@@ -69,10 +70,10 @@ class Model:
 
     def fill(self, points: Floats, out: Floats) -> None:
         """Write a row of predictions for each row of points."""
-        for first in range(0, len(points), self.width if self.vectorized else 1):
-            if not self.vectorized:
-                out[first] = self._check(self._call(points[first].copy()), None)
-                continue
+        if not self.vectorized:
+            out[:] = [self._check(self._call(point.copy()), None)[0] for point in points]
+            return
+        for first in range(0, len(points), self.width):
             block = points[first : first + self.width]
             count = size = len(block)
             if self._is_jax:  # it compiles for each new shape
@@ -83,7 +84,16 @@ class Model:
     def predict(self, points: Floats) -> Floats:
         out = np.empty((len(points), self.n_rows))
         self.fill(points, out)
+        self.nfev += len(points)
         return out
+
+    def predict_one(self, point: Floats) -> Floats:
+        """For a model that is not vectorized."""
+        self.nfev += 1
+        returned = self._call(point) if self._is_jax else self.fun(point, *self.args)
+        if type(returned) is np.ndarray and returned.shape == (self.n_rows,):
+            return returned
+        return self._check(as_residuals(returned, "model"), None).ravel()
 
     def for_driver(self) -> Objective | Callable[[Floats, Floats], None]:
         """Each thread needs its own, or all would update one count of references to `args`."""

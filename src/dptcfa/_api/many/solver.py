@@ -17,7 +17,7 @@ from .terms import Terms
 _SECONDS_AT_A_TIME = 0.03
 _MOST_LANES, _NUMBERS_IN_LANES = 128, 200_000  # fits that step together, and their Jacobians' size
 _DRAWS_AT_ONCE, _NUMBERS_AT_ONCE = 16, 100_000
-_MOST_ENTRIES, _NUMBERS_IN_DICTIONARY = 1024, 2_000_000
+_MOST_ENTRIES, _NUMBERS_IN_DICTIONARY = 1024, 4_000_000
 
 
 class Setup(NamedTuple):
@@ -35,7 +35,7 @@ class Setup(NamedTuple):
 
     @property
     def capacity(self) -> int:
-        each = len(self.weights) * (len(self.terms.linear) + 1)
+        each = len(self.weights) * (len(self.terms.linear) + len(self.terms.effects) + 1)
         return min(max(_NUMBERS_IN_DICTIONARY // each, 8), _MOST_ENTRIES)
 
     def driver(self) -> Driver:

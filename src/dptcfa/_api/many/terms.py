@@ -1,4 +1,4 @@
-"""Splits the model into the terms of its linear parameters, to find those that never change."""
+"""Splits the model into a term for each linear parameter and a rest, and sees what changes each."""
 
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ class Terms(NamedTuple):
     linear: list[int]
     constants: dict[int, Floats]  # the terms that no other parameter changes, for a height of 1
     rest: Floats | None  # the model without any term, if that is constant too
+    effects: Floats  # for each parameter: 1 for each term that it changes, and for the rest
 
 
 def moved(problem: Problem, x: Floats, shares: Floats) -> Floats:
@@ -26,26 +27,39 @@ def moved(problem: Problem, x: Floats, shares: Floats) -> Floats:
     return np.where(x + moves <= high, x + moves, x - moves)
 
 
-def find_terms(model: Model, problem: Problem, x: Floats, linear: list[int], is_used: Floats) -> Terms:
-    places = np.array(problem.columns())[linear]
-    terms, sizes = [], []
-    for point in x, moved(problem, x, np.linspace(0.1, 0.3, problem.dim)):
-        low, high = (ends[places] for ends in problem.reachable())
-        # A parameter that is near 0 by chance needs a longer move than its size.
-        steps = np.minimum(np.maximum(np.abs(point[places]), 1), 0.5 * (high - low))
-        steps = np.where(point[places] + steps <= high, steps, -steps)
-        points = np.tile(point, (len(places) + 1, 1))
-        points[np.arange(1, len(points)), places] += steps
-        curves = np.where(is_used, model.predict(points), 0)
-        columns = (curves[1:] - curves[0]) / steps[:, np.newaxis]
-        terms.append(np.vstack([columns, curves[0] - (point[places, np.newaxis] * columns).sum(0)]))
-        each = np.maximum(np.abs(curves).max(axis=1), np.abs(curves[0]).max())
-        rounding = each[1:] / np.abs(steps)
-        sizes.append(np.append(rounding, each[0] + (rounding * np.abs(point[places])).sum()))
-    tolerances = _ROUNDING * (sizes[0] + sizes[1])
-    is_constant = np.abs(terms[0] - terms[1]).max(axis=1) <= tolerances
+def _split(
+    model: Model, problem: Problem, x: Floats, places: list[int], is_used: Floats
+) -> tuple[Floats, Floats]:
+    """Return the terms and the rest as rows, and the rounding of each."""
+    low, high = (ends[places] for ends in problem.reachable())
+    # A parameter that is near 0 by chance needs a longer move than its size.
+    steps = np.minimum(np.maximum(np.abs(x[places]), 1), 0.5 * (high - low))
+    steps = np.where(x[places] + steps <= high, steps, -steps)
+    points = np.tile(x, (len(places) + 1, 1))
+    points[np.arange(1, len(points)), places] += steps
+    curves = np.where(is_used, model.predict(points), 0)
+    terms = (curves[1:] - curves[0]) / steps[:, np.newaxis]
+    rest = curves[0] - (x[places, np.newaxis] * terms).sum(axis=0)
+    sizes = np.maximum(np.abs(curves).max(axis=1), np.abs(curves[0]).max())
+    of_terms = sizes[1:] / np.abs(steps)
+    of_rest = sizes[0] + (of_terms * np.abs(x[places])).sum()
+    return np.vstack([terms, rest]), _ROUNDING * np.append(of_terms, of_rest)
+
+
+def find_terms(
+    model: Model, problem: Problem, x: Floats, linear: list[int], is_used: Floats
+) -> Terms:
+    free = problem.columns()
+    places, other = [free[j] for j in linear], moved(problem, x, np.full(problem.dim, 0.3))
+    terms, rounding = _split(model, problem, x, places, is_used)
+    effects = np.zeros((len(free), len(terms)))
+    for j in sorted(set(range(len(free))) - set(linear)):
+        point = np.where(np.arange(problem.dim) == free[j], other, x)
+        changed, its_rounding = _split(model, problem, point, places, is_used)
+        effects[j] = ~(np.abs(changed - terms).max(axis=1) <= rounding + its_rounding)
+    is_constant, sizes = ~effects.any(axis=0), np.abs(terms).max(axis=1)
     # A term that is too small to see may only seem constant.
-    is_seen = np.abs(terms[0]).max(axis=1) > 1e4 * tolerances
-    constants = {j: terms[0][i] for i, j in enumerate(linear) if is_constant[i] and is_seen[i]}
-    is_zero = np.abs(terms[0][-1]).max() <= tolerances[-1]
-    return Terms(linear, constants, terms[0][-1] * (not is_zero) if is_constant[-1] else None)
+    is_constant[:-1] &= sizes[:-1] > 1e4 * rounding[:-1]
+    constants = {j: terms[i] for i, j in enumerate(linear) if is_constant[i]}
+    rest = terms[-1] * (sizes[-1] > rounding[-1]) if is_constant[-1] else None
+    return Terms(linear, constants, rest, effects)

@@ -3,6 +3,7 @@ cimport cython
 from ..base.box cimport Box
 from ..base.component cimport Component
 from ..squares.factorization cimport Qr
+from .tangents cimport Tangents
 from .terms cimport Terms
 
 
@@ -23,6 +24,7 @@ cdef struct Excluded:
 cdef class Dictionary(Component):
     cdef Box box
     cdef Terms terms
+    cdef Tangents tangents
     cdef Qr qr
     cdef Py_ssize_t n_rows, stride, n_linear, n_shared, capacity
     cdef Py_ssize_t width   # of a panel
@@ -37,14 +39,14 @@ cdef class Dictionary(Component):
     cdef double* products   # for each panel and each place
     cdef double* work
 
-    # Writes the 1 + n_linear points whose predictions `add` needs.
+    # Writes the points whose predictions `add` needs: the entry, and a probe of each variable.
     cdef void write_probes(self, double* out, const double* point) noexcept nogil
     # Overwrites the predictions. An entry with no value is left out.
     cdef void add(self, const double* probes, double* predictions) noexcept nogil
     # `sigma` may be NULL.
     cdef void load(self, Py_ssize_t place, const double* values, const double* sigma) noexcept nogil
     cdef void match(self, Py_ssize_t first, Py_ssize_t count) noexcept nogil
-    # Writes the entry that fits best, with its linear variables solved for. Returns it, or -1.
+    # Writes the entry that fits best, one step nearer to the data. Returns its number, or -1.
     cdef Py_ssize_t choose(
         self, double* out, Py_ssize_t place, const Excluded* excluded
     ) noexcept nogil

@@ -5,16 +5,17 @@ offset. That takes no evaluation: it is one matrix product for a group of data s
 """
 
 cimport cython
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from ..base.component cimport array_to_row
-from ..base.kernels cimport DP_LANES, by_rows, padded
+from ..base.kernels cimport DP_LANES, by_rows, dp_kernels, padded
 from ..squares.factorization cimport Interrupt
 from .dataset cimport is_used
 
 
 cdef double NEGLIGIBLE = 0.01  # a row's weight, beside the data set's others
+cdef double SPACING = 1e-5     # of a probe, relative
 
 
 @cython.final
@@ -28,6 +29,7 @@ cdef class Dictionary(Component):
             raise ValueError("the terms are for other rows")
         self.width = (n - self.n_shared + (not terms.has_constant_rest)) * DP_LANES
         self.qr = Qr(self.box, self.n_rows, Interrupt())
+        self.tangents = Tangents(terms, capacity)
         self.weights = self.new_reals(self.stride)
         self.points = self.new_reals(capacity * self.box.stride)
         self.panels = self.new_reals(n_panels * self.width * self.n_rows)
@@ -41,12 +43,19 @@ cdef class Dictionary(Component):
 
     cdef void write_probes(self, double* out, const double* point) noexcept nogil:
         cdef Py_ssize_t i, j, stride = self.box.stride
+        cdef double* probe
+        cdef double step
         self.box.kernels.copy(out, point, stride)
         self.box.clip(out, 1)
-        for i in range(self.n_linear):
-            j = self.terms.order[i]
-            self.box.kernels.copy(out + (i + 1) * stride, out, stride)
-            out[(i + 1) * stride + j] = self.terms.linearity.far_from(j, out[j])
+        for i in range(self.box.dim):
+            j, probe = self.terms.order[i], out + (i + 1) * stride
+            self.box.kernels.copy(probe, out, stride)
+            if i < self.n_linear:
+                probe[j] = self.terms.linearity.far_from(j, out[j])
+            else:
+                step = 1 if self.box.kinds[j] else fabs(out[j])
+                step = SPACING * min(step, self.box.bounds.width[j])
+                probe[j] += step if out[j] + step <= self.box.bounds.high[j] else -step
 
     cdef void weigh(self, double* out, const double* row) noexcept nogil:
         cdef Py_ssize_t i
@@ -54,26 +63,35 @@ cdef class Dictionary(Component):
             out[i] = row[i] * self.weights[i] if self.weights[i] > 0 else 0
 
     cdef void add(self, const double* probes, double* predictions) noexcept nogil:
+        cdef const dp_kernels* kernels = self.box.kernels
         cdef Py_ssize_t i, j, stride = self.stride
         cdef double* curve = predictions
         cdef double* column
-        cdef double step
-        for i in range(self.n_linear + 1):
-            column = predictions + i * stride
-            self.weigh(column, column)
-            if self.size == self.capacity or not self.box.kernels.dot(column, column, stride) < INFINITY:
-                return
-        for i in range(self.n_linear):
-            j, column = self.terms.order[i], self.qr.column(i)
+        cdef double step, change
+        self.weigh(curve, curve)
+        cdef double square = kernels.dot(curve, curve, stride)
+        for i in range(self.box.dim):
+            j, column = self.terms.order[i], self.tangents.qr.column(i)
             step = probes[(i + 1) * self.box.stride + j] - probes[j]
-            self.box.kernels.combine(column, 1, predictions + (i + 1) * stride, -1, curve, stride)
-            self.box.kernels.combine(column, 1 / step, column, 0, column, stride)
+            self.weigh(column, predictions + (i + 1) * stride)
+            kernels.combine(column, 1, column, -1, curve, stride)
+            change = kernels.dot(column, column, stride)
+            if self.size == self.capacity or not square + change * (i < self.n_linear) < INFINITY:
+                return
+            kernels.combine(column, 1 / step, column, 0, column, stride)
             if i < self.n_shared:
                 self.weigh(column, self.terms.constant(i))
+            if i < self.n_linear:
+                kernels.copy(self.qr.column(i), column, stride)
+            elif not 1e-24 * square < change < 1e-4 * square:  # the probe is lost, or too wide
+                memset(column, 0, stride * sizeof(double))
+        column = predictions + stride
+        self.weigh(column, self.terms.constant(self.n_shared))
+        kernels.combine(curve, 1, curve, -1, column, stride)  # as `load` does with the data
+        self.tangents.add(self.size, curve)
         for i in range(self.n_linear):
-            step = probes[self.terms.order[i]]
-            self.box.kernels.combine(curve, 1, curve, -step, self.qr.column(i), stride)
-        if self.terms.has_constant_rest:  # `load` takes it from the data instead
+            kernels.combine(curve, 1, curve, -probes[self.terms.order[i]], self.qr.column(i), stride)
+        if self.terms.has_constant_rest:
             memset(curve, 0, stride * sizeof(double))
         self.store(probes, curve)
 
@@ -198,4 +216,10 @@ cdef class Dictionary(Component):
                     if values[k] < least:
                         least, best = values[k], entry
                         self.box.kernels.copy(out, point, self.box.stride)
+        cdef const double* vector = self.vectors + place * self.stride
+        if best >= 0:
+            least += self.box.kernels.dot(vector, vector, self.stride)
+            products = self.shared + place * self.box.stride
+            least -= self.box.kernels.dot(products, products, self.box.stride)
+            self.tangents.improve(out, best, self.point(best), vector, sqrt(max(least, 0)))
         return best

@@ -130,7 +130,7 @@ cdef class Driver(Component):
 
     def learn(self, entries):
         """Add some points of the box to the dictionary, and return how many were taken up."""
-        cdef Py_ssize_t i, each = self.dictionary.n_linear + 1, stride = self.space.box.stride
+        cdef Py_ssize_t i, each = self.space.box.dim + 1, stride = self.space.box.stride
         cdef Py_ssize_t count = min(len(entries), self.n_lanes)
         cdef Component owner = Component()
         cdef double* probes = owner.new_reals(count * each * stride)

@@ -8,10 +8,14 @@ from ..squares.structure cimport Linearity
 cdef class Terms(Component):
     cdef Linearity linearity
     cdef Py_ssize_t n_linear, n_constant, stride
-    cdef Py_ssize_t* order       # the linear variables, those of the constant terms first
-    cdef Py_ssize_t* places      # of each, in the linearity's order
+    cdef Py_ssize_t* order       # the variables: of the constant terms, of the others, and the rest
+    cdef Py_ssize_t* places      # of each linear one, in the linearity's order
     cdef double* constants       # those terms for a variable of 1, and then the rest if it is one
     cdef bint has_constant_rest
+    cdef double* effects         # for each variable: 1 for each term that it changes, and the rest
+
+    # About the ratio of a variable's columns at two points that differ in their heights.
+    cdef double growth(self, Py_ssize_t j, const double* old, const double* new) noexcept nogil
 
     cdef inline double* constant(self, Py_ssize_t i) noexcept nogil:
         return self.constants + i * self.stride

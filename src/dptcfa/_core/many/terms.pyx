@@ -6,15 +6,15 @@ A term is constant if no other variable changes it, as with an offset.
 cimport cython
 
 from ..base.box cimport Box
-from ..base.component cimport array_to_row
+from ..base.component cimport array_to_row, array_to_rows
 from ..base.kernels cimport padded
 from ..squares.structure cimport CURVED, LINEAR
 
 
 @cython.final
 cdef class Terms(Component):
-    def __cinit__(self, Box box not None, Py_ssize_t n_rows, linear, dict constants, rest):
-        """`constants` has a term for some of the `linear` variables. `rest` is None if it varies."""
+    def __cinit__(self, Box box not None, Py_ssize_t n_rows, linear, dict constants, rest, effects):
+        """The arguments from `linear` on are those of Python's `Terms`."""
         cdef Py_ssize_t i, j
         linear = [j for j in range(box.dim) if j in linear]
         self.linearity, self.n_linear, self.stride = Linearity(box), len(linear), padded(n_rows)
@@ -31,3 +31,17 @@ cdef class Terms(Component):
                 array_to_row(constants[j], self.constant(i), n_rows)
         if rest is not None:
             array_to_row(rest, self.constant(self.n_constant), n_rows)
+        for i in range(self.n_linear, box.dim):
+            self.order[i] = self.linearity.order[i]
+        self.effects = self.new_reals(box.dim * (self.n_linear + 1))
+        array_to_rows(effects, self.effects, box.dim, self.n_linear + 1, self.n_linear + 1)
+
+    cdef double growth(self, Py_ssize_t j, const double* old, const double* new) noexcept nogil:
+        cdef Py_ssize_t i, k
+        cdef const double* effects = self.effects + j * (self.n_linear + 1)
+        cdef double products = 0, squares = 0
+        for i in range(self.n_linear):
+            k = self.linearity.order[i]
+            products += effects[i] * old[k] * new[k]
+            squares += effects[i] * old[k] * old[k]
+        return 1 if effects[self.n_linear] or squares == 0 else products / squares
