@@ -24,18 +24,20 @@ _LEAST = [[0, 1, 8], [0, 2, 8], [0, 1, 4], [0, 1, 4], [0, 0, 1], [0, 0, 0]]
 # The share of full searches that must gain for all fits of that kind to get one.
 _WORTHWHILE = [[0.05, 0.05, 0.02], *[[0.01, 0.01, 0.02]] * 5]
 
+_PRIOR_GAINS = 0.15
+
 _LEAST_NOVELTY = 12  # in variances of the noise
 _USUAL_ENTRIES = 256  # beyond which only a fit that needed a later start is added
 
 
 class Experience:
-    def __init__(self, problem: Problem, first: Floats, capacity: int) -> None:
+    def __init__(self, problem: Problem, first: Floats, capacity: int, n_curved: int) -> None:
         self._problem, self._capacity = problem, capacity
         self.entries = problem.to_box(first[np.newaxis])
         self._n_searched, self._n_gained = np.zeros((2, np.size(_FULL)))
         self._rescued: list[Floats] = []
         self._novel: list[Floats] = []
-        self.effort: dict[str, Any] = {"full": np.ravel(_FULL).tolist()}
+        self.effort: dict[str, Any] = {"full": (np.ravel(_FULL) * max(n_curved, 3) // 3).tolist()}
         self.effort["least"] = np.ravel(_LEAST).tolist()
         self.end_round()
 
@@ -59,7 +61,7 @@ class Experience:
             added = self._problem.to_box(np.array(new))
             self.entries = np.vstack([self.entries, added])[: self._capacity]
         self._rescued, self._novel = [], []
-        rates = (self._n_gained + 1) / (self._n_searched + 1)
+        rates = (self._n_gained + _PRIOR_GAINS) / (self._n_searched + 1)
         self.effort = self.effort | {"shares": (rates / np.ravel(_WORTHWHILE)).tolist()}
-        if new:  # a larger dictionary makes the old gains less likely to recur
+        if len(new) > 0.2 * len(self.entries):  # a larger dictionary makes the old gains less likely to recur
             self._n_gained /= 2

@@ -14,6 +14,7 @@ from .order import sample
 from .stack import MOST_NUMBERS, Stack
 
 _SAMPLE = 256  # data sets
+_EVALUATIONS = 150  # x D, for a first fit with no open bound
 _CLEAR = 4.5  # a correlation of neighbours, in its deviations for noise
 
 
@@ -69,5 +70,8 @@ def fit_first(model: Model, stack: Stack, index: int, problem: Problem, **option
             return ((model.predict(points.T).take(used, axis=1) - values) * weights).T
         return (model.predict_one(points).take(used) - values) * weights
 
+    # The driver searches as well, and far more quickly. Only `fit` finds a wave's nearest alias.
+    if problem.scales is None:
+        options["callback"] = lambda found: found.nfev > _EVALUATIONS * problem.dim
     bounds = list(zip(problem.low, problem.high, strict=True))
     return fit(residuals, bounds, vectorized=model.vectorized, log_scale=problem.log_scale, **options)

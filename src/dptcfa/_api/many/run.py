@@ -44,7 +44,8 @@ class Run:
     ) -> None:
         self._stack, self._setup, self._symmetries = stack, setup, symmetries
         self._problem = Problem(**setup.variables)
-        self._experience = Experience(self._problem, first, setup.capacity)
+        n_curved = len(self._problem.columns()) - len(setup.terms.linear)
+        self._experience = Experience(self._problem, first, setup.capacity, n_curved)
         self._n_workers = n_workers
         numbers = stack.n_rows + self._problem.dim**2
         self._most = min(max(MOST_NUMBERS // numbers, 1), _MOST_IN_CHUNK)

@@ -61,6 +61,8 @@ cdef class Search(Component):
     cdef double* visited             # the best minimum, and then the entries that were tried
     cdef Py_ssize_t n_matches
     cdef Py_ssize_t n_starts, n_futile
+    cdef bint is_independent         # the present start owes nothing to the best point
+    cdef Py_ssize_t n_agreeing       # such starts that came back to it, less the others
     cdef double lot                  # uniform; it is searched fully if this is below the share
     cdef double value_of_mean        # NaN until it is needed
     cdef double* predictions         # of counts, at the best point
@@ -70,6 +72,7 @@ cdef class Search(Component):
     cdef double value
     cdef double* lengths             # over which each variable acts linearly
     cdef Py_ssize_t strength, look
+    cdef Py_ssize_t held             # a variable on a bound that is not linear, until tried; or -1
     cdef double weakest              # as in `Evidence`
     cdef bint is_exact, is_strong
 
@@ -95,7 +98,8 @@ cdef class Search(Component):
     cdef bint explains_nothing(self, double value) noexcept nogil
     cdef bint is_pointless(self) noexcept nogil
     cdef void keep_minimum(self) noexcept nogil
-    cdef bint is_on_bound(self) noexcept nogil
+    cdef Py_ssize_t find_held(self) noexcept nogil
+    cdef void start_across(self) noexcept nogil
     cdef void classify(self) noexcept nogil
     cdef Py_ssize_t patience(self) noexcept nogil
     cdef void note_entry(self, Py_ssize_t entry) noexcept nogil

@@ -5,7 +5,7 @@ next best entries in other basins, and the hops and draws of a single fit.
 """
 
 cimport cython
-from libc.math cimport INFINITY, NAN
+from libc.math cimport INFINITY, NAN, sqrt
 
 from ..base.box cimport Space
 from ..base.score cimport Score, darkest
@@ -18,15 +18,18 @@ from .dictionary cimport GROUP, Excluded
 
 
 cdef double LEAST_GAIN = 1e-5       # as a share of the value
+cdef double AGREEING = 1.002        # a ratio of values, of which one may be cut short
 cdef double NEGLIGIBLE = 5e-3       # a gain, in variances of the noise
 cdef double WORTHWHILE = 0.05       # the same
-cdef double CHANCE_GAIN = 12        # what a search finds in noise, and 2 more for each variable
+cdef double CHANCE_GAIN = 20        # what a search finds in noise, and 2 more for each variable
 cdef double LEAST_SIGNIFICANT = 8   # a term, in deviations of the noise
 cdef double LEAST_UNCLEAR = 2.5, LEAST_PATTERN = 4  # standard normal deviates
+cdef double TURN = 6.283185307179586
 
 cdef enum:
     LEAST_FREEDOM = 15  # degrees, for a pattern to show
-    STEPS_IN_NOISE = 5
+    STEPS_IN_NOISE = 4
+    N_AGREEING = 5      # independent starts that end a search, if they meet no other minimum
     NEAR_STARTS = 20    # under loose bounds, before any lies far from the first
 
 
@@ -61,7 +64,8 @@ cdef class Search(Component):
         self.value = self.first_value = INFINITY
         self.value_of_mean = self.weakest = NAN
         self.strength, self.look = WEAK, PATTERN
-        self.n_starts = self.n_futile = self.n_matches = 0
+        self.n_starts = self.n_futile = self.n_matches = self.n_agreeing = 0
+        self.held, self.is_independent = -1, False
         self.is_finished = self.is_exact = self.is_strong = self.has_gained = False
         for j in range(self.box.dim):
             self.visited[j], self.lengths[j] = 0 if start == NULL else start[j], 0
@@ -126,6 +130,8 @@ cdef class Search(Component):
         self.n_futile += 1
         if is_record:
             self.keep_minimum()
+        elif self.is_independent:
+            self.n_agreeing += 1 if self.searcher.value < AGREEING * self.value else -1
         if self.n_starts == 1:
             self.n_futile, self.first_kind = 0, self.strength * N_LOOKS + self.look
             self.is_searched = self.lot < self.effort.shares[self.first_kind]
@@ -172,7 +178,7 @@ cdef class Search(Component):
         self.classify()
         if self.n_starts > 1 and gain > WORTHWHILE * self.variance(self.value):
             if not (was_empty and self.strength == EMPTY):
-                self.has_gained, self.n_futile = True, 0
+                self.has_gained, self.n_futile, self.n_agreeing = True, 0, 0
 
     cdef void classify(self) noexcept nogil:
         cdef Py_ssize_t grade = self.searcher.evidence.grade
@@ -195,17 +201,34 @@ cdef class Search(Component):
             self.strength = SIGNIFICANT
         else:
             self.strength = EMPTY if self.explains_nothing(self.value) else WEAK
-        if self.strength >= SIGNIFICANT and self.is_on_bound() and not self.is_exact:
+        self.held = self.find_held()
+        if self.strength >= SIGNIFICANT and self.held >= 0 and not self.is_exact:
             self.strength = BOUNDED
 
-    cdef bint is_on_bound(self) noexcept nogil:
-        """A phase that is held there may have its minimum a turn away."""
+    cdef Py_ssize_t find_held(self) noexcept nogil:
         cdef Py_ssize_t i, j
+        cdef double gap, least = 0.01 * sqrt(self.variance(self.value))
         for i in range(self.dictionary.n_linear, self.box.dim):
-            j = self.dictionary.terms.linearity.order[i]
-            if not self.box.bounds.low[j] < self.searcher.x[j] < self.box.bounds.high[j]:
-                return True
-        return False
+            j = self.dictionary.terms.order[i]
+            gap = min(
+                self.searcher.x[j] - self.box.bounds.low[j],
+                self.box.bounds.high[j] - self.searcher.x[j],
+            )
+            if gap * self.searcher.slopes[j] <= least and gap <= 1e-3 * self.box.sampling.width[j]:
+                return j
+        return -1
+
+    cdef void start_across(self) noexcept nogil:
+        """An angle that a bound holds back has its minimum a turn away, or by the other bound."""
+        cdef double* start = self.visited + (MOST_MATCHES + 1) * self.box.stride
+        cdef Py_ssize_t j = self.held
+        cdef double turn = min(TURN, self.box.bounds.width[j])
+        if self.box.bounds.width[j] == 360:
+            turn = 360
+        self.box.kernels.copy(start, self.visited, self.box.stride)
+        start[j] += turn if 2 * (start[j] - self.box.bounds.low[j]) < self.box.bounds.width[j] else -turn
+        self.held = -1
+        self.searcher.start_classic(start)
 
     cdef Py_ssize_t patience(self) noexcept nogil:
         cdef Py_ssize_t kind = self.strength * N_LOOKS + self.look
@@ -219,14 +242,19 @@ cdef class Search(Component):
     cdef void go_on(self) noexcept nogil:
         if not self.searcher.is_finished:
             return
-        self.is_finished = self.n_futile >= self.patience()
+        cdef bint tries_across = self.held >= 0 and self.strength != EMPTY and not self.is_exact
+        self.is_finished = self.n_futile >= self.patience() or self.n_agreeing >= N_AGREEING
+        self.is_finished &= not tries_across
+        self.is_independent = False
         if self.is_finished:
             return
         # Hops need the linear variables, even if a descent has had to do without.
         self.searcher.doubts_linearity = False
         if not self.data.uses_deviance:
             self.searcher.linearity.copy(self.dictionary.terms.linearity)
-        if self.spare_guess != NULL:
+        if tries_across:
+            self.start_across()
+        elif self.spare_guess != NULL:
             self.searcher.start_classic(self.spare_guess)
             self.spare_guess = NULL
         elif not (self.n_starts % 2 and self.start_from_match()):
@@ -257,6 +285,10 @@ cdef class Search(Component):
 
     cdef void start_from_draws(self) noexcept nogil:
         cdef Starts* starts = &self.starts
+        # With one term a hop is a new start, but costs more.
+        cdef double hop_chance = starts.hop_chance
+        if self.box.dim - self.dictionary.n_linear <= 2 or self.n_agreeing > 0:
+            hop_chance *= 0.5
         cdef bint has_point = self.searcher.gate.best_score.value < INFINITY
         cdef bint by_magnitude = self.searcher.stream.unit() < starts.magnitude_chance
         self.searcher.draws.reach = 0
@@ -270,8 +302,9 @@ cdef class Search(Component):
                 )
                 self.searcher.draws.reach = 0.5 + 2.5 * self.searcher.stream.unit()
         self.searcher.is_relative = by_magnitude or starts.is_loose
-        if not (has_point and self.searcher.stream.unit() < starts.hop_chance):
+        if not (has_point and self.searcher.stream.unit() < hop_chance):
             self.searcher.start_afresh(starts.n_draws, by_magnitude, 1)
+            self.is_independent = self.searcher.draws.reach == 0
         elif self.searcher.stream.unit() < starts.adjacent_chance:
             self.searcher.start_with_hop(
                 starts.hop_draws, by_magnitude,
