@@ -13,10 +13,10 @@ from ..._types import Floats
 # The starts in a row that must fail to beat a minimum. The columns are for residuals that look
 # like noise, that are unclear, and that have a pattern.
 _FULL = [
-    [6, 12, 120],  # it is no better than a constant
-    [12, 24, 120],  # some term is weak
-    [4, 12, 120],  # every term is significant
-    [12, 24, 60],  # and a parameter is on a bound
+    [6, 12, 90],  # it is no better than a constant
+    [9, 21, 90],  # some term is weak
+    [3, 12, 60],  # every term is significant
+    [9, 21, 60],  # and a parameter is on a bound
     [2, 4, 12],  # the evidence is strong
     [0, 0, 4],  # it is sure
 ]

@@ -69,7 +69,7 @@ def _prepare(
     variables = {"bounds": pairs, "x0": start, "is_fit": True}
     free = problem.columns()
     setup = Setup(
-        model, variables, loss, stack.are_counts, Terms([], {}, None, np.ones((len(free), 1))), row_weights(stack, index),
+        model, variables, loss, stack.are_counts, Terms([], {}, None, np.ones((len(free), 1)), []), row_weights(stack, index),
         None, False, seed,
     )
     driver = setup.driver()

@@ -45,7 +45,8 @@ class Setup(NamedTuple):
         shared = ("hop_chance", "adjacent_chance", "share_drawn", "longest_fit_hop", "n_draws")
         starts = {name: getattr(tuning, name) for name in shared} | {
             "magnitude_chance": chance,
-            "hop_draws": tuning.hop_draws[0],
+            "least_draws": tuning.hop_draws[0],
+            "most_draws": tuning.hop_draws[1],
             "is_loose": self.is_loose,
             "are_counts": self.are_counts,
         }

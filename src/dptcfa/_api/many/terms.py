@@ -18,6 +18,7 @@ class Terms(NamedTuple):
     constants: dict[int, Floats]  # the terms that no other parameter changes, for a height of 1
     rest: Floats | None  # the model without any term, if that is constant too
     effects: Floats  # for each parameter: 1 for each term that it changes, and for the rest
+    likes: list[list[int]]  # terms of one form: the height of each, and the parameters of it alone
 
 
 def moved(problem: Problem, x: Floats, shares: Floats) -> Floats:
@@ -46,6 +47,14 @@ def _split(
     return np.vstack([terms, rest]), _ROUNDING * np.append(of_terms, of_rest)
 
 
+def _find_likes(linear: list[int], effects: Floats) -> list[list[int]]:
+    is_own = effects.sum(axis=1) == 1
+    terms = [[j, *np.flatnonzero(is_own * effects[:, i]).tolist()] for i, j in enumerate(linear)]
+    lengths = [len(term) for term in terms if len(term) > 1]
+    likes = [term for term in terms if len(term) == max(lengths, key=lengths.count, default=0)]
+    return likes if len(likes) > 1 else []
+
+
 def find_terms(
     model: Model, problem: Problem, x: Floats, linear: list[int], is_used: Floats
 ) -> Terms:
@@ -62,4 +71,4 @@ def find_terms(
     is_constant[:-1] &= sizes[:-1] > 1e4 * rounding[:-1]
     constants = {j: terms[i] for i, j in enumerate(linear) if is_constant[i]}
     rest = terms[-1] * (sizes[-1] > rounding[-1]) if is_constant[-1] else None
-    return Terms(linear, constants, rest, effects)
+    return Terms(linear, constants, rest, effects, _find_likes(linear, effects))

@@ -18,7 +18,7 @@ class Driver:
         reachable: tuple[Floats, Floats],
         loss: Loss,
         model: Objective | Callable[[Floats, Floats], None],
-        terms: tuple[list[int], dict[int, Floats], Floats | None, Floats],
+        terms: tuple[Any, ...],
         weights: Floats,
         starts: dict[str, Any],
         guess: Floats | None,

@@ -40,7 +40,8 @@ cdef struct Effort:
 # As in `Tuning`.
 cdef struct Starts:
     double hop_chance, adjacent_chance, share_drawn, magnitude_chance
-    Py_ssize_t longest_fit_hop, n_draws, hop_draws
+    Py_ssize_t longest_fit_hop, n_draws
+    Py_ssize_t least_draws, most_draws  # of a hop
     bint is_loose
     bint are_counts
 
@@ -71,6 +72,7 @@ cdef class Search(Component):
     # The best minimum. `visited` begins with its point.
     cdef double value
     cdef double* lengths             # over which each variable acts linearly
+    cdef double* slopes              # the lengths of the Jacobian's columns
     cdef Py_ssize_t strength, look
     cdef Py_ssize_t held             # a variable on a bound that is not linear, until tried; or -1
     cdef double weakest              # as in `Evidence`
@@ -104,4 +106,5 @@ cdef class Search(Component):
     cdef Py_ssize_t patience(self) noexcept nogil
     cdef void note_entry(self, Py_ssize_t entry) noexcept nogil
     cdef bint start_from_match(self) noexcept nogil
+    cdef void start_with_split(self) noexcept nogil
     cdef void start_from_draws(self) noexcept nogil

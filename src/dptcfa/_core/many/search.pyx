@@ -5,7 +5,7 @@ next best entries in other basins, and the hops and draws of a single fit.
 """
 
 cimport cython
-from libc.math cimport INFINITY, NAN, sqrt
+from libc.math cimport INFINITY, NAN, fabs, sqrt
 
 from ..base.box cimport Space
 from ..base.score cimport Score, darkest
@@ -24,12 +24,15 @@ cdef double WORTHWHILE = 0.05       # the same
 cdef double CHANCE_GAIN = 20        # what a search finds in noise, and 2 more for each variable
 cdef double LEAST_SIGNIFICANT = 8   # a term, in deviations of the noise
 cdef double LEAST_UNCLEAR = 2.5, LEAST_PATTERN = 4  # standard normal deviates
+cdef double LINEAR_SHARE = 0.6      # of a peak, that a move by its linear length changes
+cdef double OTHER_TERM = 0.3        # a chance
 cdef double TURN = 6.283185307179586
 
 cdef enum:
     LEAST_FREEDOM = 15  # degrees, for a pattern to show
     STEPS_IN_NOISE = 4
     N_AGREEING = 5      # independent starts that end a search, if they meet no other minimum
+    FIRST_STARTS = 12   # after a gain, of which a third are splits
     NEAR_STARTS = 20    # under loose bounds, before any lies far from the first
 
 
@@ -45,8 +48,9 @@ cdef class Search(Component):
         self.searcher.seeks_linearity, self.searcher.enough = False, evidence.NONE
         self.searcher.evidence.may_use_order = True
         self.probes = KnownProbes(self.searcher, self.data, dictionary.terms)
-        self.visited = self.new_reals((MOST_MATCHES + 3) * self.box.stride)
+        self.visited = self.new_reals((MOST_MATCHES + 4) * self.box.stride)
         self.lengths = self.visited + (MOST_MATCHES + 2) * self.box.stride
+        self.slopes = self.lengths + self.box.stride
         self.predictions = self.new_reals(self.data.stride)
 
     cdef void begin(
@@ -163,8 +167,8 @@ cdef class Search(Component):
         ) < LEAST_UNCLEAR
 
     cdef void keep_minimum(self) noexcept nogil:
-        cdef Py_ssize_t j
-        cdef double gain = self.value - self.searcher.value
+        cdef Py_ssize_t i, j
+        cdef double size, gain = self.value - self.searcher.value
         cdef bint was_empty = self.strength == EMPTY
         self.value, self.weakest = self.searcher.value, self.searcher.evidence.weakest
         self.searcher.value_to_beat = (1 - LEAST_GAIN) * self.value
@@ -174,6 +178,15 @@ cdef class Search(Component):
             self.lengths[j] = self.searcher.evidence.lengths[j]
             if not (self.searcher.evidence.is_determined and self.lengths[j] < INFINITY):
                 self.lengths[j] = 0
+            self.slopes[j] = self.searcher.slopes[j]
+        # Wide probes overstate a term that is smaller than their own effect.
+        for i in range(self.dictionary.n_linear, self.box.dim):
+            size = self.dictionary.terms.size_for(
+                self.dictionary.terms.order[i], self.visited, self.slopes
+            )
+            size *= LINEAR_SHARE / sqrt(self.variance(self.value))
+            if size < INFINITY and not size >= self.weakest:
+                self.weakest = size
         self.is_strong = self.is_exact or self.searcher.evidence.grade >= evidence.STRONG
         self.classify()
         if self.n_starts > 1 and gain > WORTHWHILE * self.variance(self.value):
@@ -248,6 +261,7 @@ cdef class Search(Component):
         self.is_independent = False
         if self.is_finished:
             return
+        cdef bint may_split = self.dictionary.terms.n_likes > 0 and self.value < INFINITY
         # Hops need the linear variables, even if a descent has had to do without.
         self.searcher.doubts_linearity = False
         if not self.data.uses_deviance:
@@ -257,7 +271,9 @@ cdef class Search(Component):
         elif self.spare_guess != NULL:
             self.searcher.start_classic(self.spare_guess)
             self.spare_guess = NULL
-        elif not (self.n_starts % 2 and self.start_from_match()):
+        elif self.n_starts % (3 if self.n_futile < FIRST_STARTS else 12) == 2 and may_split:
+            self.start_with_split()
+        elif not (self.n_starts % 3 == 1 and self.start_from_match()):
             self.start_from_draws()
 
     cdef void note_entry(self, Py_ssize_t entry) noexcept nogil:
@@ -283,6 +299,32 @@ cdef class Search(Component):
         self.searcher.start_classic(start if self.value < INFINITY else self.dictionary.point(entry))
         return True
 
+    cdef void start_with_split(self) noexcept nogil:
+        """Give up one term, as a rule the smallest, and split another in two.
+
+        Where two peaks overlap, one term may cover both while another fits the noise.
+        """
+        cdef double* start = self.visited + (MOST_MATCHES + 1) * self.box.stride
+        cdef Py_ssize_t i, j, spare = 0, n = self.dictionary.terms.n_likes
+        cdef double move, least = INFINITY
+        for i in range(n):
+            j = self.dictionary.terms.like(i)[0]
+            if fabs(self.visited[j]) * self.slopes[j] < least:
+                spare, least = i, fabs(self.visited[j]) * self.slopes[j]
+        if self.searcher.stream.unit() < OTHER_TERM:
+            spare = self.searcher.stream.below(n)
+        cdef const Py_ssize_t* new = self.dictionary.terms.like(spare)
+        cdef const Py_ssize_t* old = self.dictionary.terms.like(self.searcher.stream.other_than(spare, n))
+        cdef double size = fabs(self.visited[old[0]]) * self.slopes[old[0]]
+        self.box.kernels.copy(start, self.visited, self.box.stride)
+        start[new[0]] = start[old[0]] = 0.5 * self.visited[old[0]]
+        for i in range(1, self.dictionary.terms.like_length):
+            move = (self.searcher.stream.unit() - 0.5) * size / self.slopes[old[i]]
+            move = move if fabs(move) < INFINITY else 0
+            start[new[i]], start[old[i]] = self.visited[old[i]] + move, self.visited[old[i]] - move
+        self.searcher.start_classic(start)
+        self.searcher.is_classic = False  # its first steps would be too long
+
     cdef void start_from_draws(self) noexcept nogil:
         cdef Starts* starts = &self.starts
         # With one term a hop is a new start, but costs more.
@@ -307,7 +349,7 @@ cdef class Search(Component):
             self.is_independent = self.searcher.draws.reach == 0
         elif self.searcher.stream.unit() < starts.adjacent_chance:
             self.searcher.start_with_hop(
-                starts.hop_draws, by_magnitude,
+                min(starts.least_draws + 2 * self.n_starts, starts.most_draws), by_magnitude,
                 1 + self.searcher.stream.below(starts.longest_fit_hop),
             )
         else:

@@ -4,6 +4,7 @@ A term is constant if no other variable changes it, as with an offset.
 """
 
 cimport cython
+from libc.math cimport INFINITY, fabs
 
 from ..base.box cimport Box
 from ..base.component cimport array_to_row, array_to_rows
@@ -13,7 +14,9 @@ from ..squares.structure cimport CURVED, LINEAR
 
 @cython.final
 cdef class Terms(Component):
-    def __cinit__(self, Box box not None, Py_ssize_t n_rows, linear, dict constants, rest, effects):
+    def __cinit__(
+        self, Box box not None, Py_ssize_t n_rows, linear, dict constants, rest, effects, likes
+    ):
         """The arguments from `linear` on are those of Python's `Terms`."""
         cdef Py_ssize_t i, j
         linear = [j for j in range(box.dim) if j in linear]
@@ -35,6 +38,20 @@ cdef class Terms(Component):
             self.order[i] = self.linearity.order[i]
         self.effects = self.new_reals(box.dim * (self.n_linear + 1))
         array_to_rows(effects, self.effects, box.dim, self.n_linear + 1, self.n_linear + 1)
+        self.n_likes, self.like_length = len(likes), len(likes[0]) if likes else 0
+        self.likes = self.new_indices(self.n_likes * self.like_length)
+        for i in range(self.n_likes):
+            for j in range(self.like_length):
+                self.like(i)[j] = range(box.dim)[likes[i][j]]
+
+    cdef double size_for(self, Py_ssize_t j, const double* x, const double* slopes) noexcept nogil:
+        cdef Py_ssize_t i, k
+        cdef const double* effects = self.effects + j * (self.n_linear + 1)
+        cdef double size = -1
+        for i in range(self.n_linear):
+            k = self.linearity.order[i]
+            size = max(size, fabs(x[k]) * slopes[k]) if effects[i] else size
+        return INFINITY if effects[self.n_linear] or size < 0 else size
 
     cdef double growth(self, Py_ssize_t j, const double* old, const double* new) noexcept nogil:
         cdef Py_ssize_t i, k
