@@ -31,8 +31,9 @@ _USUAL_ENTRIES = 256  # beyond which only a fit that needed a later start is add
 
 
 class Experience:
-    def __init__(self, problem: Problem, first: Floats, capacity: int, n_curved: int) -> None:
+    def __init__(self, problem: Problem, first: Floats, capacity: int, n_curved: int, count: int) -> None:
         self._problem, self._capacity = problem, capacity
+        self._n_usual = min(_USUAL_ENTRIES, capacity, count // 4)
         self.entries = problem.to_box(first[np.newaxis])
         self._n_searched, self._n_gained = np.zeros((2, np.size(_FULL)))
         self._rescued: list[Floats] = []
@@ -50,7 +51,7 @@ class Experience:
         is_novel, size = summaries["novelty"] > _LEAST_NOVELTY, len(self.entries)
         for found, is_one, most in (
             (self._rescued, is_novel & has_gained, self._capacity),
-            (self._novel, is_novel & ~has_gained, min(_USUAL_ENTRIES, self._capacity)),
+            (self._novel, is_novel & ~has_gained, self._n_usual),
         ):
             # The fits of one round cannot see each other, so many would be near duplicates.
             room = min(most - size, size + 4) - len(found)

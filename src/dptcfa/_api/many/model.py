@@ -41,8 +41,15 @@ class Model:
         self._is_jax = False
 
     def _call(self, points: Floats) -> Floats:
-        with _in_double_precision() if self._is_jax else contextlib.nullcontext():
-            return as_residuals(self.fun(points, *self.args), "model")
+        """Return a row of predictions for each column of points, or one for a single point."""
+        if self._is_jax:
+            with _in_double_precision():
+                returned = self.fun(points, *self.args)
+        else:
+            returned = self.fun(points, *self.args)
+        if type(returned) is np.ndarray and returned.shape == (self.n_rows, *points.shape[1:]):
+            return returned.T
+        return self._check(returned, points)
 
     def inspect(self, point: Floats) -> None:
         """Call it once, to see what kind of array it returns."""
@@ -53,9 +60,11 @@ class Model:
         self._is_jax = isinstance(returned, getattr(sys.modules.get("jax"), "Array", ()))
         if has_mask(returned):
             self.fun = functools.partial(_without_mask, self.fun)
-        self._check(as_residuals(returned, "model"), count if self.vectorized else None)
+        self._check(returned, points)
 
-    def _check(self, predictions: Floats, count: int | None) -> Floats:
+    def _check(self, returned: Any, points: Floats) -> Floats:
+        predictions = as_residuals(returned, "model")
+        count = points.shape[1] if self.vectorized else None
         if count is not None and (predictions.ndim < 2 or predictions.shape[-1] != count):
             raise ValueError(
                 f"a vectorized model must return shape (M, S), which for {count} points is "
@@ -66,20 +75,19 @@ class Model:
                 f"the model returned {length} predictions, but each data set has {self.n_rows} "
                 "values: those must lie along the last axis of data"
             )
-        return predictions.reshape(self.n_rows, -1).T
+        return predictions.reshape(self.n_rows, *points.shape[1:]).T
 
     def fill(self, points: Floats, out: Floats) -> None:
         """Write a row of predictions for each row of points."""
         if not self.vectorized:
-            out[:] = [self._check(self._call(point.copy()), None)[0] for point in points]
+            out[:] = [self._call(point.copy()) for point in points]
             return
         for first in range(0, len(points), self.width):
             block = points[first : first + self.width]
-            count = size = len(block)
+            count = len(block)
             if self._is_jax:  # it compiles for each new shape
-                size = _FEW if count <= _FEW else self.width
-                block = np.resize(block, (size, block.shape[1]))
-            out[first : first + count] = self._check(self._call(block.T.copy()), size)[:count]
+                block = np.resize(block, (_FEW if count <= _FEW else self.width, block.shape[1]))
+            out[first : first + count] = self._call(block.T.copy())[:count]
 
     def predict(self, points: Floats) -> Floats:
         out = np.empty((len(points), self.n_rows))
@@ -90,10 +98,7 @@ class Model:
     def predict_one(self, point: Floats) -> Floats:
         """For a model that is not vectorized."""
         self.nfev += 1
-        returned = self._call(point) if self._is_jax else self.fun(point, *self.args)
-        if type(returned) is np.ndarray and returned.shape == (self.n_rows,):
-            return returned
-        return self._check(as_residuals(returned, "model"), None).ravel()
+        return self._call(point)
 
     def for_driver(self) -> Objective | Callable[[Floats, Floats], None]:
         """Each thread needs its own, or all would update one count of references to `args`."""

@@ -13,12 +13,12 @@ from .labels import Symmetry, relabel
 from .order import Round, rounds
 from .result import FitManyResult, FitStatus
 from .solver import Chunk, Setup, Solved
-from .stack import MOST_NUMBERS, Stack
+from .stack import Stack
 from .team import Map
 
 _UNSOLVED = -1  # in place of a status
 _SECONDS_PER_CHUNK = 0.02
-_MOST_IN_CHUNK = 4096
+_MOST_IN_CHUNK, _NUMBERS_IN_CHUNK = 4096, 600_000
 
 
 def empty_result(count: int, names: tuple[str, ...], seed: int) -> FitManyResult:
@@ -45,10 +45,10 @@ class Run:
         self._stack, self._setup, self._symmetries = stack, setup, symmetries
         self._problem = Problem(**setup.variables)
         n_curved = len(self._problem.columns()) - len(setup.terms.linear)
-        self._experience = Experience(self._problem, first, setup.capacity, n_curved)
+        self._experience = Experience(self._problem, first, setup.capacity, n_curved, stack.count)
         self._n_workers = n_workers
         numbers = stack.n_rows + self._problem.dim**2
-        self._most = min(max(MOST_NUMBERS // numbers, 1), _MOST_IN_CHUNK)
+        self._most = min(max(_NUMBERS_IN_CHUNK // numbers, 1), _MOST_IN_CHUNK)
         self._size = 1  # of a chunk that takes about _SECONDS_PER_CHUNK
 
     def _guesses(self, indices: Any) -> Floats | None:

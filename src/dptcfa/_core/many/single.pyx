@@ -21,7 +21,9 @@ cdef enum:
     OVER
 
 
-cdef double LEAST_TERM = 3  # in deviations of the noise, for an error bar to hold
+# Sizes of the weakest term, in deviations of the noise.
+cdef double LEAST_TERM = 3          # for an error bar to hold
+cdef double LEAST_FOR_JACOBIAN = 6  # for the last step to leave it as it was, to a percent
 
 
 @cython.final
@@ -107,7 +109,12 @@ cdef class SingleFit(Component):
         cdef double unit
         self.space.decode(self.x, self.search.searcher.x)
         self.fun, self.value_noise = self.search.value, self.search.searcher.noise.jumps
-        self.has_jacobian = self.search.searcher.has_final_jacobian and not self.data.uses_deviance
+        self.has_jacobian = self.search.searcher.has_final_jacobian or (
+            self.search.weakest > LEAST_FOR_JACOBIAN and self.search.probes.is_confirmed
+            and self.search.searcher.evidence.is_determined
+            and self.search.searcher.are_columns_exact()
+        )
+        self.has_jacobian &= not self.data.uses_deviance
         if not self.has_jacobian:
             return
         self.differences.restart(self.x, self.search.searcher.residuals, self.data.n_used, False)

@@ -230,10 +230,12 @@ cdef class TrustRegion(Component):
         """Free the held variables that pull inwards, and return whether there are any."""
         cdef Py_ssize_t i
         cdef double slope
-        cdef bint has_freed = False
-        self.cost(self.step)
+        cdef bint has_freed = False, has_work = False
         for i in range(self.jacobian.n_columns):
             if self.is_held[i]:
+                if not has_work:
+                    self.cost(self.step)
+                    has_work = True
                 slope = self.kernels.dot(self.jacobian.coordinates_of(i), self.work, self.stride)
                 slope += self.damping * self.scales[i] * self.scales[i] * self.step[i]
                 if self.step[i] < self.high[i] if slope < 0 else self.step[i] > self.low[i]:
