@@ -25,8 +25,8 @@ HOTTEST = ("engine.loop", "paper.fireflies")
 COLDEST = (
     *("asynchronous.adapter", "asynchronous.generational", "asynchronous.local"),
     *("base.stream", "model.noisy", "search.additivity"),
-    *("squares.differences", "squares.draws", "squares.multistart", "squares.structure"),
-    *("base.variables", "many.driver", "many.single", "many.terms"),
+    *("squares.differences", "squares.draws", "squares.structure"),
+    *("base.variables", "many.terms"),
 )
 
 DIRECTIVES = {

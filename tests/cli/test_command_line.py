@@ -15,7 +15,7 @@ from ways import luckiest_value
 import dptcfa
 from dptcfa._cli import main
 from dptcfa._cli.numbers import read_pairs
-from dptcfa._evaluation.parallel import _has_gil
+from dptcfa._evaluation.parallel import has_gil
 
 MODEL = """
 import os
@@ -279,7 +279,7 @@ def test_worker_processes_load_the_users_file(command, folder):
         out, err = process.communicate(timeout=120)
     assert (process.returncode, out, err) == command(f"run model.py:loss {line}")
     others = {path.name for path in folder.glob("process-*")} - {f"process-{process.pid}"}
-    assert bool(others) == _has_gil()  # without it, workers are threads
+    assert bool(others) == has_gil()  # without it, workers are threads
 
 
 def test_a_checkpoint_goes_on_with_a_larger_budget(command):

@@ -71,7 +71,7 @@ def test_annotations_are_not_evaluated_on_the_way():
     assert dptcfa.minimize(loss, BOX, args=Model(3), max_evals=4, workers=2).fun == 5
 
 
-@pytest.mark.skipif(not parallel._has_gil(), reason="no processes")
+@pytest.mark.skipif(not parallel.has_gil(), reason="no processes")
 def test_what_a_worker_cannot_import_is_named(monkeypatch):
     pytest.importorskip("loky")
     module = type(sys)("only_here")
@@ -175,7 +175,7 @@ except KeyError as error:
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it starts a shell")
-@pytest.mark.skipif(not parallel._has_gil(), reason="no processes")
+@pytest.mark.skipif(not parallel.has_gil(), reason="no processes")
 def test_busy_workers_die_without_psutil_or_pgrep(tmp_path):
     pytest.importorskip("loky")
     with start_python(SLIM_CONTAINER, env={**os.environ, "FOLDER": str(tmp_path)}) as script:

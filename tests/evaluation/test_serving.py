@@ -21,7 +21,7 @@ from dptcfa._evaluation.objective import as_objective
 from dptcfa._evaluation.parallel import executors
 
 needs_processes = pytest.mark.skipif(
-    not (parallel._has_gil() and parallel._has_loky()), reason="workers would be threads"
+    not (parallel.has_gil() and parallel._has_loky()), reason="workers would be threads"
 )
 
 
@@ -198,7 +198,7 @@ def test_constraints_share_the_objectives_cache_and_see_the_point_unchanged(two)
     source = Listed(range(6)).served(fun, two, constraints={"type": "eq", "fun": limit})
     for i in range(6):
         assert source.constraint_values[i][:2] == [source.values[i], i]
-    is_here = two != 2 or not parallel._has_gil()
+    is_here = two != 2 or not parallel.has_gil()
     assert (source.constraint_values[0][2] == os.getpid()) == is_here
     assert source.constraints.tolerances.tolist() == [1e-6] * 3
 

@@ -26,7 +26,7 @@ LINE = np.linspace([0, 0, 0], [1, 1, 1], 41)
 def processes():
     """Checks that a test's worker processes, and the threads that serve them, are gone."""
     pytest.importorskip("loky")
-    if not parallel._has_gil():
+    if not parallel.has_gil():
         pytest.skip("without the GIL, workers are threads")
     before = set(multiprocessing.active_children()), set(threading.enumerate())
     yield

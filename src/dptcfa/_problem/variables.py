@@ -85,6 +85,10 @@ class Problem:
         """Return which of the user's variables each of the box's is."""
         return list(range(self.dim)) if self._box_form is None else self._box_form[0]
 
+    def pairs(self) -> list[tuple[float, float]]:
+        """Return the bounds as they were given."""
+        return list(zip(self.low.tolist(), self.high.tolist(), strict=True))
+
     def middle(self) -> Floats:
         """Return a point well inside the sampling box. It is off centre, since 0 may be singular."""
         return self.space.decode_rows([self.space.box.sampled_at(0.6)])[0]

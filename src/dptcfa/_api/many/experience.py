@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._problem.variables import Problem
 from ..._types import Floats
+from .solver import Setup
 
 # The starts in a row that must fail to beat a minimum. The columns are for residuals that look
 # like noise, that are unclear, and that have a pattern.
@@ -31,7 +32,8 @@ _USUAL_ENTRIES = 256  # beyond which only a fit that needed a later start is add
 
 
 class Experience:
-    def __init__(self, problem: Problem, first: Floats, capacity: int, n_curved: int, count: int) -> None:
+    def __init__(self, setup: Setup, problem: Problem, first: Floats, count: int) -> None:
+        capacity, n_curved = setup.capacity, len(problem.columns()) - len(setup.terms.linear)
         self._problem, self._capacity = problem, capacity
         self._n_usual = min(_USUAL_ENTRIES, capacity, count // 4)
         self.entries = problem.to_box(first[np.newaxis])
@@ -55,7 +57,8 @@ class Experience:
         ):
             # The fits of one round cannot see each other, so many would be near duplicates.
             room = min(most - size, size + 4) - len(found)
-            found.extend(points[np.flatnonzero(is_one)[: max(room, 0)]])
+            if room > 0:
+                found.extend(points[np.flatnonzero(is_one)[:room]])
 
     def end_round(self) -> None:
         if new := self._rescued + self._novel:
@@ -64,5 +67,7 @@ class Experience:
         self._rescued, self._novel = [], []
         rates = (self._n_gained + _PRIOR_GAINS) / (self._n_searched + 1)
         self.effort = self.effort | {"shares": (rates / np.ravel(_WORTHWHILE)).tolist()}
-        if len(new) > 0.2 * len(self.entries):  # a larger dictionary makes the old gains less likely to recur
+        if len(new) > 0.2 * len(
+            self.entries
+        ):  # a larger dictionary makes the old gains less likely to recur
             self._n_gained /= 2

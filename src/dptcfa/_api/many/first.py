@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.objectives.residuals import Loss
 from ..._problem.variables import Problem
 from ..._types import Floats
 from ..fitting.fit import fit
@@ -14,7 +15,7 @@ from .order import sample
 from .stack import MOST_NUMBERS, Stack
 
 _SAMPLE = 256  # data sets
-_EVALUATIONS = 150  # x D, for a first fit with no open bound
+_EVALUATIONS, _EVALUATIONS_IF_OPEN = 150, 2000  # x D
 _CLEAR = 4.5  # a correlation of neighbours, in its deviations for noise
 
 
@@ -60,7 +61,15 @@ def row_weights(stack: Stack, first: int) -> Floats:
     return usual
 
 
-def fit_first(model: Model, stack: Stack, index: int, problem: Problem, **options: Any) -> FitResult:
+def fit_first(
+    model: Model,
+    stack: Stack,
+    index: int,
+    problem: Problem,
+    x0: Floats | None,
+    loss: Loss,
+    seed: int,
+) -> FitResult:
     values, weights = (rows[0] for rows in stack.read_weighted([index]))
     used = np.flatnonzero(weights)
     values, weights = values[used], weights[used]
@@ -70,8 +79,19 @@ def fit_first(model: Model, stack: Stack, index: int, problem: Problem, **option
             return ((model.predict(points.T).take(used, axis=1) - values) * weights).T
         return (model.predict_one(points).take(used) - values) * weights
 
-    # The driver searches as well, and far more quickly. Only `fit` finds a wave's nearest alias.
-    if problem.scales is None:
-        options["callback"] = lambda found: found.nfev > _EVALUATIONS * problem.dim
-    bounds = list(zip(problem.low, problem.high, strict=True))
-    return fit(residuals, bounds, vectorized=model.vectorized, log_scale=problem.log_scale, **options)
+    def is_enough(found: Any) -> bool:
+        """The driver searches too, and far more quickly. Only `fit` finds the nearest alias."""
+        each = _EVALUATIONS if problem.scales is None else _EVALUATIONS_IF_OPEN
+        return bool(found.nfev > each * problem.dim and found.fun < np.inf)
+
+    return fit(
+        residuals,
+        problem.pairs(),
+        x0=x0,
+        loss=loss.name,
+        f_scale=loss.scale,
+        log_scale=problem.log_scale,
+        vectorized=model.vectorized,
+        callback=is_enough,
+        rng=seed,
+    )

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import inspect
 import numbers
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NoReturn
@@ -16,18 +17,15 @@ from ..._pickles import public
 from ..._problem.fitting import Fitting
 from ..._problem.seed import read_seed
 from ..._problem.variables import Problem
-from ..._types import ArrayLike, Floats, Seed
+from ..._types import ArrayLike, Seed
 from ..fitting.fit import read_names
-from ..optimizer import keywords
-from .first import choose_first, fit_first, row_weights
-from .labels import find_symmetries
+from .first import choose_first
 from .model import Model
+from .preparation import prepare
 from .result import FitManyResult
 from .run import Run, empty_result
-from .solver import Setup
 from .stack import Stack, read_guesses
 from .team import team
-from .terms import Terms, find_terms
 
 
 def _read_workers(workers: Any) -> int:
@@ -52,42 +50,6 @@ def _read_problem(bounds: Any, log_scale: Any, x0: Any, stack: Stack) -> Problem
     problem = Problem(bounds, None, log_scale, is_fit=True)
     stack.set_guesses(guesses, problem.dim)
     return problem
-
-
-def _prepare(
-    model: Model, stack: Stack, index: int, problem: Problem, loss: Any, seed: int
-) -> tuple[Setup, Floats, Any, int]:
-    guess = None if problem.starts is None else problem.starts[0]
-    start = guess
-    if stack.guesses is not None and np.isfinite(own := stack.guesses[[index]][0]).all():
-        start = own
-    model.inspect(problem.middle() if start is None else start)
-    first = fit_first(
-        model, stack, index, problem, x0=start, loss=loss.name, f_scale=loss.scale, rng=seed
-    )
-    pairs = list(zip(problem.low, problem.high, strict=True))
-    variables = {"bounds": pairs, "x0": start, "is_fit": True}
-    free = problem.columns()
-    setup = Setup(
-        model, variables, loss, stack.are_counts, Terms([], {}, None, np.ones((len(free), 1)), []), row_weights(stack, index),
-        None, False, seed,
-    )
-    driver = setup.driver()
-    terms = find_terms(model, problem, first.x, driver.find_linear(first.x[free]), setup.weights > 0)
-    linear = [free[j] for j in terms.linear]
-    if problem.log_scale is not None:  # what is solved for needs no scale
-        log_scale = problem.log_scale.copy()
-        log_scale[linear] = False
-        variables = variables | {"log_scale": log_scale}
-    low, high = problem.reachable()
-    is_loose = any(
-        high[j] - low[j] > 100 * max(abs(first.x[j]), 10 * np.nan_to_num(first.stderr[j]))
-        and (problem.log_scale is None or not problem.log_scale[j])
-        for j in set(free) - set(linear)
-    )
-    setup = setup._replace(variables=variables, terms=terms, guess=guess, is_loose=is_loose)
-    symmetries = find_symmetries(model, problem, first, linear)
-    return setup, first.x, symmetries, model.nfev + driver.nfev
 
 
 @contextlib.contextmanager
@@ -142,7 +104,8 @@ def fit_many(
         names: Of the parameters.
     """
     if unknown:
-        raise _checks.unknown_option("fit_many", unknown, keywords(fit_many))
+        options = list(inspect.signature(fit_many).parameters)[3:-1]
+        raise _checks.unknown_option("fit_many", unknown, options)
     are_counts = _checks.choice("loss", loss, (*NAMES, "poisson")) == "poisson"
     stack = Stack(data, sigma, are_counts)
     caller = Model(model, args, _checks.flag("vectorized", vectorized), stack.n_rows)
@@ -159,11 +122,10 @@ def fit_many(
             show(stack.count)
         else:
             with quiet_arithmetic():
-                setup, first, symmetries, result.nfev = _prepare(
-                    caller, stack, index, problem, fitting.loss, seed
-                )
-            with team(setup, n_workers) as solve_all:
-                Run(stack, setup, first, symmetries, n_workers).solve(solve_all, result, show)
+                prepared = prepare(caller, stack, index, problem, fitting.loss, seed)
+            result.nfev = prepared.nfev
+            with team(prepared.setup, n_workers) as solve_all:
+                Run(stack, prepared, n_workers).solve(solve_all, result, show)
     for field in dataclasses.fields(result):
         if isinstance(array := getattr(result, field.name), np.ndarray):
             setattr(result, field.name, array.reshape(stack.shape + array.shape[1:]))

@@ -65,7 +65,9 @@ class Angle(NamedTuple):
         centre = 0 if guesses is None else np.nan_to_num(guesses[:, self.key])
         centre = np.clip(centre, self.low + 0.5 * _TURN, self.high - 0.5 * _TURN)
         angles = estimates[:, 0, self.key]
-        angles[:] = np.clip(angles - _TURN * np.rint((angles - centre) / _TURN), self.low, self.high)
+        angles[:] = np.clip(
+            angles - _TURN * np.rint((angles - centre) / _TURN), self.low, self.high
+        )
         return False
 
 

@@ -1,6 +1,5 @@
 """The user's model, in the forms that the driver and the first fit call."""
 
-import contextlib
 import functools
 import sys
 from collections.abc import Callable
@@ -26,13 +25,15 @@ def _without_mask(fun: Callable[..., Any], *args: Any) -> Any:
 def _in_double_precision() -> Any:
     """JAX computes in single precision by default, which is too coarse for differences."""
     jax = sys.modules["jax"]
-    return (getattr(jax, "enable_x64", None) or jax.experimental.enable_x64)(True)
+    return (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64(True)
 
 
 class Model:
     def __init__(self, fun: Any, args: Any, vectorized: bool, n_rows: int) -> None:
         if is_pointer(fun) or not callable(fun):
-            raise TypeError(f"model must be a Python callable or a numba.njit function, not {fun!r}")
+            raise TypeError(
+                f"model must be a Python callable or a numba.njit function, not {fun!r}"
+            )
         self.fun, self.args = fun, args if isinstance(args, tuple) else (args,)
         self.vectorized, self.n_rows = vectorized, n_rows
         self.is_compiled = is_njit(fun) and not vectorized

@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from ..._problem.variables import Problem
 from ..._types import Floats
 from .experience import Experience
-from .labels import Symmetry, relabel
+from .labels import relabel
 from .order import Round, rounds
+from .preparation import Prepared
 from .result import FitManyResult, FitStatus
-from .solver import Chunk, Setup, Solved
+from .solver import Chunk, Solved
 from .stack import Stack
 from .team import Map
 
 _UNSOLVED = -1  # in place of a status
-_SECONDS_PER_CHUNK = 0.02
+_EARLY = 256  # fits, which are repeated if they fail
+_SECONDS_PER_CHUNK = 0.04
 _MOST_IN_CHUNK, _NUMBERS_IN_CHUNK = 4096, 600_000
 
 
@@ -39,13 +40,10 @@ def empty_result(count: int, names: tuple[str, ...], seed: int) -> FitManyResult
 
 
 class Run:
-    def __init__(
-        self, stack: Stack, setup: Setup, first: Floats, symmetries: list[Symmetry], n_workers: int
-    ) -> None:
-        self._stack, self._setup, self._symmetries = stack, setup, symmetries
-        self._problem = Problem(**setup.variables)
-        n_curved = len(self._problem.columns()) - len(setup.terms.linear)
-        self._experience = Experience(self._problem, first, setup.capacity, n_curved, stack.count)
+    def __init__(self, stack: Stack, prepared: Prepared, n_workers: int) -> None:
+        setup, first, self._symmetries, _ = prepared
+        self._stack, self._setup, self._problem = stack, setup, setup.problem()
+        self._experience = Experience(setup, self._problem, first, stack.count)
         self._n_workers = n_workers
         numbers = stack.n_rows + self._problem.dim**2
         self._most = min(max(_NUMBERS_IN_CHUNK // numbers, 1), _MOST_IN_CHUNK)
@@ -58,13 +56,17 @@ class Run:
         rows[np.isnan(rows).any(axis=1)] = math.nan
         return self._problem.to_box(rows).copy(order="C")
 
+    def _chunk_size(self, round_: Round, n_left: int) -> int:
+        if self._setup.model.vectorized:
+            return self._most  # it may round otherwise in another column, so workers must not count
+        # Shorter ones at the end of a round keep all workers busy.
+        each = -(-(round_.end - round_.first) // self._n_workers)
+        return min(self._size, each, max(n_left // self._n_workers, self._size // 6, 1))
+
     def _chunks(self, round_: Round, status: Any) -> Iterator[Chunk]:
         first = round_.first
         while first < round_.end:
-            # Shorter ones at the end keep all workers busy. A vectorized model may round otherwise
-            # in another column, so its chunks depend on neither the clock nor the workers.
-            size = min(self._size, max((round_.end - first) // (2 * self._n_workers - 1), 1))
-            size = self._most if self._setup.model.vectorized else size
+            size = self._chunk_size(round_, round_.end - first)
             indices = round_.indices(first, size)
             first += size
             if len(indices := indices[status[indices] < 0]):
@@ -84,7 +86,9 @@ class Run:
         result.dof[indices], status = summaries["dof"], summaries["status"]
         result.success[indices] = status <= FitStatus.ON_BOUND
         if may_repeat:  # with a fuller dictionary
-            status[(status == FitStatus.NOT_DETERMINED) | (status == FitStatus.DOUBTFUL)] = _UNSOLVED
+            status[(status == FitStatus.NOT_DETERMINED) | (status == FitStatus.DOUBTFUL)] = (
+                _UNSOLVED
+            )
         result.status[indices] = status
         result.nfev += solved.nfev
         wanted = _SECONDS_PER_CHUNK * len(indices) / max(solved.seconds, 1e-6)
@@ -95,5 +99,5 @@ class Run:
         result.status[:] = _UNSOLVED
         for round_ in rounds(self._stack.count):
             for solved in solve_all(self._chunks(round_, result.status)):
-                show(self._store(solved, result, round_.block == 1 and round_.first < 256))
+                show(self._store(solved, result, round_.block == 1 and round_.first < _EARLY))
             self._experience.end_round()

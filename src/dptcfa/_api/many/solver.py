@@ -34,12 +34,19 @@ class Setup(NamedTuple):
     seed: int
 
     @property
+    def contents(self) -> str:
+        return "the model and its args"
+
+    @property
     def capacity(self) -> int:
         each = len(self.weights) * (len(self.terms.linear) + len(self.terms.effects) + 1)
         return min(max(_NUMBERS_IN_DICTIONARY // each, 8), _MOST_ENTRIES)
 
-    def driver(self) -> Driver:
-        problem, tuning, n_rows = Problem(**self.variables), Tuning(), len(self.weights)
+    def problem(self) -> Problem:
+        return Problem(**self.variables, is_fit=True)
+
+    def driver(self, most_lanes: int = _MOST_LANES) -> Driver:
+        problem, tuning, n_rows = self.problem(), Tuning(), len(self.weights)
         dim = problem.space.box.dim
         chance = tuning.magnitude_chance_if_loose if self.is_loose else tuning.magnitude_chance
         shared = ("hop_chance", "adjacent_chance", "share_drawn", "longest_fit_hop", "n_draws")
@@ -50,7 +57,7 @@ class Setup(NamedTuple):
             "is_loose": self.is_loose,
             "are_counts": self.are_counts,
         }
-        n_lanes = min(max(_NUMBERS_IN_LANES // (dim * n_rows), 1), _MOST_LANES)
+        n_lanes = min(max(_NUMBERS_IN_LANES // (dim * n_rows), 1), most_lanes)
         return Driver(
             *(problem.space, problem.reachable(), self.loss, self.model.for_driver()),
             *(self.terms, self.weights, starts),

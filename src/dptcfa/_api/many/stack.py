@@ -115,4 +115,6 @@ class Stack:
                 self._refuse("data", indices, values, values < 0, reason)
             if self.guesses is not None:
                 rows = self.guesses[indices]
-                self._refuse("x0", indices, rows, (rows < low) | (rows > high), "outside its bounds")
+                self._refuse(
+                    "x0", indices, rows, (rows < low) | (rows > high), "outside its bounds"
+                )

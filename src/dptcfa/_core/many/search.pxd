@@ -102,6 +102,7 @@ cdef class Search(Component):
     cdef void keep_minimum(self) noexcept nogil
     cdef Py_ssize_t find_held(self) noexcept nogil
     cdef void start_across(self) noexcept nogil
+    cdef double find_weakest(self) noexcept nogil
     cdef void classify(self) noexcept nogil
     cdef Py_ssize_t patience(self) noexcept nogil
     cdef void note_entry(self, Py_ssize_t entry) noexcept nogil

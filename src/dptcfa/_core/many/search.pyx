@@ -80,6 +80,7 @@ cdef class Search(Component):
             self.note_entry(entry)
         self.searcher.is_relative = self.starts.is_loose
         self.searcher.start_classic(start)
+        self.searcher.is_solved = entry >= 0 and n_rows == self.data.n_rows
 
     cdef Py_ssize_t propose(self) noexcept nogil:
         self.searcher.n_trials = self.searcher.propose(0)
@@ -167,10 +168,10 @@ cdef class Search(Component):
         ) < LEAST_UNCLEAR
 
     cdef void keep_minimum(self) noexcept nogil:
-        cdef Py_ssize_t i, j
-        cdef double size, gain = self.value - self.searcher.value
+        cdef Py_ssize_t j
+        cdef double gain = self.value - self.searcher.value
         cdef bint was_empty = self.strength == EMPTY
-        self.value, self.weakest = self.searcher.value, self.searcher.evidence.weakest
+        self.value = self.searcher.value
         self.searcher.value_to_beat = (1 - LEAST_GAIN) * self.value
         self.is_exact = self.value <= self.searcher.floor
         self.box.kernels.copy(self.visited, self.searcher.x, self.box.stride)
@@ -179,19 +180,28 @@ cdef class Search(Component):
             if not (self.searcher.evidence.is_determined and self.lengths[j] < INFINITY):
                 self.lengths[j] = 0
             self.slopes[j] = self.searcher.slopes[j]
-        # Wide probes overstate a term that is smaller than their own effect.
-        for i in range(self.dictionary.n_linear, self.box.dim):
-            size = self.dictionary.terms.size_for(
-                self.dictionary.terms.order[i], self.visited, self.slopes
-            )
-            size *= LINEAR_SHARE / sqrt(self.variance(self.value))
-            if size < INFINITY and not size >= self.weakest:
-                self.weakest = size
+        self.weakest = self.find_weakest()
         self.is_strong = self.is_exact or self.searcher.evidence.grade >= evidence.STRONG
         self.classify()
         if self.n_starts > 1 and gain > WORTHWHILE * self.variance(self.value):
             if not (was_empty and self.strength == EMPTY):
                 self.has_gained, self.n_futile, self.n_agreeing = True, 0, 0
+
+    cdef double find_weakest(self) noexcept nogil:
+        """Wide probes overstate a term that is smaller than their effect, so heights count too."""
+        cdef Py_ssize_t i
+        cdef double size, least = INFINITY, weakest = self.searcher.evidence.weakest
+        cdef bint are_all_sized = True
+        for i in range(self.dictionary.n_linear, self.box.dim):
+            size = self.dictionary.terms.size_for(
+                self.dictionary.terms.order[i], self.visited, self.slopes
+            )
+            least, are_all_sized = min(size, least), are_all_sized and size < INFINITY
+        least *= LINEAR_SHARE / sqrt(self.variance(self.value))
+        # Residuals of low counts bend even where the model does not, and understate a term.
+        if self.data.uses_deviance and (are_all_sized or not self.explains_nothing(self.value)):
+            return 1.5 * least
+        return least if least < INFINITY and not least >= weakest else weakest
 
     cdef void classify(self) noexcept nogil:
         cdef Py_ssize_t grade = self.searcher.evidence.grade

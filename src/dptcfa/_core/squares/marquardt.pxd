@@ -58,6 +58,7 @@ cdef class Marquardt(Local):
 
     # The descent from a guess measures steps by their effect on the residuals instead.
     cdef bint is_classic
+    cdef bint is_solved                # its start needs no solving for the linear variables
     cdef double* steepest              # the largest of `slopes` so far
 
     cdef void try_point(self, const double* point) noexcept nogil

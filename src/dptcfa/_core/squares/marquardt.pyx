@@ -111,7 +111,7 @@ cdef class Marquardt(Local):
         Local.reset(self)
         if self.doubts_linearity:
             self.linearity.forget()
-        self.doubts_linearity = self.awaits_jacobian = self.is_classic = False
+        self.doubts_linearity = self.awaits_jacobian = self.is_classic = self.is_solved = False
         self.value, self.violation, self.is_starting = INFINITY, INFINITY, True
         self.drop_penalty()
         self.try_point(self.x)
@@ -452,9 +452,12 @@ cdef class Marquardt(Local):
 
     cdef bint solve_linear(self) noexcept nogil:
         cdef Py_ssize_t n = self.linearity.n_linear
-        cdef double solved = self.solve(
-            self.trial_residuals, n, self.goal, self.goal_residuals, self.goal_constraints, 1
-        )
+        cdef double solved = self.goal_value
+        cdef bint is_as_promised = self.value - self.goal_value > 0.9 * self.promise
+        if not (self.is_classic and (self.is_solved if self.is_starting else is_as_promised)):
+            solved = self.solve(
+                self.trial_residuals, n, self.goal, self.goal_residuals, self.goal_constraints, 1
+            )
         self.tangent.forget()
         if not min(solved, self.goal_value) < self.value:
             return self.judge_goal()

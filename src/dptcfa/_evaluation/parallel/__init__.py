@@ -41,11 +41,11 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-def _has_gil() -> bool:
+def has_gil() -> bool:
     return bool(getattr(sys, "_is_gil_enabled", lambda: True)())
 
 
-def _why_no_processes() -> str | None:
+def why_no_processes() -> str | None:
     if not _has_loky():
         return f"processes need loky: {install_hint('loky', 'parallel')}"
     if multiprocessing.current_process().daemon:
@@ -71,13 +71,13 @@ def _processes(job: Job, count: int, timeout: float | None) -> Team:
 def own_team(job: Job, count: int, timeout: float | None) -> Team:
     """Return processes if they are needed, to escape the GIL or to be killed, or else threads."""
     if timeout is not None:
-        if reason := _why_no_processes():
+        if reason := why_no_processes():
             kind = RuntimeError if _has_loky() else ModuleNotFoundError
             raise kind(f"eval_timeout evaluates in processes that it can kill, but {reason}")
         return _processes(job, count, timeout)
-    if not ((job.needs_gil or job.has_python_constraints) and _has_gil()):
+    if not ((job.needs_gil or job.has_python_constraints) and has_gil()):
         return ThreadTeam(job, count)
-    if not (reason := _why_no_processes()):
+    if not (reason := why_no_processes()):
         try:
             return _processes(job, count, None)
         except TypeError as error:

@@ -6,11 +6,9 @@ import io
 import pickle
 import sys
 from types import FunctionType
-from typing import Any, ForwardRef
+from typing import Any, ForwardRef, Protocol
 
 import cloudpickle
-
-from .job import Job
 
 _CACHED = type(functools.cache(abs))
 _DISPATCHING = functools.singledispatch(abs).__code__  # type: ignore[attr-defined]
@@ -74,7 +72,12 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return super().reducer_override(thing)
 
 
-def pack(job: Job, way: str, advice: str = "") -> bytes:
+class Shipment(Protocol):
+    @property
+    def contents(self) -> str: ...
+
+
+def pack(job: Shipment, way: str, advice: str = "") -> bytes:
     content = io.BytesIO()
     try:
         _Pickler(content).dump(job)
@@ -86,12 +89,11 @@ def pack(job: Job, way: str, advice: str = "") -> bytes:
     return content.getvalue()
 
 
-def unpack(content: bytes) -> Job:
+def unpack(content: bytes) -> Any:
     try:
-        job: Job = pickle.loads(content)
+        return pickle.loads(content)
     except (ImportError, AttributeError) as error:
         raise type(error)(
             f"a worker cannot load fun and args ({error}): define what they need in a module that "
             "the workers can import"
         ) from error
-    return job
