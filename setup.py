@@ -26,7 +26,7 @@ COLDEST = (
     *("asynchronous.adapter", "asynchronous.generational", "asynchronous.local"),
     *("base.stream", "model.noisy", "search.additivity"),
     *("squares.differences", "squares.draws", "squares.structure"),
-    *("base.variables", "many.terms"),
+    *("base.variables", "many.starts", "many.terms"),
 )
 
 DIRECTIVES = {

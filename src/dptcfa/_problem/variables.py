@@ -90,8 +90,9 @@ class Problem:
         return list(zip(self.low.tolist(), self.high.tolist(), strict=True))
 
     def middle(self) -> Floats:
-        """Return a point well inside the sampling box. It is off centre, since 0 may be singular."""
-        return self.space.decode_rows([self.space.box.sampled_at(0.6)])[0]
+        """Return a point inside the sampling box. It is off centre, since 0 may be singular."""
+        point: Floats = self.space.decode_rows(np.array([self.space.box.sampled_at(0.6)]))[0]
+        return point
 
     def count_points(self) -> float:
         """Return how many points there are, roughly if very many, or 0 unless all are of integers.

@@ -74,7 +74,7 @@ def fit_first(
     used = np.flatnonzero(weights)
     values, weights = values[used], weights[used]
 
-    def residuals(points: Floats) -> Floats:
+    def residuals(points: Floats) -> Any:
         if model.vectorized:
             return ((model.predict(points.T).take(used, axis=1) - values) * weights).T
         return (model.predict_one(points).take(used) - values) * weights

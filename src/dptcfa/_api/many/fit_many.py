@@ -29,13 +29,13 @@ from .team import team
 
 
 def _read_workers(workers: Any) -> int:
+    if type(workers) is int and workers == 1:
+        return 1
     if not isinstance(workers, numbers.Real):
         raise TypeError(
             f"workers must be a count, not {workers!r}: on a cluster, call fit_many for each chunk "
             "of the data"
         )
-    if type(workers) is int and workers == 1:
-        return 1
     from ..._evaluation.parallel import read_count
 
     return read_count(workers)

@@ -47,7 +47,7 @@ def prepare(
     # With no log scales, which would hide that a parameter is linear.
     variables = {"bounds": problem.pairs(), "x0": start}
     unknown = Terms([], {}, None, np.ones((len(free), 1)), [])
-    setup = Setup(model, variables, loss, stack.are_counts, unknown, weights, None, False, seed)
+    setup = Setup(model, variables, loss, False, unknown, weights, None, False, seed)
     driver = setup.driver(most_lanes=1)
     terms = find_terms(model, problem, first.x, driver.find_linear(first.x[free]), weights > 0)
     linear = [free[j] for j in terms.linear]
@@ -55,6 +55,8 @@ def prepare(
     if problem.log_scale is not None:  # what is solved for needs no scale
         variables["log_scale"] = problem.log_scale & ~np.isin(range(problem.dim), linear)
     is_loose = _is_loose(problem, first, sorted(set(free) - set(linear)))
-    setup = setup._replace(terms=terms, guess=shared, is_loose=is_loose)
+    setup = setup._replace(
+        are_counts=stack.are_counts, terms=terms, guess=shared, is_loose=is_loose
+    )
     symmetries = find_symmetries(model, problem, first, linear)
     return Prepared(setup, first.x, symmetries, model.nfev + driver.nfev)

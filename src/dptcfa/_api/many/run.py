@@ -76,7 +76,7 @@ class Run:
     def _store(self, solved: Solved, result: FitManyResult, may_repeat: bool) -> int:
         """Return how many of these fits are final."""
         indices, summaries, estimates = solved[:3]
-        guesses = self._stack.guesses and self._stack.guesses[indices]
+        guesses = None if self._stack.guesses is None else self._stack.guesses[indices]
         if self._setup.guess is not None:
             guesses = self._setup.guess[np.newaxis]
         relabel(estimates, self._symmetries, guesses)

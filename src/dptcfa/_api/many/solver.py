@@ -50,17 +50,17 @@ class Setup(NamedTuple):
         dim = problem.space.box.dim
         chance = tuning.magnitude_chance_if_loose if self.is_loose else tuning.magnitude_chance
         shared = ("hop_chance", "adjacent_chance", "share_drawn", "longest_fit_hop", "n_draws")
-        starts = {name: getattr(tuning, name) for name in shared} | {
+        chances = {name: getattr(tuning, name) for name in shared} | {
             "magnitude_chance": chance,
             "least_draws": tuning.hop_draws[0],
             "most_draws": tuning.hop_draws[1],
             "is_loose": self.is_loose,
-            "are_counts": self.are_counts,
         }
         n_lanes = min(max(_NUMBERS_IN_LANES // (dim * n_rows), 1), most_lanes)
         return Driver(
-            *(problem.space, problem.reachable(), self.loss, self.model.for_driver()),
-            *(self.terms, self.weights, starts),
+            *(problem.space, problem.reachable(), self.loss, self.are_counts),
+            *(self.model.for_driver(), self.terms, self.weights),
+            chances=chances,
             guess=None if self.guess is None else problem.to_box(self.guess[None])[0],
             key=seed_key(self.seed),
             n_lanes=n_lanes if self.model.vectorized else 1,

@@ -1,6 +1,6 @@
 """Splits the model into a term for each linear parameter and a rest, and sees what changes each."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,11 +25,12 @@ def moved(problem: Problem, x: Floats, shares: Floats) -> Floats:
     """Return x with each parameter moved by a share, at most a half, of its size or its range."""
     low, high = problem.reachable()
     moves = shares * np.minimum(np.abs(x) + (x == 0), high - low)
-    return np.where(x + moves <= high, x + moves, x - moves)
+    point: Floats = np.where(x + moves <= high, x + moves, x - moves)
+    return point
 
 
 def _split(
-    model: Model, problem: Problem, x: Floats, places: list[int], is_used: Floats
+    model: Model, problem: Problem, x: Floats, places: list[int], is_used: Any
 ) -> tuple[Floats, Floats]:
     """Return the terms and the rest as rows, and the rounding of each."""
     low, high = (ends[places] for ends in problem.reachable())
@@ -55,9 +56,7 @@ def _find_likes(linear: list[int], effects: Floats) -> list[list[int]]:
     return likes if len(likes) > 1 else []
 
 
-def find_terms(
-    model: Model, problem: Problem, x: Floats, linear: list[int], is_used: Floats
-) -> Terms:
+def find_terms(model: Model, problem: Problem, x: Floats, linear: list[int], is_used: Any) -> Terms:
     free = problem.columns()
     places, other = [free[j] for j in linear], moved(problem, x, np.full(problem.dim, 0.3))
     terms, rounding = _split(model, problem, x, places, is_used)
@@ -66,7 +65,7 @@ def find_terms(
         point = np.where(np.arange(problem.dim) == free[j], other, x)
         changed, its_rounding = _split(model, problem, point, places, is_used)
         effects[j] = ~(np.abs(changed - terms).max(axis=1) <= rounding + its_rounding)
-    is_constant, sizes = ~effects.any(axis=0), np.abs(terms).max(axis=1)
+    is_constant, sizes = effects.sum(axis=0) == 0, np.abs(terms).max(axis=1)
     # A term that is too small to see may only seem constant.
     is_constant[:-1] &= sizes[:-1] > 1e4 * rounding[:-1]
     constants = {j: terms[i] for i, j in enumerate(linear) if is_constant[i]}

@@ -15,11 +15,12 @@ cdef class DataSet(Component):
     cdef double* values
     cdef double* weights      # 1 / sigma
     cdef bint has_weights
-    cdef bint uses_deviance   # of Poisson counts, in place of weighted differences
+    cdef bint are_counts
+    cdef bint uses_deviance   # of those, until their variances are fixed
     cdef double* work
 
     # `sigma` may be NULL.
-    cdef void load(self, const double* values, const double* sigma, bint are_counts) noexcept nogil
+    cdef void load(self, const double* values, const double* sigma) noexcept nogil
     cdef void weigh(self, double* out, const double* column) noexcept nogil
     cdef void find_residuals(self, double* out, const double* predictions) noexcept nogil
     # Turns to least squares with the variances that these predictions give the counts.

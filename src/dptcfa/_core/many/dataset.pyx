@@ -31,14 +31,15 @@ cdef inline double deviance_residual(double mean, double count) noexcept nogil:
 
 @cython.final
 cdef class DataSet(Component):
-    def __cinit__(self, Box box not None, Py_ssize_t n_rows):
+    def __cinit__(self, Box box not None, Py_ssize_t n_rows, bint are_counts):
+        self.are_counts = are_counts
         self.kernels, self.n_rows, self.stride = box.kernels, n_rows, padded(n_rows)
         self.rows = self.new_indices(n_rows)
         self.values = self.new_reals(3 * self.stride)
         self.weights = self.values + self.stride
         self.work = self.weights + self.stride
 
-    cdef void load(self, const double* values, const double* sigma, bint are_counts) noexcept nogil:
+    cdef void load(self, const double* values, const double* sigma) noexcept nogil:
         cdef Py_ssize_t row, n = 0
         memset(self.values, 0, 3 * self.stride * sizeof(double))
         for row in range(self.n_rows):
@@ -46,7 +47,7 @@ cdef class DataSet(Component):
                 self.rows[n], self.values[n] = row, values[row]
                 self.weights[n] = 1 if sigma == NULL else 1 / sigma[row]
                 n += 1
-        self.n_used, self.has_weights, self.uses_deviance = n, sigma != NULL, are_counts
+        self.n_used, self.has_weights, self.uses_deviance = n, sigma != NULL, self.are_counts
 
     cdef void weigh(self, double* out, const double* column) noexcept nogil:
         cdef Py_ssize_t i
@@ -108,7 +109,7 @@ cdef class DataSet(Component):
     cdef double pattern(
         self, const double* residuals, const double* predictions, Loss loss, Py_ssize_t n_fitted
     ) noexcept nogil:
-        """A missed term shows at a lag of one row, of two if it is a quick wave, or as an outlier."""
+        """A missed term shows at a lag of one row, of two if it is a wave, or as an outlier."""
         cdef Py_ssize_t i, n = self.n_used
         cdef double* r = self.work
         cdef double mean, largest = 0

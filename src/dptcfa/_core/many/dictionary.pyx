@@ -90,7 +90,8 @@ cdef class Dictionary(Component):
         kernels.combine(curve, 1, curve, -1, column, stride)  # as `load` does with the data
         self.tangents.add(self.size, curve)
         for i in range(self.n_linear):
-            kernels.combine(curve, 1, curve, -probes[self.terms.order[i]], self.qr.column(i), stride)
+            step = probes[self.terms.order[i]]
+            kernels.combine(curve, 1, curve, -step, self.qr.column(i), stride)
         if self.terms.has_constant_rest:
             memset(curve, 0, stride * sizeof(double))
         self.store(probes, curve)
@@ -183,7 +184,7 @@ cdef class Dictionary(Component):
     cdef bint is_excluded(self, Py_ssize_t entry, const Excluded* excluded) noexcept nogil:
         cdef Py_ssize_t i, j, k
         cdef const double* point = self.point(entry)
-        for k in range(excluded.count):
+        for k in range(0 if excluded == NULL else excluded.count):
             for i in range(self.n_linear, self.box.dim):
                 j = self.terms.linearity.order[i]
                 if fabs(point[j] - excluded.points[k * self.box.stride + j]) > excluded.lengths[j]:
@@ -211,7 +212,7 @@ cdef class Dictionary(Component):
                     values[k] -= products[i * DP_LANES + k] * products[i * DP_LANES + k]
             for k in range(min(self.size - panel * DP_LANES, DP_LANES)):
                 entry = panel * DP_LANES + k
-                if values[k] < least and (excluded == NULL or not self.is_excluded(entry, excluded)):
+                if values[k] < least and not self.is_excluded(entry, excluded):
                     values[k] += self.solve(point, entry, place, products + k)
                     if values[k] < least:
                         least, best = values[k], entry

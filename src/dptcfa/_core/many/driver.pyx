@@ -60,7 +60,6 @@ cdef class Driver(Component):
     cdef Py_ssize_t n_points, n_evaluated
     cdef readonly Py_ssize_t nfev
     cdef uint64_t key
-    cdef bint are_counts
     cdef double* shared_guess    # or NULL
     cdef Effort effort
 
@@ -77,8 +76,8 @@ cdef class Driver(Component):
     cdef double* start
 
     def __cinit__(
-        self, Space space not None, reachable, Loss loss not None, model, terms, weights,
-        dict starts not None, guess, uint64_t key, Py_ssize_t n_lanes, Py_ssize_t size,
+        self, Space space not None, reachable, Loss loss not None, bint are_counts, model, terms,
+        weights, *, dict chances not None, guess, uint64_t key, Py_ssize_t n_lanes, Py_ssize_t size,
         Py_ssize_t capacity,
     ):
         """`size` is the most points that one fit proposes at once."""
@@ -86,14 +85,15 @@ cdef class Driver(Component):
         cdef Search search
         if len(weights) != loss.n_residuals or size <= space.box.dim or n_lanes < 1:
             raise ValueError("the driver needs a weight for each row, and room for its probes")
-        self.space, self.key, self.are_counts = space, key, starts["are_counts"]
+        self.space, self.key = space, key
         self.n_lanes, self.n_rows, self.stride = n_lanes, len(weights), padded(len(weights))
-        self.objective, self.predict = (model, None) if isinstance(model, Objective) else (None, model)
+        self.objective = model if isinstance(model, Objective) else None
+        self.predict = model
         self.dictionary = Dictionary(Terms(space.box, self.n_rows, *terms), weights, capacity)
         self.fits, self.lanes = [], <PyObject**> self.allocate(n_lanes, sizeof(PyObject*))
         for i in range(n_lanes):
-            own_loss = Loss(loss.name, loss.scale, self.n_rows, self.n_rows)  # gaps change its count
-            search = Search(space, own_loss, self.dictionary, starts, size)
+            own_loss = Loss(loss.name, loss.scale, self.n_rows, self.n_rows)  # gaps change it
+            search = Search(space, own_loss, are_counts, self.dictionary, chances, size)
             search.effort = &self.effort
             self.fits.append(SingleFit(space, search, *reachable))
             self.lanes[i] = <PyObject*> self.fits[i]
@@ -143,7 +143,9 @@ cdef class Driver(Component):
         while not self.evaluate(0):
             PyErr_CheckSignals()
         for i in range(count):
-            self.dictionary.add(probes + i * each * stride, self.predictions + i * each * self.stride)
+            self.dictionary.add(
+                probes + i * each * stride, self.predictions + i * each * self.stride
+            )
         return count
 
     def load(self, indices, values, sigma, guesses, Effort effort):
@@ -180,8 +182,9 @@ cdef class Driver(Component):
                 self.dictionary.load(i, values + i * self.n_rows, self.sigma_of(index + i))
             self.dictionary.match(0, min(GROUP, self.count - index))
         self.n_begun += 1
-        fit.index, fit.search.raw_values, fit.search.raw_sigma = index, values, self.sigma_of(index)
-        fit.data.load(values, self.sigma_of(index), self.are_counts)
+        fit.index = index
+        fit.search.starts.values, fit.search.starts.sigma = values, self.sigma_of(index)
+        fit.data.load(values, self.sigma_of(index))
         fit.begin()
         if fit.data.n_used == 0:
             return
@@ -191,10 +194,8 @@ cdef class Driver(Component):
         else:
             entry = self.dictionary.choose(self.start, index % GROUP, NULL)
             start = self.start if entry >= 0 else self.shared_guess
-        fit.search.begin(
-            dp_mix(self.key + <uint64_t> self.indices[index]), start, entry,
-            NULL if start == self.shared_guess else self.shared_guess,
-        )
+        fit.search.starts.spare_guess = NULL if start == self.shared_guess else self.shared_guess
+        fit.search.begin(dp_mix(self.key + <uint64_t> self.indices[index]), start, entry)
 
     cdef void gather(self, SingleFit fit) noexcept nogil:
         """Add this lane's next points. A fit that is over makes way for the next data set."""
@@ -243,9 +244,9 @@ cdef class Driver(Component):
         array_to_row(point, self.start, self.space.box.dim)
         for row in range(self.n_rows):
             self.predictions[row] = 0 if self.dictionary.weights[row] > 0 else NAN
-        fit.data.load(self.predictions, NULL, False)
+        fit.data.load(self.predictions, NULL)
         fit.begin()
-        search.begin(self.key, self.start, -1, NULL)
+        search.begin(self.key, self.start, -1)
         search.searcher.linearity.forget()
         search.searcher.is_test_due = True
         while search.searcher.is_starting and not search.searcher.linearity.n_linear:
@@ -253,4 +254,5 @@ cdef class Driver(Component):
             while not self.evaluate(0):
                 PyErr_CheckSignals()
             search.take(self.predictions)
-        return [j for j in range(self.space.box.dim) if search.searcher.linearity.kinds[j] == LINEAR]
+        cdef const Py_ssize_t* kinds = search.searcher.linearity.kinds
+        return [j for j in range(self.space.box.dim) if kinds[j] == LINEAR]

@@ -4,7 +4,9 @@ from ..base.box cimport Space
 from ..base.component cimport Component
 from ..squares.covariance cimport Covariance
 from ..squares.differences cimport Differences
+from ..squares.multistart cimport MultistartMarquardt
 from .dataset cimport DataSet
+from .minimum cimport Minimum
 from .search cimport Search
 
 
@@ -27,6 +29,8 @@ cdef class SingleFit(Component):
     cdef Space space
     cdef DataSet data
     cdef Search search
+    cdef MultistartMarquardt searcher
+    cdef Minimum best
     cdef Differences differences
     cdef Covariance covariance
     cdef Py_ssize_t phase

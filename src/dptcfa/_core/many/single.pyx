@@ -11,7 +11,7 @@ from ..objectives.residuals cimport Loss
 from ..squares cimport covariance
 from ..squares.differences cimport place_of
 from ..squares.factorization cimport Interrupt
-from .search cimport EMPTY, PATTERN
+from .minimum cimport EMPTY, PATTERN
 
 
 cdef enum:
@@ -32,6 +32,7 @@ cdef class SingleFit(Component):
         cdef Loss loss = search.searcher.loss
         columns = [space.columns[j] for j in range(space.box.dim)]
         self.space, self.search, self.data, self.index = space, search, search.data, -1
+        self.searcher, self.best = search.searcher, search.best
         self.differences = Differences(
             space.box, lows, columns, lows, highs, np.zeros(loss.n_residuals)
         )
@@ -51,7 +52,7 @@ cdef class SingleFit(Component):
             for row in range(count):
                 self.space.decode(
                     points + row * self.space.stride,
-                    self.search.searcher.trial(self.search.probes.unknown[row]),
+                    self.searcher.trial(self.search.probes.unknown[row]),
                 )
             if count:
                 return count
@@ -64,7 +65,7 @@ cdef class SingleFit(Component):
     cdef Py_ssize_t propose_probes(self, double* points) noexcept nogil:
         cdef Py_ssize_t j, row
         self.n_probed = 0
-        while 2 * self.n_probed + 2 <= self.search.searcher.size:
+        while 2 * self.n_probed + 2 <= self.searcher.size:
             j = self.differences.next_parameter()
             if j < 0:
                 break
@@ -86,7 +87,7 @@ cdef class SingleFit(Component):
             self.search.go_on()
             if self.search.is_finished:
                 self.phase = OVER
-                if self.search.value < INFINITY and not self.has_jacobian:
+                if self.best.value < INFINITY and not self.has_jacobian:
                     self.phase = EVALUATING
         elif self.phase == EVALUATING:
             if self.data.uses_deviance:
@@ -107,39 +108,39 @@ cdef class SingleFit(Component):
         """A later descent would overwrite it."""
         cdef Py_ssize_t i, j
         cdef double unit
-        self.space.decode(self.x, self.search.searcher.x)
-        self.fun, self.value_noise = self.search.value, self.search.searcher.noise.jumps
-        self.has_jacobian = self.search.searcher.has_final_jacobian or (
-            self.search.weakest > LEAST_FOR_JACOBIAN and self.search.probes.is_confirmed
-            and self.search.searcher.evidence.is_determined
-            and self.search.searcher.are_columns_exact()
+        self.space.decode(self.x, self.searcher.x)
+        self.fun, self.value_noise = self.best.value, self.searcher.noise.jumps
+        self.has_jacobian = self.searcher.has_final_jacobian or (
+            self.best.weakest > LEAST_FOR_JACOBIAN and self.search.probes.is_confirmed
+            and self.searcher.evidence.is_determined
+            and self.searcher.are_columns_exact()
         )
         self.has_jacobian &= not self.data.uses_deviance
         if not self.has_jacobian:
             return
-        self.differences.restart(self.x, self.search.searcher.residuals, self.data.n_used, False)
+        self.differences.restart(self.x, self.searcher.residuals, self.data.n_used, False)
         for j in range(self.space.box.dim):
             i = 0
-            while self.search.searcher.linearity.order[i] != j:
+            while self.searcher.linearity.order[i] != j:
                 i += 1
             unit = self.x[self.space.columns[j]] if self.space.box.kinds[j] & LOGARITHMIC else 1
             self.differences.assume_column(
-                j, 1 / unit, self.search.searcher.column(i),
-                unit * self.search.searcher.evidence.lengths[j],
+                j, 1 / unit, self.searcher.column(i),
+                unit * self.searcher.evidence.lengths[j],
             )
 
     cdef bint needs_error_bars(self) noexcept nogil:
-        return self.search.strength != EMPTY and self.data.n_used >= self.space.box.dim
+        return self.best.strength != EMPTY and self.data.n_used >= self.space.box.dim
 
     cdef Py_ssize_t estimate(self) noexcept nogil:
         """Return the status that the covariance gives."""
         cdef Py_ssize_t j, why, status = ON_BOUND if self.is_at_zero else CONVERGED
         cdef double value = self.fun
-        if self.search.starts.are_counts:
+        if self.data.are_counts:
             value = self.differences.levels.size * self.differences.levels.size
         self.covariance.jacobian.qr.interrupt.begin()
         self.covariance.restart(value)
-        self.covariance.known_variance = 1 if self.search.starts.are_counts else NAN
+        self.covariance.known_variance = 1 if self.data.are_counts else NAN
         self.covariance.estimate(self.value_noise)
         self.covariance.is_minimum |= self.is_at_zero
         self.covariance.withhold_misleading()
@@ -151,7 +152,7 @@ cdef class SingleFit(Component):
                 status = max(status, NOT_DETERMINED)
             elif why != covariance.NONE:
                 status = DOUBTFUL
-        if self.covariance.variance == INFINITY or self.search.weakest < LEAST_TERM:
+        if self.covariance.variance == INFINITY or self.best.weakest < LEAST_TERM:
             status = max(status, NOT_DETERMINED)
         return status if self.covariance.is_minimum else DOUBTFUL
 
@@ -169,12 +170,12 @@ cdef class SingleFit(Component):
         if self.needs_error_bars():
             summary.status = self.estimate()
             summary.dof = self.covariance.dof
-            gain = self.search.first_value - self.search.value
-            summary.novelty = gain / self.search.variance(self.search.value)
+            gain = self.search.first_value - self.best.value
+            summary.novelty = gain / self.best.variance(self.best.value)
         summary.dof = max(summary.dof, 0)
-        if self.search.look == PATTERN and not self.search.is_strong:
+        if self.best.look == PATTERN and not self.best.is_strong:
             summary.status = DOUBTFUL
-        summary.kind = self.search.first_kind if self.search.is_searched else -1
+        summary.kind = self.search.first_kind
         summary.has_gained = self.search.has_gained
         self.write(estimates, self.needs_error_bars())
 

@@ -307,13 +307,15 @@ cdef class Differences(Component):
         self, const double* x, const double* residuals, Py_ssize_t n_residuals, bint is_inexact
     ) noexcept nogil:
         cdef Py_ssize_t j
+        cdef StepSearch* search
         self.kernels.copy(self.residuals, residuals, self.stride)
         cdef double size = self.length_of(self.residuals)
         self.levels = Levels(size, size / sqrt(n_residuals), size, size)
         self.n_residuals, self.is_inexact = n_residuals, is_inexact
         self.n_rounds = self.cursor = 0
         for j in range(self.n_parameters):
-            begin(self.searches + j, x[self.indices[j]], self.searches[j].low, self.searches[j].high)
+            search = self.searches + j
+            begin(search, x[self.indices[j]], search.low, search.high)
 
     cdef double length_of(self, const double* vector) noexcept nogil:
         cdef double largest = 0, total = self.kernels.dot(vector, vector, self.stride)

@@ -34,7 +34,7 @@ cdef class Evidence(Component):
     cdef readonly bint is_noise_like
     cdef bint is_nearly_linear        # the wide probes confirm every column
     # Only from `judge` until the next step; NaN where it did not get so far.
-    cdef double weakest      # the smallest term that a variable controls, in deviations of the noise
+    cdef double weakest      # the smallest term of a variable, in deviations of the noise
     cdef double correlation  # of neighbouring residuals; about standard normal for noise
 
     cdef double* work      # two rows of the box

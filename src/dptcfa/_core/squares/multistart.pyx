@@ -122,7 +122,8 @@ cdef class MultistartMarquardt(Marquardt):
         """Noise in the Jacobian would keep the promised gain from falling so far."""
         cdef Py_ssize_t i, j
         Marquardt.plan_step(self)
-        cdef bint is_near = self.promise < min(self.negligible * self.value, 0.1 * self.last_promise)
+        cdef double most = min(self.negligible * self.value, 0.1 * self.last_promise)
+        cdef bint is_near = self.promise < most
         self.last_promise = self.promise
         if self.phase != TRYING or self.is_finished or not is_near or self.tangent.region.damping:
             return
