@@ -87,7 +87,8 @@ class Model:
             block = points[first : first + self.width]
             count = len(block)
             if self._is_jax:  # it compiles for each new shape
-                block = np.resize(block, (_FEW if count <= _FEW else self.width, block.shape[1]))
+                size = next(size for size in (_FEW, self.width // 4, self.width) if size >= count)
+                block = block[np.arange(size) % count]
             out[first : first + count] = self._call(block.T.copy())[:count]
 
     def predict(self, points: Floats) -> Floats:

@@ -29,7 +29,7 @@ cdef class Starts(Component):
     cdef double* visited            # the best minimum, and then the entries that were tried
     cdef Py_ssize_t n_matches
     cdef Py_ssize_t count
-    cdef bint is_independent        # the present one owes nothing to any other point
+    cdef bint is_independent        # the present one owes nothing to the best point
 
     # `start` is a guess, or comes from the dictionary's `entry` if that is not -1. It may be NULL.
     cdef void first(self, const double* start, Py_ssize_t entry) noexcept nogil

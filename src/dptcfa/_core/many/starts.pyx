@@ -131,7 +131,7 @@ cdef class Starts(Component):
         self.searcher.is_relative = by_magnitude or chances.is_loose
         if not self.searcher.stream.unit() < hop_chance:
             self.searcher.start_afresh(chances.n_draws, by_magnitude, 1)
-            self.is_independent = self.searcher.draws.reach == 0
+            self.is_independent = True
         elif self.searcher.stream.unit() < chances.adjacent_chance:
             self.searcher.start_with_hop(
                 min(chances.least_draws + 2 * self.count, chances.most_draws), by_magnitude,
