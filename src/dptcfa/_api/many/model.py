@@ -58,6 +58,7 @@ class Model:
         count = _FEW + (self.n_rows == _FEW)
         points = np.repeat(point[:, np.newaxis], count, 1) if self.vectorized else point.copy()
         returned = self.fun(points, *self.args)
+        self.nfev += count if self.vectorized else 1
         self._is_jax = isinstance(returned, getattr(sys.modules.get("jax"), "Array", ()))
         if has_mask(returned):
             self.fun = functools.partial(_without_mask, self.fun)

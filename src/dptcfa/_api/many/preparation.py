@@ -54,6 +54,9 @@ def prepare(
 
     if problem.log_scale is not None:  # what is solved for needs no scale
         variables["log_scale"] = problem.log_scale & ~np.isin(range(problem.dim), linear)
+    if problem.scales is not None:  # or a probe of an open height could be lost beside the data
+        variables["scales"] = scales = problem.scales.copy()
+        scales[linear] = np.fmax(scales[linear], np.abs(first.x[linear]))
     is_loose = _is_loose(problem, first, sorted(set(free) - set(linear)))
     setup = setup._replace(
         are_counts=stack.are_counts, terms=terms, guess=shared, is_loose=is_loose

@@ -48,6 +48,7 @@ class Run:
         numbers = stack.n_rows + self._problem.dim**2
         self._most = min(max(_NUMBERS_IN_CHUNK // numbers, 1), _MOST_IN_CHUNK)
         self._size = 1  # of a chunk that takes about _SECONDS_PER_CHUNK
+        self._n_entries = 0  # of the dictionary, that have been sent
 
     def _guesses(self, indices: Any) -> Floats | None:
         if self._stack.guesses is None:
@@ -71,6 +72,7 @@ class Run:
             first += size
             if len(indices := indices[status[indices] < 0]):
                 learned = self._experience.entries, self._experience.effort
+                self._n_entries = len(self._experience.entries)
                 yield Chunk(indices, *self._stack.read(indices), self._guesses(indices), *learned)
 
     def _store(self, solved: Solved, result: FitManyResult, may_repeat: bool) -> int:
@@ -101,3 +103,5 @@ class Run:
             for solved in solve_all(self._chunks(round_, result.status)):
                 show(self._store(solved, result, round_.block == 1 and round_.first < _EARLY))
             self._experience.end_round()
+        # Every worker evaluates the dictionary for itself, but it counts once.
+        result.nfev += self._n_entries * (self._problem.space.box.dim + 1)
