@@ -16,6 +16,7 @@ nav:
   - Use:
       - reference.md
       - fit.md
+      - fit-many.md
       - local.md
       - objectives.md
       - variables-and-constraints.md
