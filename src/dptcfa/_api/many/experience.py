@@ -26,6 +26,7 @@ _LEAST = [[0, 1, 8], [0, 2, 8], [0, 1, 4], [0, 1, 4], [0, 0, 1], [0, 0, 0]]
 _WORTHWHILE = [[0.05, 0.05, 0.02], *[[0.01, 0.01, 0.02]] * 5]
 
 _PRIOR_GAINS = 0.15
+_ALL_PROBED = 256  # fits, which fill the dictionary. Ever fewer of the others measure their lengths
 
 _LEAST_NOVELTY = 12  # in variances of the noise
 _USUAL_ENTRIES = 256  # beyond which only a fit that needed a later start is added
@@ -36,7 +37,7 @@ class Experience:
         capacity, n_curved = setup.capacity, len(problem.columns()) - len(setup.terms.linear)
         self._problem, self._capacity = problem, capacity
         self._n_usual = min(_USUAL_ENTRIES, capacity, count // 4)
-        self.entries = problem.to_box(first[np.newaxis])
+        self.entries, self._n_done = self._to_box([np.array([first, 0 * first])]), 0
         self._n_searched, self._n_gained = np.zeros((2, np.size(_FULL)))
         self._rescued: list[Floats] = []
         self._novel: list[Floats] = []
@@ -44,8 +45,17 @@ class Experience:
         self.effort["least"] = np.ravel(_LEAST).tolist()
         self.end_round()
 
-    def note(self, summaries: Any, points: Floats) -> None:
-        """Take the next fits in order. How they are cut into chunks makes no difference."""
+    def _to_box(self, ends: list[Floats]) -> Floats:
+        problem, (points, lengths) = self._problem, np.moveaxis(ends, 1, 0)
+        units = [problem.slopes_in_box(x, np.ones((problem.dim, 1)))[:, 0] for x in points]
+        return np.stack([problem.to_box(points), lengths[:, problem.columns()] / units], axis=1)
+
+    def note(self, summaries: Any, ends: Floats) -> None:
+        """Take the next fits in order, each with its point and its linear lengths.
+
+        How they are cut into chunks makes no difference.
+        """
+        self._n_done += len(ends)
         kinds, has_gained = summaries["kind"], summaries["has_gained"] > 0
         n_kinds = len(self._n_searched)
         self._n_searched += np.bincount(kinds[kinds >= 0], minlength=n_kinds)
@@ -58,16 +68,17 @@ class Experience:
             # The fits of one round cannot see each other, so many would be near duplicates.
             room = min(most - size, size + 4) - len(found)
             if room > 0:
-                found.extend(points[np.flatnonzero(is_one)[:room]])
+                found.extend(ends[np.flatnonzero(is_one)[:room]])
 
     def end_round(self) -> None:
         if new := self._rescued + self._novel:
-            added = self._problem.to_box(np.array(new))
-            self.entries = np.vstack([self.entries, added])[: self._capacity]
+            self.entries = np.vstack([self.entries, self._to_box(new)])[: self._capacity]
         self._rescued, self._novel = [], []
         rates = (self._n_gained + _PRIOR_GAINS) / (self._n_searched + 1)
-        self.effort = self.effort | {"shares": (rates / np.ravel(_WORTHWHILE)).tolist()}
-        if len(new) > 0.2 * len(
-            self.entries
-        ):  # a larger dictionary makes the old gains less likely to recur
+        self.effort = self.effort | {
+            "shares": (rates / np.ravel(_WORTHWHILE)).tolist(),
+            "share_probed": _ALL_PROBED / max(self._n_done, 1),
+        }
+        # A larger dictionary makes the old gains less likely to recur.
+        if len(new) > 0.2 * len(self.entries):
             self._n_gained /= 2

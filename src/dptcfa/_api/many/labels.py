@@ -41,9 +41,9 @@ class Exchange(NamedTuple):
         is_wrong = self._lean(estimates[:, 0]) * wanted < 0
         if not is_wrong.any():
             return False
-        rows = estimates[is_wrong][:, [0, 1, *(2 + j for j in self.order)]][:, :, self.order]
+        rows = estimates[is_wrong][:, [0, 1, 2, *(3 + j for j in self.order)]][:, :, self.order]
         rows[:, 0] *= self.signs
-        rows[:, 2:] *= np.outer(self.signs, self.signs)
+        rows[:, 3:] *= np.outer(self.signs, self.signs)
         estimates[is_wrong] = rows
         return True
 

@@ -48,7 +48,7 @@ def prepare(
     variables = {"bounds": problem.pairs(), "x0": start}
     unknown = Terms([], {}, None, np.ones((len(free), 1)), [])
     setup = Setup(model, variables, loss, False, unknown, weights, None, False, seed)
-    driver = setup.driver(most_lanes=1)
+    driver = setup.driver(is_for_probes=True)
     terms = find_terms(model, problem, first.x, driver.find_linear(first.x[free]), weights > 0)
     linear = [free[j] for j in terms.linear]
 

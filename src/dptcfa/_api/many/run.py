@@ -82,9 +82,9 @@ class Run:
         if self._setup.guess is not None:
             guesses = self._setup.guess[np.newaxis]
         relabel(estimates, self._symmetries, guesses)
-        self._experience.note(summaries, estimates[:, 0])
+        self._experience.note(summaries, estimates[:, :3:2])
         result.x[indices], result.stderr[indices] = estimates[:, 0], estimates[:, 1]
-        result.covariance[indices], result.fun[indices] = estimates[:, 2:], summaries["fun"]
+        result.covariance[indices], result.fun[indices] = estimates[:, 3:], summaries["fun"]
         result.dof[indices], status = summaries["dof"], summaries["status"]
         result.success[indices] = status <= FitStatus.ON_BOUND
         if may_repeat:  # with a fuller dictionary

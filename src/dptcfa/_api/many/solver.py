@@ -45,7 +45,7 @@ class Setup(NamedTuple):
     def problem(self) -> Problem:
         return Problem(**self.variables, is_fit=True)
 
-    def driver(self, most_lanes: int = _MOST_LANES) -> Driver:
+    def driver(self, is_for_probes: bool = False) -> Driver:
         problem, tuning, n_rows = self.problem(), Tuning(), len(self.weights)
         dim = problem.space.box.dim
         chance = tuning.magnitude_chance_if_loose if self.is_loose else tuning.magnitude_chance
@@ -56,16 +56,16 @@ class Setup(NamedTuple):
             "most_draws": tuning.hop_draws[1],
             "is_loose": self.is_loose,
         }
-        n_lanes = min(max(_NUMBERS_IN_LANES // (dim * n_rows), 1), most_lanes)
+        n_lanes = min(max(_NUMBERS_IN_LANES // (dim * n_rows), 1), _MOST_LANES)
         return Driver(
             *(problem.space, problem.reachable(), self.loss, self.are_counts),
             *(self.model.for_driver(), self.terms, self.weights),
             chances=chances,
             guess=None if self.guess is None else problem.to_box(self.guess[None])[0],
             key=seed_key(self.seed),
-            n_lanes=n_lanes if self.model.vectorized else 1,
+            n_lanes=n_lanes if self.model.vectorized and not is_for_probes else 1,
             size=max(dim + 1, min(_DRAWS_AT_ONCE, _NUMBERS_AT_ONCE // n_rows)),
-            capacity=self.capacity,
+            capacity=1 if is_for_probes else self.capacity,
         )
 
 
@@ -74,14 +74,14 @@ class Chunk(NamedTuple):
     values: Floats
     sigma: Floats | None
     guesses: Floats | None  # in the box
-    entries: Floats  # of the dictionary, which only grows
+    entries: Floats  # of the dictionary, which only grows: points of the box and their lengths
     effort: dict[str, Any]
 
 
 class Solved(NamedTuple):
     indices: Any
     summaries: Any
-    estimates: Floats  # for each fit: x, its errors, and the rows of its covariance
+    estimates: Floats  # for each fit: x, its errors, its linear lengths, and the rows of its covariance
     nfev: int
     seconds: float
 

@@ -31,6 +31,7 @@ cdef class Dictionary(Component):
     cdef Py_ssize_t size
     cdef double* weights    # of the rows, for the whole stack
     cdef double* points     # of the entries
+    cdef double* lengths    # over which their variables act linearly; 0 if that is not known
     cdef double* panels     # for each DP_LANES entries and each row: their own columns of Q, and c
     cdef double* factors    # for each entry: R by columns, and t
     cdef double* squares    # of each entry's c
@@ -42,7 +43,9 @@ cdef class Dictionary(Component):
     # Writes the points whose predictions `add` needs: the entry, and a probe of each variable.
     cdef void write_probes(self, double* out, const double* point) noexcept nogil
     # Overwrites the predictions. An entry with no value is left out.
-    cdef void add(self, const double* probes, double* predictions) noexcept nogil
+    cdef void add(
+        self, const double* probes, const double* lengths, double* predictions
+    ) noexcept nogil
     # `sigma` may be NULL.
     cdef void load(self, Py_ssize_t place, const double* values, const double* sigma) noexcept nogil
     cdef void match(self, Py_ssize_t first, Py_ssize_t count) noexcept nogil
@@ -50,6 +53,8 @@ cdef class Dictionary(Component):
     cdef Py_ssize_t choose(
         self, double* out, Py_ssize_t place, const Excluded* excluded
     ) noexcept nogil
+    # Returns the entry's lengths if x lies within them, and else NULL.
+    cdef const double* lengths_at(self, Py_ssize_t entry, const double* x) noexcept nogil
 
     cdef void weigh(self, double* out, const double* row) noexcept nogil
     cdef void store(self, const double* point, double* rest) noexcept nogil

@@ -16,6 +16,7 @@ from .dataset cimport is_used
 
 cdef double NEGLIGIBLE = 0.01  # a row's weight, beside the data set's others
 cdef double SPACING = 1e-5     # of a probe, relative
+cdef double NEAR = 1           # in linear lengths
 
 
 @cython.final
@@ -32,6 +33,7 @@ cdef class Dictionary(Component):
         self.tangents = Tangents(terms, capacity)
         self.weights = self.new_reals(self.stride)
         self.points = self.new_reals(capacity * self.box.stride)
+        self.lengths = self.new_reals(capacity * self.box.stride)
         self.panels = self.new_reals(n_panels * self.width * self.n_rows)
         self.factors = self.new_reals(capacity * n * (n + 1))
         self.squares = self.new_reals(n_panels * DP_LANES)
@@ -62,7 +64,9 @@ cdef class Dictionary(Component):
         for i in range(self.n_rows):  # where the stack has no data, the model needs no value
             out[i] = row[i] * self.weights[i] if self.weights[i] > 0 else 0
 
-    cdef void add(self, const double* probes, double* predictions) noexcept nogil:
+    cdef void add(
+        self, const double* probes, const double* lengths, double* predictions
+    ) noexcept nogil:
         cdef const dp_kernels* kernels = self.box.kernels
         cdef Py_ssize_t i, j, stride = self.stride
         cdef double* curve = predictions
@@ -94,6 +98,7 @@ cdef class Dictionary(Component):
             kernels.combine(curve, 1, curve, -step, self.qr.column(i), stride)
         if self.terms.has_constant_rest:
             memset(curve, 0, stride * sizeof(double))
+        kernels.copy(self.lengths + self.size * self.box.stride, lengths, self.box.stride)
         self.store(probes, curve)
 
     cdef void store(self, const double* point, double* rest) noexcept nogil:
@@ -180,6 +185,15 @@ cdef class Dictionary(Component):
                 rest[k] -= out[j] * factors[i * n + k]
             total += rest[i] * rest[i]
         return total
+
+    cdef const double* lengths_at(self, Py_ssize_t entry, const double* x) noexcept nogil:
+        cdef Py_ssize_t i, j
+        cdef const double* lengths = self.lengths + entry * self.box.stride
+        for i in range(self.n_linear, self.box.dim):
+            j = self.terms.order[i]
+            if not fabs(x[j] - self.point(entry)[j]) < NEAR * lengths[j]:
+                return NULL
+        return lengths
 
     cdef bint is_excluded(self, Py_ssize_t entry, const Excluded* excluded) noexcept nogil:
         cdef Py_ssize_t i, j, k

@@ -129,13 +129,13 @@ cdef class Driver(Component):
         return True
 
     def learn(self, entries):
-        """Add some points of the box to the dictionary, and return how many were taken up."""
+        """Add some to the dictionary, and return how many. Each is a point and its lengths."""
         cdef Py_ssize_t i, each = self.space.box.dim + 1, stride = self.space.box.stride
         cdef Py_ssize_t count = min(len(entries), self.n_lanes)
         cdef Component owner = Component()
         cdef double* probes = owner.new_reals(count * each * stride)
         for i in range(count):
-            array_to_row(entries[i], self.start, self.space.box.dim)
+            array_to_row(entries[i, 0], self.start, self.space.box.dim)
             self.dictionary.write_probes(probes + i * each * stride, self.start)
         self.n_points, self.n_evaluated = count * each, 0
         for i in range(self.n_points):
@@ -143,8 +143,9 @@ cdef class Driver(Component):
         while not self.evaluate(0):
             PyErr_CheckSignals()
         for i in range(count):
+            array_to_row(entries[i, 1], self.start, self.space.box.dim)
             self.dictionary.add(
-                probes + i * each * stride, self.predictions + i * each * self.stride
+                probes + i * each * stride, self.start, self.predictions + i * each * self.stride
             )
         return count
 
@@ -154,7 +155,7 @@ cdef class Driver(Component):
         self.count, self.effort = 0, effort
         indices = np.ascontiguousarray(indices, np.intp)
         summaries = np.zeros(len(indices), SUMMARY)
-        estimates = np.empty((len(indices), dim + 2, dim))
+        estimates = np.empty((len(indices), dim + 3, dim))
         self.arrays = indices, values, sigma, guesses, summaries, estimates
         self.indices = <Py_ssize_t*> cnp.PyArray_DATA(indices)
         self.values = reals_of(np.asarray(values), (len(indices), self.n_rows))
@@ -199,7 +200,7 @@ cdef class Driver(Component):
 
     cdef void gather(self, SingleFit fit) noexcept nogil:
         """Add this lane's next points. A fit that is over makes way for the next data set."""
-        cdef Py_ssize_t count = 0, size = self.space.dim * (self.space.dim + 2)
+        cdef Py_ssize_t count = 0, size = self.space.dim * (self.space.dim + 3)
         while count == 0 and (fit.index >= 0 or self.n_begun < self.count):
             if fit.index < 0:
                 self.begin(fit)

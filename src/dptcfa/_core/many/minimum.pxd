@@ -38,6 +38,7 @@ cdef class Minimum(Component):
 
     cdef double value          # infinite until there is one
     cdef double* x
+    cdef double* measured_lengths  # those that may serve other data sets; else 0
     cdef double* lengths       # over which each variable acts linearly; 0 if unknown
     cdef double* slopes        # the lengths of the Jacobian's columns
     cdef double weakest        # as in `Evidence`

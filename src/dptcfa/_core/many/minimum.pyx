@@ -1,7 +1,7 @@
 """A data set's best minimum so far, and what kind it is: by its terms, and by its residuals."""
 
 cimport cython
-from libc.math cimport INFINITY, NAN, sqrt
+from libc.math cimport INFINITY, NAN, fabs, sqrt
 from libc.string cimport memset
 
 from ..squares cimport evidence
@@ -23,12 +23,13 @@ cdef class Minimum(Component):
     ):
         self.box, self.searcher, self.data, self.terms = searcher.box, searcher, data, terms
         self.predictions = self.new_reals(data.stride)
-        self.x = self.new_reals(3 * self.box.stride)
+        self.x = self.new_reals(4 * self.box.stride)
         self.lengths = self.x + self.box.stride
         self.slopes = self.lengths + self.box.stride
+        self.measured_lengths = self.slopes + self.box.stride
 
     cdef void clear(self) noexcept nogil:
-        memset(self.x, 0, 3 * self.box.stride * sizeof(double))
+        memset(self.x, 0, 4 * self.box.stride * sizeof(double))
         self.value, self.value_of_mean, self.weakest = INFINITY, NAN, NAN
         self.strength, self.look, self.held = WEAK, PATTERN, -1
         self.is_exact = self.is_strong = False
@@ -43,6 +44,9 @@ cdef class Minimum(Component):
             length = self.searcher.evidence.lengths[j]
             length = length if length < INFINITY else 0
             self.lengths[j] = length if self.searcher.evidence.is_determined else 0
+            # A probe that met no bend may have stopped short of a kink.
+            length = 1e3 * fabs(self.searcher.evidence.steps[j])
+            self.measured_lengths[j] = self.lengths[j] if self.lengths[j] < length else 0
         self.is_exact = self.value <= self.searcher.floor
         self.is_strong = self.is_exact or self.searcher.evidence.grade >= evidence.STRONG
         self.weakest, self.held, self.look = self.find_weakest(), self.find_held(), self.find_look()

@@ -14,6 +14,7 @@ from .starts cimport Starts
 cdef struct Effort:
     Py_ssize_t[N_KINDS] full, least
     double[N_KINDS] shares
+    double share_probed  # that get wide probes even if their entry's lengths would do
 
 
 @cython.final
@@ -24,6 +25,7 @@ cdef class Search(Component):
     cdef Minimum best
     cdef Starts starts
     cdef const Effort* effort   # the driver's
+    cdef Py_ssize_t entry       # whose lengths the first descent may use, or -1
     cdef Py_ssize_t n_ends, n_futile
     cdef Py_ssize_t n_agreeing  # independent starts that came back to the best, less the others
     cdef bint has_crossed       # from the bound that holds the best

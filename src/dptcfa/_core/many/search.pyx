@@ -18,7 +18,7 @@ from .minimum cimport EMPTY
 cdef double LEAST_GAIN = 1e-5  # of a record, as a share of the value
 cdef double AGREEING = 1.002   # a ratio of values, of which one may be cut short
 # Gains, in variances of the noise.
-cdef double NEGLIGIBLE = 5e-3  # of a last step, which leaves about a hundredth of it
+cdef double NEGLIGIBLE = 0.01  # of a last step, which leaves about a hundredth of it
 cdef double WORTHWHILE = 0.05  # of a later start
 
 cdef enum:
@@ -53,6 +53,7 @@ cdef class Search(Component):
         self.lot, self.first_value = self.searcher.stream.unit(), INFINITY
         self.n_ends = self.n_futile = self.n_agreeing = 0
         self.is_finished = self.has_gained = self.has_crossed = False
+        self.entry = -1 if self.data.are_counts or self.lot < self.effort.share_probed else entry
         self.starts.first(start, entry)
 
     cdef Py_ssize_t propose(self) noexcept nogil:
@@ -83,6 +84,11 @@ cdef class Search(Component):
         for i in range(self.probes.n_unknown):
             self.score(self.probes.unknown[i], predictions + i * self.data.stride)
         self.probes.complete()
+        self.searcher.known_lengths = NULL
+        if self.entry >= 0 and self.searcher.n_starts == 1:
+            self.searcher.known_lengths = self.starts.dictionary.lengths_at(
+                self.entry, self.searcher.x
+            )
         self.searcher.take()
         if is_first and self.first_value == INFINITY:
             self.first_value = self.searcher.value

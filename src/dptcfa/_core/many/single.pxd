@@ -51,9 +51,10 @@ cdef class SingleFit(Component):
     # Writes at most the searcher's `size` points, in the user's form. Returns 0 at the end.
     cdef Py_ssize_t propose(self, double* points) noexcept nogil
     cdef void take(self, const double* predictions) noexcept nogil
-    # `estimates` has a row for x, one for the errors, and the covariance.
+    # `estimates` has a row for x, one for the errors, one for the linear lengths, and the covariance.
     cdef void conclude(self, Summary* summary, double* estimates) noexcept nogil
 
+    cdef double unit_of(self, Py_ssize_t j) noexcept nogil
     cdef void keep_jacobian(self) noexcept nogil
     cdef Py_ssize_t propose_probes(self, double* points) noexcept nogil
     cdef bint needs_error_bars(self) noexcept nogil

@@ -104,6 +104,10 @@ cdef class SingleFit(Component):
                 self.differences.read(self.probed[i])
             self.differences.end_round_if_over()
 
+    cdef double unit_of(self, Py_ssize_t j) noexcept nogil:
+        """Return the slope of the user's parameter by the box's variable."""
+        return self.x[self.space.columns[j]] if self.space.box.kinds[j] & LOGARITHMIC else 1
+
     cdef void keep_jacobian(self) noexcept nogil:
         """A later descent would overwrite it."""
         cdef Py_ssize_t i, j
@@ -123,7 +127,7 @@ cdef class SingleFit(Component):
             i = 0
             while self.searcher.linearity.order[i] != j:
                 i += 1
-            unit = self.x[self.space.columns[j]] if self.space.box.kinds[j] & LOGARITHMIC else 1
+            unit = self.unit_of(j)
             self.differences.assume_column(
                 j, 1 / unit, self.searcher.column(i),
                 unit * self.searcher.evidence.lengths[j],
@@ -163,7 +167,7 @@ cdef class SingleFit(Component):
         if not self.fun < INFINITY or self.data.underflows():
             summary.fun, summary.status = NAN, DOUBTFUL if self.data.n_used else NO_DATA
             summary.dof = max(summary.dof, 0)
-            for j in range(self.space.dim * (self.space.dim + 2)):
+            for j in range(self.space.dim * (self.space.dim + 3)):
                 estimates[j] = NAN
             return
         summary.status = NOT_DETERMINED
@@ -171,7 +175,8 @@ cdef class SingleFit(Component):
             summary.status = self.estimate()
             summary.dof = self.covariance.dof
             gain = self.search.first_value - self.best.value
-            summary.novelty = gain / self.best.variance(self.best.value)
+            if not self.searcher.evidence.has_given_lengths:  # or its entry is near enough
+                summary.novelty = gain / self.best.variance(self.best.value)
         summary.dof = max(summary.dof, 0)
         if self.best.look == PATTERN and not self.best.is_strong:
             summary.status = DOUBTFUL
@@ -184,10 +189,11 @@ cdef class SingleFit(Component):
         cdef const Py_ssize_t* columns = self.space.columns
         cdef double* row
         memcpy(estimates, self.x, dim * sizeof(double))
-        memset(estimates + dim, 0, (dim + 1) * dim * sizeof(double))
+        memset(estimates + dim, 0, (dim + 2) * dim * sizeof(double))
         for i in range(n):
             estimates[dim + columns[i]] = self.covariance.work[i] if has_error_bars else INFINITY
-            row = estimates + (2 + columns[i]) * dim
+            estimates[2 * dim + columns[i]] = self.unit_of(i) * self.best.measured_lengths[i]
+            row = estimates + (3 + columns[i]) * dim
             for j in range(n):
                 if has_error_bars:
                     row[columns[j]] = self.covariance.root[i * n + j]

@@ -33,6 +33,7 @@ cdef class Evidence(Component):
     cdef readonly bint is_determined  # every variable is, and its wide probe had a value
     cdef readonly bint is_noise_like
     cdef bint is_nearly_linear        # the wide probes confirm every column
+    cdef bint has_given_lengths       # and no wide probe
     # Only from `judge` until the next step; NaN where it did not get so far.
     cdef double weakest      # the smallest term of a variable, in deviations of the noise
     cdef double correlation  # of neighbouring residuals; about standard normal for noise
@@ -46,6 +47,7 @@ cdef class Evidence(Component):
 
     cdef void clear(self) noexcept nogil
     # `gaps` has each column's departure from the linear model at its wide probe. It is overwritten.
+    # If it is NULL, `lengths` must be given.
     cdef void judge(
         self, const double* x, const double* residuals, double* gaps, const Py_ssize_t* order,
         Py_ssize_t first, bint is_constrained

@@ -61,6 +61,7 @@ cdef class Evidence(Component):
         cdef Py_ssize_t j
         self.grade, self.weakest, self.correlation = NONE, NAN, NAN
         self.is_determined = self.is_noise_like = self.is_nearly_linear = False
+        self.has_given_lengths = False
         for j in range(self.box.dim):
             self.steps[j], self.lengths[j] = 0, INFINITY
 
@@ -175,7 +176,9 @@ cdef class Evidence(Component):
         cdef double* row
         cdef double slope, whole, gap, least = INFINITY, own = INFINITY, most = 0, lack_of_fit = 0
         cdef bint is_linear
-        self.tangent.factor(residuals)
+        self.has_given_lengths = gaps == NULL
+        if gaps != NULL or not self.tangent.is_factored:
+            self.tangent.factor(residuals)
         self.is_determined = self.measure_independence(shares) > LEAST_INDEPENDENCE
         self.tangent.weigh(rest, residuals)
         cdef double noise = sqrt(self.box.kernels.dot(rest, rest, stride) / max(n_free, 1))
@@ -186,20 +189,21 @@ cdef class Evidence(Component):
         for i in range(n):
             j, row = order[i], self.tangent.qr.coordinates_of(i)
             slope = sqrt(self.box.kernels.dot(row, row, self.box.stride))
-            if i >= first:
+            if i >= first and gaps != NULL:
                 row = gaps + (i - first) * stride
                 self.tangent.weigh(row, row)
                 whole = sqrt(self.box.kernels.dot(row, row, stride))
                 self.lengths[j] = 0.5 * slope / whole * self.steps[j] * self.steps[j]
-                self.is_determined &= self.lengths[j] > 0
-                least = min(least, slope * self.lengths[j])
-                own = min(own, shares[i] * self.lengths[j])
                 # Noise has no large part along the model's second derivatives.
                 self.tangent.qr.split(coordinates, row)
                 gap = sqrt(self.box.kernels.dot(row, row, stride))
                 if gap > 1e-3 * whole + 1e-4 * slope * fabs(self.steps[j]):
                     gap = fabs(self.box.kernels.dot(row, rest, stride)) / gap
                     lack_of_fit = max(lack_of_fit, gap)
+            if i >= first:
+                self.is_determined &= self.lengths[j] > 0
+                least = min(least, slope * self.lengths[j])
+                own = min(own, shares[i] * self.lengths[j])
             # A height gives the size of its term, which the curvature can overstate.
             is_linear = self.lengths[j] > 1e3 * fabs(x[j])
             most = max(most, (1 if is_linear else 0.5) * slope * min(self.lengths[j], fabs(x[j])))

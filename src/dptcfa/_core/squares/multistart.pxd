@@ -39,6 +39,7 @@ cdef class MultistartMarquardt(Marquardt):
     cdef public Py_ssize_t enough      # the grade of evidence at which the run ends; -1 if none
     cdef readonly bint has_final_jacobian  # which is good enough for error bars
     cdef double negligible             # a gain, as a share of the value, if gains are falling fast
+    cdef const double* known_lengths   # of a like minimum, which may spare the wide probes; or NULL
 
     # Forgets all, for other data with at most as many residuals as the first.
     cdef void renew(self, uint64_t key, Py_ssize_t n_residuals, Linearity known) noexcept nogil
@@ -52,6 +53,7 @@ cdef class MultistartMarquardt(Marquardt):
 
     cdef void forget_unused_reaches(self) noexcept nogil
     cdef bint is_check_due(self) noexcept nogil
+    cdef bint is_sure_by_known_lengths(self) noexcept nogil
     cdef void begin_check(self) noexcept nogil
     cdef Py_ssize_t propose_check(self) noexcept nogil
     cdef void read_check(self) noexcept nogil

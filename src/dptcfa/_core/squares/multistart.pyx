@@ -16,12 +16,13 @@ from libc.string cimport memset
 
 from ..base.component cimport State, array_to_row, row_to_array
 from ..base.score cimport darkest, is_usable
-from .evidence cimport SURE
+from .evidence cimport SURE, SURE
 from .marquardt cimport N_PHASES, TRYING
 from .structure cimport CURVED
 
 
 cdef double WIDE = 0.5  # a probe's effect, in lengths of the residuals
+cdef double TRUSTED = 0.7  # the share of another minimum's linear length
 
 
 @cython.final
@@ -134,11 +135,26 @@ cdef class MultistartMarquardt(Marquardt):
         if not (self.n_constraints or self.has_seen_jump or self.spacing) and self.is_check_due():
             self.begin_check()
 
+    cdef bint is_sure_by_known_lengths(self) noexcept nogil:
+        cdef Py_ssize_t i, j, first = self.linearity.n_linear
+        self.evidence.clear()
+        for i in range(first, self.box.dim):
+            j = self.linearity.order[i]
+            self.evidence.lengths[j] = TRUSTED * self.known_lengths[j]
+            if not fabs(self.probe_offset(j)) < 1e-4 * self.known_lengths[j]:
+                return False
+        self.tangent.use(self.columns, self.box.dim)
+        self.evidence.judge(self.x, self.residuals, NULL, self.linearity.order, first, False)
+        return self.evidence.grade == SURE
+
     cdef void begin_check(self) noexcept nogil:
         cdef Py_ssize_t i, j
         cdef double step, above, below, size = sqrt(self.value)
-        self.evidence.clear()
         self.phase, self.value_when_checked = CHECKING, self.value
+        if self.known_lengths != NULL and self.is_sure_by_known_lengths():
+            self.end_check()
+            return
+        self.evidence.clear()
         for i in range(self.linearity.n_linear, self.linearity.n_continuous):
             j = self.linearity.order[i]
             step = min(WIDE * size / self.slopes[j], 0.25 * self.size_of(j) + fabs(self.x[j]))
