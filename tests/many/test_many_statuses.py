@@ -37,6 +37,17 @@ def test_a_stack_that_is_mostly_background():
     assert fits.nfev < 100 * np.count_nonzero(kinds)
 
 
+@pytest.mark.parametrize("loss", ["linear", "poisson"])
+def test_a_slow_decay_that_stands_in_for_the_offset_is_no_success(loss):
+    def decay(p, x):
+        return p[0] * np.exp(-x / p[1]) + p[2]
+
+    counts = np.random.default_rng(0).poisson(5, (1000, len(X)))
+    counts[0] += np.rint(decay([100, 2, 0], X)).astype(int)
+    fits = fit_all(counts, decay, [(0, None), (0.1, 50), (0, None)], loss=loss)
+    assert np.flatnonzero(fits.success).tolist() == [0]
+
+
 def test_no_data_cost_no_evaluation():
     fits = fit_all(np.full((3, 2, len(X)), np.nan))
     assert (fits.nfev, fits.status.tolist()) == (0, [[FitStatus.NO_DATA] * 2] * 3)

@@ -46,9 +46,9 @@ class Experience:
         self.end_round()
 
     def _to_box(self, ends: list[Floats]) -> Floats:
-        problem, (points, lengths) = self._problem, np.moveaxis(ends, 1, 0)
-        units = [problem.slopes_in_box(x, np.ones((problem.dim, 1)))[:, 0] for x in points]
-        return np.stack([problem.to_box(points), lengths[:, problem.columns()] / units], axis=1)
+        points, lengths = np.array(ends).transpose(1, 0, 2)
+        starts, others = self._problem.to_box(points), self._problem.to_box(points + lengths)
+        return np.stack([starts, others - starts], axis=1)
 
     def note(self, summaries: Any, ends: Floats) -> None:
         """Take the next fits in order, each with its point and its linear lengths.
@@ -75,9 +75,11 @@ class Experience:
             self.entries = np.vstack([self.entries, self._to_box(new)])[: self._capacity]
         self._rescued, self._novel = [], []
         rates = (self._n_gained + _PRIOR_GAINS) / (self._n_searched + 1)
+        # Where noise-like residuals have hidden a lower minimum, every fit needs its wide probes.
+        has_misled = self._n_gained.reshape(np.shape(_FULL))[2:, 0].any()
         self.effort = self.effort | {
             "shares": (rates / np.ravel(_WORTHWHILE)).tolist(),
-            "share_probed": _ALL_PROBED / max(self._n_done, 1),
+            "share_probed": 1 if has_misled else _ALL_PROBED / max(self._n_done, 1),
         }
         # A larger dictionary makes the old gains less likely to recur.
         if len(new) > 0.2 * len(self.entries):

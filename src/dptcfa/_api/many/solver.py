@@ -81,7 +81,9 @@ class Chunk(NamedTuple):
 class Solved(NamedTuple):
     indices: Any
     summaries: Any
-    estimates: Floats  # for each fit: x, its errors, its linear lengths, and the rows of its covariance
+    estimates: (
+        Floats  # for each fit: x, its errors, its linear lengths, and the rows of its covariance
+    )
     nfev: int
     seconds: float
 

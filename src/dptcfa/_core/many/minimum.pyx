@@ -119,6 +119,9 @@ cdef class Minimum(Component):
 
     cdef Py_ssize_t find_strength(self) noexcept nogil:
         cdef bint is_significant = self.weakest > LEAST_SIGNIFICANT
+        # A slow decay is a large term, but may only stand in for the model's offset.
+        if self.terms.n_constant and self.terms.n_linear < self.box.dim and not self.is_strong:
+            is_significant = is_significant and not self.explains_nothing(self.value)
         if not (self.is_strong or is_significant and self.searcher.evidence.is_determined):
             return EMPTY if self.explains_nothing(self.value) and not is_significant else WEAK
         if self.held >= 0:

@@ -51,7 +51,7 @@ cdef class SingleFit(Component):
     # Writes at most the searcher's `size` points, in the user's form. Returns 0 at the end.
     cdef Py_ssize_t propose(self, double* points) noexcept nogil
     cdef void take(self, const double* predictions) noexcept nogil
-    # `estimates` has a row for x, one for the errors, one for the linear lengths, and the covariance.
+    # `estimates` has rows for x, the errors and the linear lengths, and then the covariance.
     cdef void conclude(self, Summary* summary, double* estimates) noexcept nogil
 
     cdef double unit_of(self, Py_ssize_t j) noexcept nogil
