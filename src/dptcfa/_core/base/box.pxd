@@ -8,6 +8,8 @@ from .kernels cimport clamp, dp_box, dp_exp, dp_kernels
 cdef enum:
     INTEGER = 1
     LOGARITHMIC = 2
+    LISTED = 4     # an integer that is the place of an option in a list
+    UNORDERED = 8  # and that place means nothing
 
 
 cdef enum:
@@ -22,12 +24,13 @@ cdef class Box(Component):
     cdef dp_box sampling        # where random points fall: the bounds, unless an end is open
     cdef readonly Py_ssize_t dim
     cdef readonly Py_ssize_t n_integers
+    cdef readonly Py_ssize_t n_unordered
     cdef readonly bint is_proper  # every width is positive and finite
     cdef Py_ssize_t stride
     cdef double* inverse_width  # of the sampling box; 0 in the padding
     cdef double* ones           # 0 in the padding
     cdef double* zeros
-    cdef Py_ssize_t* kinds      # INTEGER and LOGARITHMIC, or-ed
+    cdef Py_ssize_t* kinds      # INTEGER and the like, or-ed
     cdef Py_ssize_t* open_ends  # OPEN_BELOW and OPEN_ABOVE, or-ed: that bound only stands for one
 
     cdef void clip(self, double* rows, Py_ssize_t n_rows) noexcept nogil
@@ -65,6 +68,7 @@ cdef class Space(Component):
     cdef double* low              # the user's bounds
     cdef double* high
     cdef Py_ssize_t* columns      # where each of the box's variables goes
+    cdef double** options         # of each that is LISTED, the user's number for every place
 
     cdef void decode(self, double* out, const double* point) noexcept nogil
 

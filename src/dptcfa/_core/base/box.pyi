@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ..._types import Floats
 from .component import Component
@@ -6,6 +6,7 @@ from .component import Component
 class Box(Component):
     dim: int
     n_integers: int
+    n_unordered: int
     is_proper: bool
     def __init__(
         self,
@@ -23,7 +24,12 @@ class Space(Component):
     box: Box
     dim: int
     def __init__(
-        self, box: Box, low: Floats, high: Floats, columns: Sequence[int] | None = None
+        self,
+        box: Box,
+        low: Floats,
+        high: Floats,
+        columns: Sequence[int] | None = None,
+        options: Mapping[int, Floats] | None = None,
     ) -> None: ...
     def decode_rows(self, points: Floats) -> Floats: ...
 

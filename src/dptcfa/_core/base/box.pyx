@@ -49,6 +49,7 @@ cdef class Box(Component):
             if kinds is not None:
                 self.kinds[j] = kinds[j]
                 self.n_integers += self.kinds[j] & INTEGER
+                self.n_unordered += self.kinds[j] & UNORDERED != 0
 
     def widths(self):
         """Return those of its sampling box."""
@@ -78,14 +79,16 @@ cdef class Box(Component):
 cdef class Space(Component):
     """Turns a point of the searchers' box into the point that the user's function gets."""
 
-    def __cinit__(self, Box box not None, low, high, columns=None):
-        cdef Py_ssize_t j
+    def __cinit__(self, Box box not None, low, high, columns=None, options=None):
+        """`options` has a row for each of the box's variables that is LISTED, by its number."""
+        cdef Py_ssize_t j, count
         self.box = box
         self.dim = len(low)
         self.stride = padded(self.dim)
         self.low = self.new_reals(self.stride)
         self.high = self.new_reals(self.stride)
         self.columns = self.new_indices(box.dim)
+        self.options = <double**> self.allocate(box.dim, sizeof(double*))
         array_to_row(low, self.low, self.dim)
         array_to_row(high, self.high, self.dim)
         self.is_plain = box.dim == self.dim
@@ -94,6 +97,12 @@ cdef class Space(Component):
             if not 0 <= self.columns[j] < self.dim:
                 raise ValueError(f"column {self.columns[j]} is outside the {self.dim} variables")
             self.is_plain &= box.kinds[j] == 0
+            if box.kinds[j] & LISTED:
+                count = len(options[j])
+                if not box.bounds.low[j] == -0.5 < box.bounds.high[j] == count - 0.5:
+                    raise ValueError(f"variable {j} has no place for each of {count} options")
+                self.options[j] = self.new_reals(count)
+                array_to_row(options[j], self.options[j], count)
 
     cdef void decode(self, double* out, const double* point) noexcept nogil:
         cdef Py_ssize_t j, column
@@ -108,6 +117,9 @@ cdef class Space(Component):
                 x = dp_exp(x) if x < self.box.bounds.high[j] else self.high[column]
             if self.box.kinds[j] & INTEGER:
                 x = floor(x + 0.5)
+            if self.box.kinds[j] & LISTED:
+                x = min(x, self.box.bounds.high[j] - 0.5) if x > 0 else 0
+                x = self.options[j][<Py_ssize_t> x]
             out[column] = clamp(x, self.low[column], self.high[column])
 
     def decode_rows(self, points):

@@ -6,7 +6,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 
 from math import gcd
 
-from ..base.box cimport LOGARITHMIC, Space
+from ..base.box cimport LISTED, LOGARITHMIC, Space
 from ..base.component cimport State
 from ..base.kernels cimport dp_exp, dp_log
 from ..base.score cimport Score, is_brighter, is_usable
@@ -372,13 +372,16 @@ cdef class Sweep(Searcher):
     cdef Py_ssize_t propose(self, Py_ssize_t wanted) noexcept nogil:
         cdef Py_ssize_t row, j, column, rest, base
         cdef Py_ssize_t count = min(self.size, self.n_points - self.n_visited)
-        cdef double x
+        cdef double x, low, high
         for row in range(count):
             self.number = rest = (self.number + self.leap) % self.n_points
             for j in range(self.box.dim):
                 column = self.space.columns[j]
-                base = 1 + <Py_ssize_t> (self.space.high[column] - self.space.low[column])
-                x = self.space.low[column] + rest % base
+                low, high = self.space.low[column], self.space.high[column]
+                if self.box.kinds[j] & LISTED:
+                    low, high = 0, self.box.bounds.width[j] - 1
+                base = 1 + <Py_ssize_t> (high - low)
+                x = low + rest % base
                 rest //= base
                 if self.box.kinds[j] & LOGARITHMIC:
                     x = dp_log(x)
