@@ -20,6 +20,7 @@ from . import _pickles
 from ._api.minimize import minimize
 from ._api.optimizer import Optimizer
 from ._engine.result import Result
+from ._problem.choice import Choice
 from ._problem.limits import Status
 from ._version import __version__
 from .methods.adaptive.settings import Adaptive
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Adaptive",
+    "Choice",
     "FitManyResult",
     "FitResult",
     "FitStatus",

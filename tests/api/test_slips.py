@@ -136,7 +136,7 @@ def test_no_option_is_advised_where_it_is_not_taken():
 def test_an_entry_that_is_no_pair_is_named():
     with pytest.raises(ValueError, match=r"bounds\['count'\] is 3$"):
         run({**NAMED, "count": 3})
-    with pytest.raises(ValueError, match=r"bounds\[2\] is \(0, 1, 5\)$"):
+    with pytest.raises(ValueError, match=r"bounds\[2\] is \(0, 1, 5\)\. For .*Choice"):
         run([(0, 1), (0, 1), (0, 1, 5)])
 
 

@@ -23,7 +23,7 @@ _MESSAGES = {
     Status.STOPPED: "Stopped by a call of stop().",
     Status.UNBOUNDED: "The objective returned -inf, so nothing can be lower.",
     Status.ALL_FIXED: "The bounds fix every variable, so there was one point to evaluate.",
-    Status.EXHAUSTED: "Tried every point, since the variables are integers with few values.",
+    Status.EXHAUSTED: "Tried every point, since each variable has only a few values.",
     Status.DIVERGED: "Diverged.",
 }
 _REMARKS = {

@@ -11,12 +11,14 @@ from .._core.base.component import plain_pairs
 from .._core.objectives.values import unmasked
 from .._types import Floats
 from .._warn import warn
+from .choice import Choice, is_number
 
 MAX_DIM = 100_000
 
 _DOUBLE = np.dtype(np.float64)
 _PAIRS = "a (low, high) pair of numbers for each variable"
 _FROM_LOWS_AND_HIGHS = "For (lows, highs), as curve_fit takes them, write list(zip(lows, highs))"
+_FROM_OPTIONS = "For a list of options, write dptcfa.Choice([...])"
 _NAMES_FOR_LOWS = ("lb", "low", "lows", "lower", "min")
 
 
@@ -110,37 +112,64 @@ def _as_sequence(bounds: Any, x0: Any) -> Any:
     return bounds
 
 
+def _lists_options(row: Any) -> bool:
+    """Whether this entry of the bounds looks like the options of a choice."""
+    if isinstance(row, str | set | frozenset | Mapping | type) or length(row) > 2:
+        return True
+    is_pair = isinstance(row, list | tuple) or getattr(row, "ndim", 0) == 1
+    return is_pair and not all(end is None or is_number(end) for end in row)
+
+
 def _explain(fault: str, rows: Any, names: list[Any] | None) -> str:
-    """Name the first entry that is no pair, where others are."""
-    sizes = [length(row) for row in rows] if isinstance(rows, list | tuple) else []
-    if 2 in sizes and set(sizes) != {2}:
-        j = next(j for j, size in enumerate(sizes) if size != 2)
-        key = j if names is None else names[j]
-        fault = f"bounds must be {_PAIRS}, but bounds[{key!r}] is {reprlib.repr(rows[j])}"
+    """Name the first entry that is no pair, where others are or where it lists options."""
+    entries = rows if isinstance(rows, list | tuple) else []
     may_be_ends = length(rows) == 2 and names is None
-    return f"{fault.rstrip('.')}. {_FROM_LOWS_AND_HIGHS}" if may_be_ends else fault
+    sizes, are_options = list(map(length, entries)), list(map(_lists_options, entries))
+    faulty = [j for j, size in enumerate(sizes) if size != 2 or are_options[j]]
+    if faulty and (2 in sizes or (any(are_options) and not may_be_ends)):
+        j = faulty[0]
+        key = j if names is None else names[j]
+        fault = f"bounds must be {_PAIRS}, but bounds[{key!r}] is {reprlib.repr(entries[j])}"
+    hints = [_FROM_OPTIONS] * any(are_options) + [_FROM_LOWS_AND_HIGHS] * may_be_ends
+    return ". ".join([fault.rstrip("."), *hints]) if hints else fault
 
 
 def read_bounds(bounds: Any, x0: Any) -> Floats:
-    """Return a row for each variable."""
+    """Return a row for each variable, for a caller that takes pairs only."""
+    pairs, choices = read_variables(bounds, x0)
+    if choices:
+        raise ValueError(
+            "bounds has a Choice, which only dptcfa.minimize, dptcfa.fit and dptcfa.Optimizer take"
+        )
+    return pairs
+
+
+def read_variables(bounds: Any, x0: Any) -> tuple[Floats, dict[int, Choice]]:
+    """Return a row for each variable, and the choices, whose rows are their extreme values."""
     rows = _as_sequence(bounds, x0)
     if length(rows) > MAX_DIM:
         raise ValueError(f"bounds has more than the limit of {MAX_DIM:,} variables")
     if (pairs := plain_pairs(bounds)) is not None:
-        return pairs
+        return pairs, {}
+    if isinstance(rows, Choice):
+        raise ValueError(f"bounds has an entry for each variable, so write [{rows!r}]")
+    entries = rows if isinstance(rows, list | tuple) else ()
+    choices = {j: entry for j, entry in enumerate(entries) if isinstance(entry, Choice)}
+    if choices:
+        rows = [choices[j]._ends() if j in choices else row for j, row in enumerate(rows)]
     try:
         pairs = as_reals("bounds", rows, _PAIRS, (-math.inf, math.inf))
         if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
             raise ValueError(f"bounds must be {_PAIRS}, but has shape {pairs.shape}")
     except ValueError as error:
         raise ValueError(_explain(str(error), rows, names_of(bounds))) from None
-    if _may_be_lows_and_highs(bounds, pairs):
+    if not choices and _may_be_lows_and_highs(bounds, pairs):
         first, second = map(tuple, pairs.tolist())
         warn(
             f"bounds are a (low, high) pair for each variable, so these are read as {first} and "
             f"{second}. {_FROM_LOWS_AND_HIGHS}. A list of tuples gives no such warning"
         )
-    return pairs
+    return pairs, choices
 
 
 def read_mask(name: str, mask: Any, dim: int) -> Any:

@@ -1,6 +1,7 @@
 """The user's variables and points, checked once, and their form in the searchers' box."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,9 @@ from .._core.base.box import Box, Space
 from .._core.base.component import are_finite
 from .._core.base.variables import LARGEST_INTEGER, SCALE_LIMITS, Variables, first_outside
 from .._types import Floats
-from .forms import as_reals, in_order_of, length, names_of, read_bounds, read_mask
+from .forms import as_reals, in_order_of, length, names_of, read_mask, read_variables
+from .naming import ByName, Naming
+from .points import PointReader
 
 MAX_START_NUMBERS = 20_000_000
 
@@ -21,11 +24,12 @@ class Problem:
 
     `scales` is None unless an end is open. It holds the size that each such variable is taken to
     have, which comes from `x0` unless it is given. `starts` has the rows of `x0`, or is None.
+    `choices` go by column. There `low` and `high` are the extreme values, and the masks are False.
     """
 
     __slots__ = (
         *("_box_form", "_reachable", "dim", "high", "integrality", "is_fit", "log_scale", "low"),
-        *("names", "scales", "space", "starts"),
+        *("_naming", "choices", "is_named", "names", "scales", "space", "starts"),
     )
 
     def __init__(
@@ -36,9 +40,11 @@ class Problem:
         x0: Any = None,
         scales: Any = None,
         is_fit: bool = False,
+        is_named: bool = False,
     ) -> None:
-        self.is_fit = is_fit
-        pairs = read_bounds(bounds, x0)
+        self.is_fit, self.is_named = is_fit, is_named
+        pairs, self.choices = read_variables(bounds, x0)
+        self._naming: Naming | None = None
         self.names = None if type(bounds) is list else names_of(bounds)
         self.low: Floats = pairs[:, 0]
         self.high: Floats = pairs[:, 1]
@@ -49,7 +55,13 @@ class Problem:
         self._reachable = self.low, self.high
         self._box_form: tuple[list[int], list[int]] | None = None  # columns, and those with a log
         box = Box(self.low, self.high)
-        if box.is_proper and self.integrality is None and self.log_scale is None:
+        if is_named and not self.has_names:
+            raise ValueError(
+                "named=True needs a name of its own for each variable: give bounds as a dict, "
+                "such as {'width': (0, 1)}"
+            )
+        has_masks = self.integrality is not None or self.log_scale is not None
+        if box.is_proper and not (has_masks or self.choices):
             self.space = Space(box, self.low, self.high)
             self.starts = None if x0 is None else self._as_rows(x0)
         else:
@@ -57,11 +69,45 @@ class Problem:
 
     def _mask(self, option: str, given: Any) -> Any:
         mask = read_mask(option, in_order_of(self.names, option, given, False), self.dim)
+        for j, choice in self.choices.items():
+            if option == "integrality" and mask[j] and length(given):
+                self._refuse(j, "integrality cannot hold" * bool((choice._values % 1).any()))
+            mask[j] = False  # the search goes by an option's place, whatever its size
         return mask if mask.any() else None
+
+    def key(self, j: int) -> str:
+        """Return what stands between the brackets of `bounds[...]`."""
+        return repr(j if self.names is None else self.names[j])
+
+    def label(self, j: int) -> str:
+        """Return what a message calls the variable."""
+        return f"x[{j}]" if self.names is None else repr(str(self.names[j]))
+
+    def entry(self, j: int) -> str:
+        """Return the variable's bounds as a message shows them."""
+        return repr(self.choices[j]) if j in self.choices else f"({self.low[j]}, {self.high[j]})"
+
+    @property
+    def has_names(self) -> bool:
+        """The labels of a pandas Series may repeat, and then make no dict."""
+        return self.names is not None and len(set(self.names)) == self.dim
+
+    def naming(self) -> Naming:
+        assert self.names is not None
+        if self._naming is None:
+            self._naming = Naming(self.names, self.choices, self.integrality)
+        return self._naming
+
+    def params(self, x: Floats) -> dict[Any, Any] | None:
+        return self.naming().as_dict(x) if self._naming or self.has_names else None
+
+    def taking_x(self, fun: Callable[..., Any]) -> Callable[..., Any]:
+        """Return one of the user's functions in a form that takes x, even under `named=True`."""
+        return ByName(fun, self.naming()) if self.is_named else fun
 
     def _refuse(self, j: int, reason: str) -> None:
         if reason:
-            raise ValueError(f"bounds[{j}] is ({self.low[j]}, {self.high[j]}): {reason}")
+            raise ValueError(f"bounds[{self.key(j)}] is {self.entry(j)}: {reason}")
 
     def refuse_open_ends(self, reason: str) -> None:
         if self.scales is not None:
@@ -74,11 +120,15 @@ class Problem:
 
     def _transform(self, x0: Any, scales: Any) -> None:
         variables = Variables(self.low, self.high, self.integrality, self.log_scale)
+        for j, choice in self.choices.items():
+            variables.list_values(j, choice._values, choice.ordered)
         self._refuse(*variables.check())
         rows = None if x0 is None else self._as_rows(x0)
         self._refuse(*variables.close_ends(rows, scales, self.is_fit))
         self.space, self._reachable, self.scales, columns, logs = variables.to_space()
-        self._box_form = (columns, logs) if logs or len(columns) < self.dim else None
+        self._box_form = (
+            (columns, logs) if logs or self.choices or len(columns) < self.dim else None
+        )
         self.starts = None if rows is None else self._rounded(rows)
 
     def columns(self) -> list[int]:
@@ -95,7 +145,7 @@ class Problem:
         return point
 
     def count_points(self) -> float:
-        """Return how many points there are, roughly if very many, or 0 unless all are of integers.
+        """Return how many points there are, roughly if very many, or 0 unless all are discrete.
 
         A narrow range past 2^52 gives 0 too, since doubles may not hold each of its integers.
         """
@@ -103,6 +153,10 @@ class Problem:
         if not 0 < box.n_integers == box.dim:
             return 0
         low, high = self.reachable()
+        if self.choices:
+            low, high = low.copy(), high.copy()
+            for j, choice in self.choices.items():
+                low[j], high[j] = 1, len(choice.options)
         size, width = np.maximum(-low, high), high - low
         if ((size > LARGEST_INTEGER) & (width > 0) & (width < 1e-6 * size)).any():
             return 0
@@ -112,6 +166,8 @@ class Problem:
     def contains(self, rows: Floats) -> bool:
         """Whether the objective may be given these points."""
         low, high = self.reachable()
+        if not all(np.isin(rows[..., j], one._values).all() for j, one in self.choices.items()):
+            return False
         is_whole = self.integrality is None or (rows == np.floor(rows))[..., self.integrality].all()
         return bool(is_whole and ((low <= rows) & (rows <= high)).all())
 
@@ -120,15 +176,16 @@ class Problem:
             raise ValueError(f"{name} has more than the limit of {MAX_START_NUMBERS:,} numbers")
 
     def _as_rows(self, x0: Any, name: str = "x0") -> Floats:
-        if are_finite(x0) and x0.shape == (self.dim,):
+        if are_finite(x0) and x0.shape == (self.dim,) and not self.choices:
             rows: Floats = x0.reshape(1, -1).copy()
             if first_outside(rows, self.low, self.high) < 0:
                 return rows
         form = f"a point of {self.dim} numbers, or rows of such points"
-        x0 = in_order_of(self.names, name, x0)
         n_rows = length(x0)
         if n_rows > self.dim or getattr(x0, "ndim", 1) > 1:
             self._check_room(name, n_rows)
+        if self.names is not None or self.choices:
+            x0 = PointReader(name, self.dim, self.names, self.choices).as_numbers(x0)
         given = as_reals(name, x0, form)
         rows = given.reshape(1, -1) if given.ndim < 2 else given
         if rows.ndim != 2 or rows.shape[1] != self.dim or len(rows) == 0:
@@ -138,7 +195,7 @@ class Problem:
             i, j = divmod(place, self.dim)
             raise ValueError(
                 f"{name}[{f'{i}, {j}' if given.ndim == 2 else j}] is {rows[i, j]}, outside "
-                f"bounds[{j}] = ({self.low[j]}, {self.high[j]})"
+                f"bounds[{self.key(j)}] = {self.entry(j)}"
             )
         return rows
 
@@ -169,6 +226,11 @@ class Problem:
         columns, logs = self._box_form
         slopes: Floats = rows[columns]
         slopes[logs] *= x[columns][logs, np.newaxis]
+        for i, j in enumerate(columns if self.choices else ()):
+            if (choice := self.choices.get(j)) is not None:
+                has_slope = choice.ordered and choice._are_numbers
+                spacing = np.gradient(choice._values)[choice._places(x[j])]
+                slopes[i] = slopes[i] * spacing if has_slope else 0
         return slopes
 
     def to_box(self, rows: Floats) -> Floats:
@@ -179,4 +241,7 @@ class Problem:
         points: Floats = rows[:, columns]
         for j in logs:
             points[:, j] = list(map(math.log, points[:, j].tolist()))
+        for i, j in enumerate(columns if self.choices else ()):
+            if j in self.choices:
+                points[:, i] = self.choices[j]._places(rows[:, j])
         return points

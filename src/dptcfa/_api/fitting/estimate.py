@@ -91,6 +91,8 @@ class CovarianceEstimate:
         self._free = self._unfixed = run.problem.columns()
         if is_integer is not None:
             self._free = [j for j in self._unfixed if not is_integer[j]]
+        if run.problem.choices:
+            self._free = [j for j in self._free if j not in run.problem.choices]
 
     @property
     def is_at_minimum(self) -> bool:

@@ -3,12 +3,13 @@
 That box leaves out fixed variables, holds the logarithm of a `log_scale` variable, and gives each
 value of an integer variable an interval of width 1, the two ends included. An open end
 becomes a very far bound, and that variable gets a modest sampling box in which random points fall.
+A choice is an integer variable there: the place of its option in a list.
 """
 
 cimport cython
 from libc.math cimport INFINITY, ceil, fabs, floor, log
 
-from .box cimport INTEGER, LOGARITHMIC, Box, Space
+from .box cimport INTEGER, LISTED, LOGARITHMIC, UNORDERED, Box, Space
 from .component cimport Component, array_to_row, array_to_rows, row_to_array
 
 
@@ -26,7 +27,7 @@ SCALE_LIMITS, LARGEST_INTEGER = (LEAST_SCALE, MOST_SCALE), MOST_INTEGER
 
 @cython.final
 cdef class Variables(Component):
-    """Call its methods in turn. The first two return a variable and its fault, or no text."""
+    """Call its methods in turn. `check` and `close_ends` return a variable and its fault or ""."""
 
     cdef Py_ssize_t dim
     cdef double* low
@@ -35,6 +36,7 @@ cdef class Variables(Component):
     cdef double* is_logarithmic
     cdef double* scales
     cdef Py_ssize_t* open_ends
+    cdef dict listed  # by column, a choice's values and its kind
 
     def __cinit__(self, low, high, integrality, log_scale):
         self.dim = len(low)
@@ -48,6 +50,15 @@ cdef class Variables(Component):
             array_to_row(integrality, self.is_integer, self.dim)
         if log_scale is not None:
             array_to_row(log_scale, self.is_logarithmic, self.dim)
+
+    def list_values(self, Py_ssize_t j, values, bint is_ordered):
+        """Make variable j a choice, for which x holds `values[place]`."""
+        if not 0 <= j < self.dim:
+            raise IndexError(j)
+        if self.listed is None:
+            self.listed = {}
+        self.listed[j] = values, LISTED if is_ordered else LISTED | UNORDERED
+        self.low[j], self.high[j], self.is_integer[j] = 0, len(values) - 1, True
 
     def check(self):
         cdef Py_ssize_t j
@@ -112,8 +123,12 @@ cdef class Variables(Component):
         cdef double low, high, reach
         cdef bint takes_log
         cdef list columns = [], logs = [], kinds = [], open_ends = []
+        options = None if self.listed is None else {}
         for j in range(dim):
             low, high, reach = self.low[j], self.high[j], INFINITY
+            values, kind = (None, 0) if options is None else self.listed.get(j, (None, 0))
+            if kind:
+                self.low[j], self.high[j] = values.min(), values.max()
             if low == high:
                 continue
             if self.open_ends[j]:
@@ -129,7 +144,9 @@ cdef class Variables(Component):
             if takes_log:
                 logs.append(n)
             columns.append(j)
-            kinds.append(INTEGER * (self.is_integer[j] != 0) + LOGARITHMIC * takes_log)
+            if kind:
+                options[n] = values
+            kinds.append(INTEGER * (self.is_integer[j] != 0) + LOGARITHMIC * takes_log + kind)
             open_ends.append(self.open_ends[j])
             n += 1
         sampling = row_to_array(ends + 2 * dim, n), row_to_array(ends + 3 * dim, n)
@@ -138,7 +155,7 @@ cdef class Variables(Component):
         )
         lows, highs = row_to_array(self.low, dim), row_to_array(self.high, dim)
         scales = row_to_array(self.scales, dim) if any(open_ends) else None
-        return Space(box, lows, highs, columns), (lows, highs), scales, columns, logs
+        return Space(box, lows, highs, columns, options), (lows, highs), scales, columns, logs
 
 
 def first_outside(rows, low, high):
