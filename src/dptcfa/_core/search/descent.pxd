@@ -55,6 +55,7 @@ cdef class QuasiNewton(Local):
     cdef bint look_rounded(self) noexcept nogil
     cdef void take_probes(self) noexcept nogil
     cdef bint open_line(self) noexcept nogil
+    cdef bint is_decided(self, double promise) noexcept nogil
     cdef Py_ssize_t propose_lengths(self) noexcept nogil
     cdef bint take_line(self) noexcept nogil
     cdef void close_line(self) noexcept nogil

@@ -34,6 +34,7 @@ cdef double FORWARD_SHARE = 2e-5
 cdef double MISLED = 0.1             # on a parabola that share is 0.5
 cdef double SLOW_FALL = 0.004        # as a share of the gap to the best so far
 cdef double PATIENT_FALL = 1e-5
+cdef double HOPE = 4                 # the most that is left to gain, over the next step's slope
 
 
 cdef class QuasiNewton(Local):
@@ -99,6 +100,17 @@ cdef class QuasiNewton(Local):
         self.is_gauged = self.has_started_over = False
         self.gauge.noise = 0
         self.forget()
+
+    cdef void start_beside(self, const double* point) noexcept nogil:
+        """The curvature is likely to be much the same there, so it keeps its axes."""
+        if not self.is_scaled or self.is_central or self.is_gauged:
+            Local.start_beside(self, point)
+            return
+        self.kernels.copy(self.x, point, self.stride)
+        self.best, self.n_draws, self.phase = darkest(), 1, STARTING
+        self.is_finished = self.has_settled = self.has_secant = False
+        self.n_steps = self.n_failures = self.n_slow = 0
+        self.fall = self.fall_since = self.last_length = 0
 
     cdef void forget(self) noexcept nogil:
         """Drop all that was learnt of the function's shape."""
@@ -192,8 +204,12 @@ cdef class QuasiNewton(Local):
                     self.best = self.trial_scores[i]
                     self.kernels.copy(self.x, self.trial(i), self.stride)
             self.phase = OPENING
-            self.reset_scaling()
-            self.forget()
+            if self.is_scaled:
+                self.spacing = FORWARD_SHARE * sqrt(fabs(self.gap(self.best)))
+                self.spacing = max(self.spacing, self.least_spacing())
+            else:
+                self.reset_scaling()
+                self.forget()
             if not is_usable(self.best):
                 self.finish(False)
             return self.is_finished
@@ -338,6 +354,9 @@ cdef class QuasiNewton(Local):
             if self.is_negligible(10 * length, -1e4 * slope, self.level(self.best)):
                 self.conclude(True)
                 return False
+        if self.rival_value < INFINITY and self.is_decided(-slope):
+            self.finish(False)
+            return False
         cdef bint is_tiny = length < 64 * self.finest
         if self.is_scaled and (is_tiny or -slope < 4 * self.noise()):
             if self.is_central:
@@ -358,6 +377,13 @@ cdef class QuasiNewton(Local):
         self.line.begin(slope, t, wall)
         self.phase = SEARCHING
         return True
+
+    cdef bint is_decided(self, double promise) noexcept nogil:
+        """Whether further steps would not change how it compares with the rival value."""
+        cdef double hope = max(HOPE * promise, 0.1 * self.fall * (self.line.n_tried > 2))
+        if not (self.is_scaled and self.n_steps > 0):
+            return False
+        return self.best.value - hope > self.rival_value or promise < 1e-6 * self.fall_since
 
     cdef Py_ssize_t propose_lengths(self) noexcept nogil:
         """Try steps from 1/20 to 20 times the first guess, most closely near it."""

@@ -15,6 +15,7 @@ cdef class Local(Searcher):
     cdef double* x                 # where it stands
     cdef Score best                # the best score since it started
     cdef readonly bint has_settled  # it finished at what looks like a true local minimum
+    cdef double rival_value        # if finite, a descent ends once it cannot expect to beat this
     cdef Py_ssize_t n_moved        # by `draw`, and how far
     cdef double reach
     cdef Py_ssize_t n_draws        # it may start from the best of this many
@@ -44,6 +45,8 @@ cdef class Local(Searcher):
     cdef void draw(self, double* out) noexcept nogil
     # Forgets the last search. `x` and `best` are set; a `best` that is not usable is unknown.
     cdef void reset(self) noexcept nogil
+    # Starts at a point that differs from its last one mainly in the integers.
+    cdef void start_beside(self, const double* point) noexcept nogil
     cdef void finish(self, bint has_settled) noexcept nogil
     # How far `score` is above the best so far, in violation if it has any, else in value.
     cdef double gap(self, Score score) noexcept nogil

@@ -27,7 +27,7 @@ cdef class Local(Searcher):
         if gate.space.box is not (box if view is None else view.outer):
             raise ValueError("the gate is for another box")
         self.view = view
-        self.zooms = False
+        self.zooms, self.rival_value = False, INFINITY
         self.scaling.stride = self.stride
         self.scaling.low = self.new_reals(5 * self.stride)
         self.scaling.high = self.scaling.low + self.stride
@@ -46,6 +46,7 @@ cdef class Local(Searcher):
         describe_scores(state, "best", &self.best, 1)
         state.count("n_moved", &self.n_moved, self.box.dim)
         state.reals("scaling", self.scaling.low, 4 * self.stride)
+        state.reals("rival_value", &self.rival_value)
         state.flag("zooms", &self.zooms)
         state.reals("tolerance", &self.tolerance)
         state.reals("first_level", &self.first_level)
@@ -61,6 +62,11 @@ cdef class Local(Searcher):
         self.is_finished = self.has_settled = False
         self.last_length = self.last_fall = 0
         self.reset_scaling()
+
+    cdef void start_beside(self, const double* point) noexcept nogil:
+        self.kernels.copy(self.x, point, self.stride)
+        self.best, self.n_draws = darkest(), 1
+        self.reset()
 
     cdef double scaling_width(self, Py_ssize_t j, double x, bint is_loose) noexcept nogil:
         cdef double size = self.box.sampling.width[j]

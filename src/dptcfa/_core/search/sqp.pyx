@@ -392,7 +392,24 @@ cdef class Sqp(Local):
         self.slope -= self.share * self.penalty(-1)
         self.phase, self.t, self.n_tries = STEPPING, 1, 0
         self.pull_share, self.overshoot = 1, INFINITY
-        return True
+        if self.rival_value < INFINITY and self.cannot_win():
+            self.finish(False)
+        return not self.is_finished
+
+    cdef bint cannot_win(self) noexcept nogil:
+        """Whether the integers alone break a constraint, or the steps promise too little."""
+        cdef Py_ssize_t k, m = self.n_constraints
+        cdef double* gradient
+        for k in range(m):
+            gradient = self.model.gradient(k)
+            if self.here[k] > self.model.tolerances[k] + GRADIENT_ERROR:
+                if self.kernels.dot(gradient, gradient, self.stride) == 0:
+                    return True
+        if self.n_steps >= 3 and self.share < 1:
+            return True
+        cdef double merit = self.here[m] + self.penalty(-1)
+        cdef double hope = max(-10 * self.slope, 2 * self.last_fall)
+        return self.has_secant and self.n_steps > 1 and merit - hope > self.rival_value
 
     cdef double noise(self, double margin) noexcept nogil:
         """What inexact values and a margin can add to the merit."""

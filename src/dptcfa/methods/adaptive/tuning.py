@@ -76,6 +76,10 @@ class Tuning(NamedTuple):
     model_most_work: float = 2.5e7  # fits times terms cubed
     model_near: float = 0.05  # within this of a refined minimum, it has nothing to add
 
+    # Integers and choices.
+    weight_if_all_discrete: float = 4
+    neighbours_idleness: float = 3  # failures for each single move, which halve the descents' share
+
     # The populations. They find their answer only as they shrink, so they work in campaigns.
     population_growth: float = 1.8
     ring_size: float = 0.3  # over the square root of its variables times its evaluations

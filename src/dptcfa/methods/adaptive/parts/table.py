@@ -14,6 +14,7 @@ from .campaigns import RingInCampaign, VariableGrouping
 from .cma import CmaRestarts
 from .descent import Descent
 from .diagnostics import Additivity, FirstPoints, Probe, Repetition, Valley
+from .discrete import DiscreteMoves, NeighbourDescents
 from .marquardt import LevenbergMarquardt
 from .model import Model
 from .part import Part
@@ -38,6 +39,8 @@ ROWS = (
     Row(CoordinateScan, "scan", Shares(0.2, 0.2), Shares(0.01, 0.01)),
     Row(AsinhDescent, "quasi_newton", Shares(2.5, 2.0), Shares(0.25, 0.2)),
     Row(IntegerSweep, "scan", Shares(2.0, 2.0), Shares(1, 1)),
+    Row(DiscreteMoves, "scan", Shares(4, 2), Shares(0.5, 0.2)),
+    Row(NeighbourDescents, "quasi_newton", Shares(10, 6), Shares(0.6, 0.4)),
     Row(LevenbergMarquardt, "marquardt", Shares(13, 30), Shares(3, 3)),
 )
 

@@ -1,0 +1,16 @@
+from ..base.box import Box
+from ..base.stream import Stream
+from ..engine.gate import Gate
+from .local import Local
+
+class DiscreteSearch(Local):
+    idleness: float
+    def __init__(
+        self,
+        box: Box,
+        parent: Stream,
+        track: int,
+        size: int,
+        gate: Gate,
+        descent: Local | None = None,
+    ) -> None: ...
