@@ -5,18 +5,20 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 if TYPE_CHECKING:
+    from collections.abc import Mapping, Sequence
     from os import PathLike
 
     from numpy.typing import ArrayLike, NDArray
 
     FilePath: TypeAlias = str | PathLike[str]
     Floats: TypeAlias = NDArray[np.float64]
+    Points: TypeAlias = ArrayLike | Mapping[Any, Any] | Sequence[Any]
     Seed: TypeAlias = int | np.integer[Any] | np.random.SeedSequence | np.random.Generator | None
 else:
     Floats = np.ndarray
-    ArrayLike = FilePath = Seed = Any
+    ArrayLike = FilePath = Points = Seed = Any
 
 # Saved state: flat arrays by name.
 Arrays: TypeAlias = dict[str, Any]
 
-__all__ = ["ArrayLike", "Arrays", "FilePath", "Floats", "Seed"]
+__all__ = ["ArrayLike", "Arrays", "FilePath", "Floats", "Points", "Seed"]

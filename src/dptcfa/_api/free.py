@@ -1,6 +1,6 @@
 """The two ways to drive an asynchronous run: the user's ask and tell, or our own workers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -39,7 +39,8 @@ def _read_points(run: AsynchronousRun, values: Any, points: Any) -> Floats:
         return np.array([run.pending.out[identity].x for identity in asked])
     if hasattr(points, "__len__") and length(points) == 0 == length(values):
         return np.empty((0, dim))
-    if dim == 1 and length(points) > 1 and np.ndim(points[0]) == 0:
+    is_flat = dim == 1 and length(points) > 1 and not isinstance(points, str | Mapping)
+    if is_flat and not (isinstance(points[0], Mapping | list) or np.ndim(points[0])):
         points = [[number] for number in points]
     return run.problem.read_points(points)
 

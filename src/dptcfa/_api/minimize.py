@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 from .. import _checks
 from .._engine.result import Result
 from .._pickles import public
-from .._types import ArrayLike, FilePath, Seed
+from .._types import ArrayLike, FilePath, Points, Seed
 from ..methods.adaptive.settings import DEFAULT_METHOD
 from ..methods.schedule import Settings
 from .optimizer import Optimizer, keywords
@@ -18,7 +18,8 @@ def minimize(
     bounds: Any,
     *,
     args: Any = (),
-    x0: ArrayLike | None = None,
+    named: bool = False,
+    x0: Points | None = None,
     method: str | Settings = DEFAULT_METHOD,
     max_evals: float | None = None,
     max_time: float | None = None,
@@ -43,10 +44,12 @@ def minimize(
     Args:
         fun: `fun(x, *args)` returns one real number; NaN and +inf rank last. It may be a Python
             callable, a numba function, or a pointer to `double f(int n, double *x)`.
-        bounds: A (low, high) pair for each variable, a dict of them by name, or a
+        bounds: A (low, high) pair or a `Choice` for each variable, a dict of them by name, or a
             `scipy.optimize.Bounds`. With the default method an end may be None or infinite.
         args: Further arguments for `fun`.
-        x0: A point, or rows of points, to evaluate first and to start from.
+        named: Whether `fun` and the constraints get a dict of name to value in place of x. It has
+            the option for a `Choice`, and an int for an integer.
+        x0: A point, or rows of points, to evaluate first and to start from. A point may be a dict.
         method: "adaptive"; "local", for one descent from `x0`; "paper"; a baseline ("fa", "cfa",
             "apfa", "rafa", "nafa", "mfans"); or an `Adaptive` or `Paper` object.
         max_evals: The most points to evaluate.
@@ -76,6 +79,7 @@ def minimize(
         raise _checks.unknown_option("minimize", unknown, keywords(minimize))
     optimizer = Optimizer(
         bounds,
+        named=named,
         x0=x0,
         method=method,
         max_evals=max_evals,

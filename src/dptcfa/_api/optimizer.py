@@ -17,12 +17,12 @@ from .._evaluation.batch import Batch
 from .._evaluation.choice import make_evaluator, make_server
 from .._evaluation.conditions import as_conditions
 from .._evaluation.evaluator import Evaluator
+from .._evaluation.named import by_name, constraints_for, naming_for_calls, note_wrong_form
 from .._pickles import public
-from .._problem.constraints import read_constraints
 from .._problem.limits import Status, read_limits
 from .._problem.seed import read_seed
 from .._problem.variables import Problem
-from .._types import ArrayLike, FilePath, Floats, Seed
+from .._types import ArrayLike, FilePath, Floats, Points, Seed
 from .._warn import warn
 from ..methods import read_method
 from ..methods.adaptive.settings import DEFAULT_METHOD
@@ -43,6 +43,17 @@ def keywords(function: Any) -> list[str]:
     return list(function.__kwdefaults__)
 
 
+def _check_descent(method: Any, problem: Problem) -> None:
+    for j, choice in problem.choices.items():
+        if len(choice.options) > 1:
+            raise ValueError(
+                f"method={method!r} cannot move bounds[{problem.key(j)}], which is a Choice: give "
+                "it one option, or use the default method"
+            )
+    if problem.starts is None:
+        raise ValueError(f"method={method!r} needs x0, the point from which to descend")
+
+
 @public
 class Optimizer:
     """A minimization in steps: `ask` for points and `tell` their values, or `run` a function.
@@ -57,7 +68,8 @@ class Optimizer:
         self,
         bounds: Any,
         *,
-        x0: ArrayLike | None = None,
+        named: bool = False,
+        x0: Points | None = None,
         method: str | Settings = DEFAULT_METHOD,
         max_evals: float | None = None,
         max_time: float | None = None,
@@ -77,12 +89,13 @@ class Optimizer:
         if unknown:
             raise _checks.unknown_option("Optimizer", unknown, keywords(Optimizer.__init__))
         began = 0 if max_time is None else time.monotonic()
-        problem = Problem(bounds, integrality, log_scale, x0, is_fit=self._is_fit)
-        if (settings := read_method(method))._needs_x0 and x0 is None:
-            raise ValueError(f"method={method!r} needs x0, the point from which to descend")
+        is_named = named is not False and _checks.flag("named", named)
+        problem = Problem(bounds, integrality, log_scale, x0, None, self._is_fit, is_named)
+        if (settings := read_method(method))._needs_x0:
+            _check_descent(method, problem)
         run = (AsynchronousRun if _checks.flag("asynchronous", asynchronous) else Run)(
             problem,
-            read_constraints(constraints, problem.dim),
+            constraints_for(constraints, problem),
             settings,
             read_seed(rng),
             problem.starts,
@@ -203,13 +216,19 @@ class Optimizer:
         """The best so far."""
         return self._run.result()
 
-    def ask(self, n: int | None = None) -> Floats:
-        """Return the points to evaluate next, a point per row.
+    def ask(self, n: int | None = None) -> Any:
+        """Return the next points to evaluate: rows, or with `named=True` a list of dicts.
 
         With `asynchronous=True` they are `n` new ones, or one, however many are still out; there
         are fewer only at the end of the run. Otherwise they are a batch of the method's choosing,
         and until `tell` takes their values every call returns the same.
         """
+        if not self._run.problem.is_named:
+            return self._ask_rows(n)
+        naming = naming_for_calls(self._run.problem)
+        return [naming.as_dict(x) for x in self._ask_rows(n)]
+
+    def _ask_rows(self, n: int | None) -> Floats:
         run = self._run
         with self._turn():
             if isinstance(run, AsynchronousRun):
@@ -238,10 +257,11 @@ class Optimizer:
             self._settle()
         return points
 
-    def tell(self, values: ArrayLike, *, points: ArrayLike | None = None) -> None:
+    def tell(self, values: ArrayLike, *, points: Points | None = None) -> None:
         """Take the objective's value at each point of the last `ask`, in order.
 
-        With `asynchronous=True`, `points` may be any that are out, in any order, or your own.
+        With `asynchronous=True`, `points` may be any that are out, in any order, or your own. They
+        are rows, or dicts if the bounds have names.
         """
         run = self._run
         with self._turn():
@@ -321,6 +341,8 @@ class Optimizer:
     def _drive(self, fun: Any, args: Any, vectorized: Any, workers: Any, timeout: Any) -> None:
         """Evaluate until the run ends, and then release the workers."""
         run, has_failed = self._run, True
+        if run.problem.is_named:
+            fun = by_name("fun", fun, run.problem)
         call = fun, args, vectorized, workers, run.problem.dim
         evaluator: Evaluator | Server
         if run.is_asynchronous:
@@ -339,6 +361,9 @@ class Optimizer:
                 free.Feed(run, self._observe).serve(evaluator)
             self._after_search(evaluator)
             has_failed = False
+        except LookupError as error:
+            note_wrong_form(error, run.problem)
+            raise
         finally:
             try:
                 run.stop_clock()

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._pickles import public
 from .._problem.limits import Status
+from .._problem.options import show, show_name
 from .._types import Floats
 from ..methods.schedule import Finding
 
@@ -33,11 +34,11 @@ _REMARKS = {
         "max_time."
     ),
     Finding.PLATEAU: (
-        "x lies on a plateau: the value is flat in x[{0}], so a lower one may lie elsewhere. Try "
+        "x lies on a plateau: the value is flat in {0}, so a lower one may lie elsewhere. Try "
         "tighter bounds, log_scale, a better x0 or a larger max_evals."
     ),
     Finding.RUNNING_OFF: (
-        "x[{0}] runs off through an open end, so there may be no minimum. Give it a finite bound, "
+        "{0} runs off through an open end, so there may be no minimum. Give it a finite bound, "
         "or an x0 of the right size."
     ),
     Finding.LUCKY: "One point gave two values, so fun may be a lucky one: try noisy=True.",
@@ -53,11 +54,22 @@ _REMARKS = {
 _NO_MORE_GAIN = "Further search no longer improves the best value."
 _GAVE_UP = "Gave up the search."
 NO_VALUE = "No usable point: the objective returned only NaN or +inf."
+_MOST_PARAMS = 40  # in a repr
 _FAILURES = (Status.RUNNING, Status.CALLBACK, Status.STOPPED, Status.DIVERGED)
 
 
 def with_error(fun: float, error: float) -> str:
     return f"{fun} +- {error:.2g}" if error else f"{fun}"
+
+
+def _list_params(params: dict[Any, Any]) -> str:
+    shown = list(params.items())[:_MOST_PARAMS]
+    names = [show_name(name) for name, _ in shown]
+    width = max(map(len, names))
+    values = [f"{value:.8g}" if type(value) is float else show(value) for _, value in shown]
+    lines = [f"{name:<{width}} = {value}" for name, value in zip(names, values, strict=True)]
+    lines += [f"and {len(params) - len(shown):,} more"] * (len(params) > len(shown))
+    return f"\n{'':9}".join(lines)
 
 
 @public
@@ -81,6 +93,8 @@ class Result:
             `fun`, and the best value of each of the method's parts under its name. Else None.
         fun_error: The standard error of `fun`. It is 0 unless the run is noisy, and then infinite
             until some point has been repeated.
+        params: If the bounds have names, x as a dict of name to value, with the option for a
+            `Choice` and an int for an integer. Else None.
     """
 
     x: Floats
@@ -94,9 +108,11 @@ class Result:
     seed: int
     history: Any
     fun_error: float = 0.0
+    params: dict[Any, Any] | None = None
 
     def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
-        for name, value in {"fun_error": 0.0, **state[1]}.items():  # 0.2.0 had no such field
+        later_fields = {"fun_error": 0.0, "params": None}  # which old pickles lack
+        for name, value in (later_fields | state[1]).items():
             setattr(self, name, value)
 
     def __repr__(self) -> str:
@@ -106,6 +122,7 @@ class Result:
             "status": self.status.name,
             "fun": with_error(self.fun, self.fun_error),
             "x": np.array2string(self.x, threshold=40, prefix=" " * 9),
+            "params": self.params and _list_params(self.params),
             "nfev": self.nfev,
             "nit": self.nit,
             "maxcv": self.maxcv or None,
@@ -115,7 +132,7 @@ class Result:
         return "\n".join(f"{name:>7}: {shown}" for name, shown in rows.items() if shown is not None)
 
 
-def remark_on(finding: Finding, variable: int) -> str:
+def remark_on(finding: Finding, variable: str) -> str:
     return _REMARKS[finding].format(variable)
 
 

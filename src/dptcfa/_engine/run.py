@@ -295,6 +295,10 @@ class Run:
         if self.status is Status.RUNNING and (ending := self._ending()) is not None:
             self._end(ending)
 
+    def _label(self, j: int) -> str:
+        names = self.fitting and self.fitting.names
+        return repr(names[j]) if names else self.problem.label(j)
+
     def _end(self, status: Status) -> None:
         self.stop_clock()
         has_searched = self.has_started and self.problem.space.box.dim > 0
@@ -306,11 +310,11 @@ class Run:
             if self.finding is Finding.RUNNING_OFF:
                 status = Status.DIVERGED
             if self.finding is not Finding.NONE:
-                self.remark = remark_on(self.finding, self.problem.columns()[variable])
+                self.remark = remark_on(self.finding, self._label(self.problem.columns()[variable]))
         if status is Status.CONVERGED:
             self.evidence = self.schedule.evidence()
         if self.has_unexpected_noise and status is not Status.DIVERGED:
-            self.finding, self.remark = Finding.LUCKY, remark_on(Finding.LUCKY, 0)
+            self.finding, self.remark = Finding.LUCKY, remark_on(Finding.LUCKY, "")
         self.status = status
         self.publish()
 
@@ -374,4 +378,5 @@ class Run:
         if history is not None:
             history = as_history(history[history[:, 0] <= nfev], self.schedule.tracks)
         outcome = success, status, message
-        return Result(x.copy(), fun, nfev, nit, *outcome, maxcv, self.seed, history, error)
+        params = None if self.problem.names is None else self.problem.params(x)
+        return Result(x.copy(), fun, nfev, nit, *outcome, maxcv, self.seed, history, error, params)

@@ -8,27 +8,19 @@ user's order has no meaning, so that it cannot change a run.
 import enum
 import itertools
 import math
-import numbers
 import reprlib
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from .. import _checks
 from .._pickles import public
 from .._types import Floats
-from .options import are_equal, key_of, text_of
+from .options import are_equal, describe, has_stand_in, is_number, show
 
 MAX_OPTIONS = 100_000
 _ROUNDING = 1e-5  # of a value that has passed through single precision, or six printed digits
 _MOST_SHOWN = 8
-
-
-def is_number(thing: Any) -> bool:
-    if isinstance(thing, numbers.Real):
-        return not isinstance(thing, bool | np.timedelta64)
-    return isinstance(thing, numbers.Number) and not isinstance(thing, numbers.Complex)  # Decimal
 
 
 def _read_options(given: Any) -> tuple[Any, ...]:
@@ -66,6 +58,10 @@ def _as_value(option: Any) -> float:
     return value
 
 
+def _repeats(earlier: Any, option: Any) -> bool:
+    return are_equal(earlier, option) and not has_stand_in(option)
+
+
 @public
 class Choice:
     """In `bounds`, in place of a pair: a variable that takes one of these options.
@@ -79,7 +75,10 @@ class Choice:
             options are not. With True those are taken in the order given.
     """
 
-    __slots__ = ("_are_numbers", "_by_key", "_indices", "_options", "_ordered", "_values")
+    __slots__ = (
+        *("_are_numbers", "_by_key", "_descriptions", "_indices"),
+        *("_options", "_ordered", "_values"),
+    )
 
     def __init__(self, options: Iterable[Any], ordered: bool | None = None) -> None:
         self._options = listed = _read_options(options)
@@ -91,19 +90,20 @@ class Choice:
                 f"ordered must be True, False or None, not {ordered!r}. Choice takes its options "
                 "as one list"
             )
-        self._ordered = _checks.flag("ordered", ordered)
-        keys: list[Any] = list(map(_as_value if self._are_numbers else key_of, listed))
+        self._ordered = bool(ordered)
+        values = list(map(_as_value, listed)) if self._are_numbers else None
+        self._descriptions = list(map(describe, listed))  # now, since the run may change an object
+        keys: list[Any] = values or list(map(ascii, self._descriptions))
         self._by_key: dict[Any, list[int]] = {}  # objects may differ and yet look alike
         for index, key in enumerate(keys):
             alike = self._by_key.setdefault(key, [])
-            if alike and (self._are_numbers or are_equal(listed[alike[-1]], listed[index])):
-                raise ValueError(f"Choice has the option {text_of(listed[index])} twice")
+            if alike and (self._are_numbers or _repeats(listed[alike[-1]], listed[index])):
+                raise ValueError(f"Choice has the option {show(listed[index])} twice")
             alike.append(index)
         self._indices = list(range(len(listed)))  # by place
         if self._are_numbers or not self._ordered:
             self._indices.sort(key=keys.__getitem__)
-        values = [keys[i] for i in self._indices] if self._are_numbers else self._indices
-        self._values: Floats = np.array(values, float)  # by place
+        self._values: Floats = np.array(sorted(values) if values else self._indices, float)
 
     @property
     def options(self) -> tuple[Any, ...]:
@@ -119,7 +119,7 @@ class Choice:
         return Choice, (self._options, self._ordered)
 
     def __repr__(self) -> str:
-        shown = [text_of(option) for option in self._options[:_MOST_SHOWN]]
+        shown = [show(option) for option in self._options[:_MOST_SHOWN]]
         shown += ["..."] * (len(self._options) > _MOST_SHOWN)
         order = "" if self._ordered == self._are_numbers else f", ordered={self._ordered}"
         return f"Choice([{', '.join(shown)}]{order})"
@@ -147,7 +147,7 @@ class Choice:
         """Return None if it is not an option."""
         if self._are_numbers:
             return self._value_near(float(option)) if is_number(option) else None
-        options, alike = self._options, self._by_key.get(key_of(option), [])
+        options, alike = self._options, self._by_key.get(ascii(describe(option)), [])
         matches = itertools.chain(
             (i for i in alike or range(len(options)) if options[i] is option),
             (i for i in alike or range(len(options)) if are_equal(options[i], option)),

@@ -81,9 +81,13 @@ class Constraint:
             raise ValueError(f"{self.name} returned {size} values, not {expected}")
 
 
-def _linear(name: str, constraint: Any, dim: int) -> Callable[[Floats], Any]:
+def read_matrix(constraint: Any) -> Floats:
     matrix = constraint.A.toarray() if hasattr(constraint.A, "toarray") else constraint.A
-    matrix = np.atleast_2d(np.array(matrix, float))
+    return np.atleast_2d(np.array(matrix, float))
+
+
+def _linear(name: str, constraint: Any, dim: int) -> Callable[[Floats], Any]:
+    matrix = read_matrix(constraint)
     if matrix.ndim != 2 or matrix.shape[1] != dim:
         raise ValueError(f"{name}.A has shape {matrix.shape}, but there are {dim} variables")
     return Linear(matrix)

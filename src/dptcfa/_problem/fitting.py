@@ -41,6 +41,7 @@ class Fitting:
             raise TypeError(f"jac must be callable or None, not {jac!r}")
         self.jac: Callable[..., Any] | None = None if is_absent else jac
         self._args = args
+        self.names: tuple[str, ...] | None = None  # if they are given apart from the bounds
         self.n_lost = 0  # calls that only showed which residuals are masked
 
     def reserve(self, max_evals: int) -> int:

@@ -2,7 +2,7 @@
 
 import math
 import reprlib
-from collections.abc import Mapping, ValuesView
+from collections.abc import Iterable, Mapping, ValuesView
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,8 @@ from .._core.base.component import plain_pairs
 from .._core.objectives.values import unmasked
 from .._types import Floats
 from .._warn import warn
-from .choice import Choice, is_number
+from .choice import Choice
+from .options import is_number
 
 MAX_DIM = 100_000
 
@@ -134,13 +135,17 @@ def _explain(fault: str, rows: Any, names: list[Any] | None) -> str:
     return ". ".join([fault.rstrip("."), *hints]) if hints else fault
 
 
-def read_bounds(bounds: Any, x0: Any) -> Floats:
-    """Return a row for each variable, for a caller that takes pairs only."""
-    pairs, choices = read_variables(bounds, x0)
-    if choices:
+def refuse_choices(entries: Iterable[Any]) -> None:
+    if any(isinstance(entry, Choice) for entry in entries):
         raise ValueError(
             "bounds has a Choice, which only dptcfa.minimize, dptcfa.fit and dptcfa.Optimizer take"
         )
+
+
+def read_bounds(bounds: Any, x0: Any) -> Floats:
+    """Return a row for each variable, for a caller that takes pairs only."""
+    pairs, choices = read_variables(bounds, x0)
+    refuse_choices(choices.values())
     return pairs
 
 

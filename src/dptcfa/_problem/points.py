@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .choice import Choice, is_number
+from .choice import Choice
 from .forms import in_order_of, length, names_of
-from .options import text_of
+from .options import is_number, show
 
 
 def _is_container(entry: Any) -> bool:
@@ -65,7 +65,7 @@ class PointReader:
         if value is None:
             key = j if self.names is None else self.names[j]
             raise ValueError(
-                f"{self.argument} has {text_of(entry)} for bounds[{key!r}], which is not "
+                f"{self.argument} has {show(entry)} for bounds[{key!r}], which is not "
                 f"{'the index of ' * is_index}an option of {choice!r}"
             )
         return value

@@ -1,7 +1,6 @@
 """The user's variables and points, checked once, and their form in the searchers' box."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,8 +9,10 @@ from .._core.base.box import Box, Space
 from .._core.base.component import are_finite
 from .._core.base.variables import LARGEST_INTEGER, SCALE_LIMITS, Variables, first_outside
 from .._types import Floats
+from .choice import Choice
 from .forms import as_reals, in_order_of, length, names_of, read_mask, read_variables
-from .naming import ByName, Naming
+from .naming import Naming
+from .options import has_stand_in
 from .points import PointReader
 
 MAX_START_NUMBERS = 20_000_000
@@ -29,7 +30,7 @@ class Problem:
 
     __slots__ = (
         *("_box_form", "_reachable", "dim", "high", "integrality", "is_fit", "log_scale", "low"),
-        *("_naming", "choices", "is_named", "names", "scales", "space", "starts"),
+        *("_naming", "choices", "is_named", "lacks_objects", "names", "scales", "space", "starts"),
     )
 
     def __init__(
@@ -45,6 +46,7 @@ class Problem:
         self.is_fit, self.is_named = is_fit, is_named
         pairs, self.choices = read_variables(bounds, x0)
         self._naming: Naming | None = None
+        self.lacks_objects = False  # some names or options are only a file's stand-ins
         self.names = None if type(bounds) is list else names_of(bounds)
         self.low: Floats = pairs[:, 0]
         self.high: Floats = pairs[:, 1]
@@ -101,9 +103,15 @@ class Problem:
     def params(self, x: Floats) -> dict[Any, Any] | None:
         return self.naming().as_dict(x) if self._naming or self.has_names else None
 
-    def taking_x(self, fun: Callable[..., Any]) -> Callable[..., Any]:
-        """Return one of the user's functions in a form that takes x, even under `named=True`."""
-        return ByName(fun, self.naming()) if self.is_named else fun
+    def adopt(self, names: list[Any] | None, choices: dict[int, Choice]) -> None:
+        """Take the user's own names and options, in place of those that were read from a file."""
+        self.names, self._naming = names, None
+        for j, choice in choices.items():
+            if choice._are_numbers:  # which may be listed in another order
+                self.choices[j] = choice
+            else:
+                self.choices[j]._options = choice.options
+        self.lacks_objects = has_stand_in([names, [one.options for one in self.choices.values()]])
 
     def _refuse(self, j: int, reason: str) -> None:
         if reason:

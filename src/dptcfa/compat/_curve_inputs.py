@@ -10,7 +10,7 @@ from .. import _checks
 from .._core.base.component import are_finite
 from .._core.objectives.masks import mask_of
 from .._core.objectives.values import has_mask
-from .._problem.forms import as_reals, has_ends
+from .._problem.forms import as_reals, has_ends, refuse_choices
 from .._types import Floats
 from ._scipy_method import signature_of
 
@@ -77,6 +77,7 @@ def read_bounds(bounds: Any, dim: int) -> list[tuple[float, float]]:
     if bounds is NO_BOUNDS:
         return [bounds] * dim
     form = f"(lows, highs), each a number or {dim} of them"
+    refuse_choices(bounds if isinstance(bounds, list | tuple) else [bounds])
     ends = (bounds.lb, bounds.ub) if has_ends(bounds) else bounds
     if not hasattr(ends, "__len__") or len(ends) != 2:
         raise ValueError(f"bounds must be {form}, not {bounds!r}")

@@ -20,7 +20,9 @@ from .._types import Floats
 from .._warn import warn
 
 _OPTIONS = [
-    name for name in keywords(minimize) if name not in ("args", "x0", "constraints", "callback")
+    name
+    for name in keywords(minimize)
+    if name not in ("args", "named", "x0", "constraints", "callback")
 ]
 _SCIPY_OPTIONS = ["maxfev", "maxiter", "disp"]
 
@@ -93,8 +95,9 @@ def scipy_method(
 
     def convert(result: Result) -> Any:
         fields = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
-        if result.history is None:
-            del fields["history"]
+        for name in ("history", "params"):
+            if fields[name] is None:
+                del fields[name]
         return optimize.OptimizeResult(fields)
 
     # SciPy passes all of its parameters, those of later releases included, as None if not given.

@@ -13,6 +13,7 @@ from ..._engine.result import Result
 from ..._engine.run import Run
 from ..._problem.fitting import Fitting
 from ..._problem.limits import Status
+from ..._problem.options import show
 from ..._types import Floats
 from ..._warn import warn
 from ...methods.schedule import Finding
@@ -104,13 +105,23 @@ class CovarianceEstimate:
             return x
         tie = _TIE * self.fun + run.schedule.value_floor()
 
-        def is_equivalent(point: Floats) -> bool:
+        # An option is no term of a model, and its index may depend on how it was listed.
+        movable = [j for j in range(len(x)) if j not in run.problem.choices]
+
+        def whole(part: Floats) -> Floats:
+            point = x.copy()
+            point[movable] = part
+            return point
+
+        def is_equivalent(part: Floats) -> bool:
+            point = whole(part)
             found = probes.at(point, False) if run.problem.contains(point) else None
             return found is not None and found[0] <= self.fun + tie
 
         n_tries = min(_TRIES_PER_PARAMETER * len(x), probes.n_left - 6 * len(self._free))
         guess = run.problem.space.decode_rows(guess[np.newaxis])[0]
-        return nearest_equivalent(x, guess, is_equivalent, n_tries)
+        nearest = nearest_equivalent(part := x[movable], guess[movable], is_equivalent, n_tries)
+        return x if nearest is part else whole(nearest)
 
     def _evaluate_answer(self) -> Doubt:
         run, x, has_value = self.run, self.x, self.fun < math.inf
@@ -140,6 +151,8 @@ class CovarianceEstimate:
     def _is_zero_at_zero(self) -> bool:
         """Residuals that vanish with the parameters underflow too, and no harm is done."""
         x = np.clip(np.where(np.abs(self.x) < 1e-12, 0, self.x), *self._bounds)
+        for j in self.run.problem.choices:
+            x[j] = self.x[j]
         found = self.probes.at(x, False) if self.run.constraints is None else None
         return found is not None and not found[1].any()
 
@@ -235,20 +248,20 @@ class CovarianceEstimate:
         return covariance, errors
 
     def result(self, names: tuple[str, ...]) -> FitResult:
-        uncertainty, found = self.uncertainty, self.run.result()
+        uncertainty, found, problem = self.uncertainty, self.run.result(), self.run.problem
         notes = [Reason.FIXED] * len(self.x)
         if uncertainty is None:
             reasons, dof = [Reason.NONE] * len(self._free), len(self.residuals) - len(self._unfixed)
         else:
             reasons, dof = uncertainty.reasons, uncertainty.dof
         for j in self._unfixed:
-            notes[j] = Reason.INTEGER
+            notes[j] = Reason.CHOICE if j in problem.choices else Reason.INTEGER
         for j, reason in zip(self._free, reasons, strict=True):
             notes[j] = reason
         (success, message), (covariance, errors) = self.outcome(found), self._error_bars()
         return FitResult(
             *(self.x, self.fun, self.probes.nfev, found.nit, success, found.status, message),
-            *(found.maxcv, found.seed, found.history, found.fun_error),
+            *(found.maxcv, found.seed, found.history, found.fun_error, problem.params(self.x)),
             residuals=self.residuals,
             covariance=covariance,
             stderr=errors,
@@ -256,4 +269,9 @@ class CovarianceEstimate:
             names=names,
             _notes=tuple([note._value_ for note in notes]),
             _loss=self.fitting.loss.name,
+            _options={
+                j: show(choice._option_at(self.x[j]))
+                for j, choice in problem.choices.items()
+                if not math.isnan(self.x[j])
+            },
         )

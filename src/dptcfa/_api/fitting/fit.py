@@ -11,11 +11,12 @@ from ..._core.objectives.masks import NewMask
 from ..._core.objectives.values import quiet_arithmetic
 from ..._engine.result import Result
 from ..._evaluation.evaluator import Evaluator
+from ..._evaluation.named import by_name
 from ..._evaluation.residuals import Residuals, check_residuals
 from ..._pickles import public
 from ..._problem.fitting import Fitting
 from ..._problem.variables import Problem
-from ..._types import ArrayLike, FilePath, Seed
+from ..._types import ArrayLike, FilePath, Points, Seed
 from ...methods.adaptive.settings import DEFAULT_METHOD
 from ...methods.schedule import Settings
 from ..optimizer import Optimizer, keywords
@@ -67,7 +68,10 @@ class Fitter(Optimizer):
     def _read_fitting(self, problem: Problem) -> Fitting:
         loss, f_scale, jac, names = self._given
         self.names = read_names(names, problem)
+        if problem.is_named:
+            jac = by_name("jac", jac, problem)
         self._fitting = Fitting(problem, loss, f_scale, jac, self._args)
+        self._fitting.names = None if names is None else self.names
         return self._fitting
 
     def _after_search(self, evaluator: "Evaluator | Server") -> None:
@@ -118,7 +122,8 @@ def fit(
     f_scale: float = 1.0,
     names: Iterable[str] | None = None,
     args: Any = (),
-    x0: ArrayLike | None = None,
+    named: bool = False,
+    x0: Points | None = None,
     method: str | Settings = DEFAULT_METHOD,
     max_evals: float | None = None,
     max_time: float | None = None,
@@ -146,8 +151,8 @@ def fit(
         residuals: `residuals(x, *args)` returns an array, such as (model - data) / sigma, always of
             the same size. A NaN in it ranks the point last. It may be a Python callable or a numba
             function. If `vectorized`, it takes a (D, S) array and returns an (M, S) one.
-        bounds: A (low, high) pair for each parameter, or a dict of them by name. An end may be
-            None or infinite, and equal ends fix the parameter.
+        bounds: A (low, high) pair or a `Choice` for each parameter, or a dict of them by name. An
+            end may be None or infinite, and equal ends fix the parameter.
         jac: `jac(x, *args)` returns the (M, D) derivatives of the residuals.
         loss: "linear", or to resist outliers "soft_l1", "huber", "cauchy" or "arctan", as in
             SciPy's `least_squares`.
@@ -159,6 +164,7 @@ def fit(
     check_residuals(residuals)
     fitter = Fitter(
         *(bounds, args, jac, loss, f_scale, names),
+        named=named,
         x0=x0,
         method=method,
         max_evals=max_evals,

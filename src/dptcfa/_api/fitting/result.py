@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._engine.result import Result
 from ..._pickles import public
+from ..._problem.options import show_name
 from ..._types import Floats
 from .uncertainty import Reason
 
@@ -53,6 +54,7 @@ class FitResult(Result):
     names: tuple[str, ...]
     _notes: tuple[str, ...]  # one for each parameter
     _loss: str
+    _options: dict[int, str]  # by parameter, how the report shows a choice
     _compact: Floats | None = None  # the covariance without the fixed parameters, if there are any
 
     def _unfixed(self) -> list[int]:
@@ -78,7 +80,7 @@ class FitResult(Result):
         return None, {f.name: getattr(self, f.name) for f in fields(self) if f.name != skipped}
 
     def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
-        Result.__setstate__(self, (None, {"_compact": None, **state[1]}))
+        Result.__setstate__(self, (None, {"_compact": None, "_options": {}, **state[1]}))
 
     def _correlations(self, names: Sequence[str]) -> list[tuple[str, str]]:
         unfixed = self._unfixed()
@@ -96,12 +98,14 @@ class FitResult(Result):
 
     def report(self) -> str:
         """Return a table of the parameters and their errors, and their strong correlations."""
-        names = [name if name.isprintable() else repr(name) for name in self.names]
+        names = list(map(show_name, self.names))
         rows = [("parameter", "value", "std. error", "")]
-        for name, value, error, note in zip(names, self.x, self.stderr, self._notes, strict=True):
+        for j, (value, error, note) in enumerate(
+            zip(self.x, self.stderr, self._notes, strict=True)
+        ):
             is_shown = not note and math.isfinite(error)
             shown = f"{error:#.2g}".removesuffix(".") if is_shown else "-"
-            rows.append((name, _number(value, error), shown, note))
+            rows.append((names[j], self._options.get(j) or _number(value, error), shown, note))
         total = "Sum of squares" if self._loss == "linear" else f"Sum of the {self._loss} loss"
         lines = [
             self.message,

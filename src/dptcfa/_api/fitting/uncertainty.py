@@ -18,6 +18,7 @@ class Reason(enum.Enum):
     NONE = ""
     FIXED = "fixed"
     INTEGER = "integer"
+    CHOICE = "choice"
     LOWER = "on its lower bound"
     UPPER = "on its upper bound"
     CONSTRAINED = "on a constraint"
@@ -33,7 +34,7 @@ _REASONS = dict(Reason.__members__)
 
 
 class Uncertainty(NamedTuple):
-    """Of the parameters that are neither fixed nor integers."""
+    """Of the parameters that are neither fixed nor discrete."""
 
     estimate: Covariance
     variance: float

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import inspect
 import numbers
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NoReturn
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..._core.objectives.values import quiet_arithmetic
 from ..._extras import require
 from ..._pickles import public
 from ..._problem.fitting import Fitting
+from ..._problem.forms import refuse_choices
 from ..._problem.seed import read_seed
 from ..._problem.variables import Problem
 from ..._types import ArrayLike, Seed
@@ -43,12 +44,15 @@ def _read_workers(workers: Any) -> int:
 
 def _read_problem(bounds: Any, log_scale: Any, x0: Any, stack: Stack) -> Problem:
     """Its `starts` has a guess that all share. The stack gets those of single data sets."""
+    refuse_choices(bounds.values() if isinstance(bounds, Mapping) else ())  # before x0's options
     guesses = read_guesses(x0, bounds)
     if guesses is None or guesses.ndim < 2 or guesses.size == guesses.shape[-1]:
         shared = None if guesses is None else guesses.reshape(-1)
-        return Problem(bounds, None, log_scale, shared, is_fit=True)
-    problem = Problem(bounds, None, log_scale, is_fit=True)
-    stack.set_guesses(guesses, problem.dim)
+        problem = Problem(bounds, None, log_scale, shared, is_fit=True)
+    else:
+        problem = Problem(bounds, None, log_scale, is_fit=True)
+        stack.set_guesses(guesses, problem.dim)
+    refuse_choices(problem.choices.values())
     return problem
 
 
