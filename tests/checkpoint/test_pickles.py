@@ -37,6 +37,7 @@ def test_an_old_run_or_result_is_whole(name, nfev, fun, n_rows, status):
     result = getattr(thing, "result", thing)
     assert (result.nfev, result.fun, len(result.history)) == (nfev, fun, n_rows)
     assert (FUNCTION(result.x), result.seed) == (fun, 1)
+    assert result.params is None
     assert result.status is dptcfa.Status[status]
     if status == "RUNNING":
         assert thing.run(FUNCTION).nfev == 1500
@@ -51,6 +52,7 @@ def test_an_old_fit_is_whole():
     assert (fit.fun, fit.stderr[0], fit.dof) == (0.20476545710649957, 0.055502884200222084, 37)
     assert (fit.names, len(fit.residuals)) == (("height", "decay", "rate"), 40)
     assert "on its upper bound" in fit.report()
+    assert fit.params is None
 
 
 def test_old_settings_and_functions_load():
@@ -86,5 +88,7 @@ class PublicOnly(pickle.Unpickler):
 def test_new_pickles_name_public_paths_only():
     things = [load(path.stem) for path in OLD.glob("*.pickle")]
     things += [getattr(dptcfa, name) for name in dptcfa.__all__ if callable(getattr(dptcfa, name))]
+    named = dptcfa.Optimizer({"rule": dptcfa.Choice([min, max])}, named=True)
+    things += [named, named.run(lambda p: p["rule"](1, 2))]
     copies = PublicOnly(io.BytesIO(pickle.dumps(things))).load()
     assert list(map(type, copies)) == list(map(type, things))

@@ -1,4 +1,4 @@
-"""What formats 2 to 5 added, and what format 1 files meet in today's method.
+"""What formats 2 to 6 added, and what format 1 files meet in today's method.
 
 The files in tests/data are never made anew: they stand for those that users hold.
 """
@@ -6,6 +6,7 @@ The files in tests/data are never made anew: they stand for those that users hol
 import math
 import shutil
 import warnings
+from fractions import Fraction
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -14,12 +15,27 @@ import pytest
 from models import WAVE_BOX, wave_residuals
 from ways import Recorded, bowl
 
-from dptcfa import Optimizer, Status, fit
+from dptcfa import Choice, Optimizer, Status, fit
 from dptcfa._checkpoint import container, inner
 
 DATA = Path(__file__).parents[1] / "data"
 # Of version-2-open, whose bounds are (None, None), (0, None) and (-1, 2), and x0 [50, 1e-3, 0].
 KEPT = SimpleNamespace(A=[[1, 1, 0]], lb=1, ub=math.inf, keep_feasible=True)
+
+# Of version-6-choices, with named=True, integrality={"ribs": True} and max_evals=400.
+DESIGN = {
+    "material": Choice(["steel", None, ("oak", 2.5), True, {"plies": [3]}]),
+    "size": Choice([10, 2.5, Fraction(1, 3)]),
+    "grade": Choice(["low", "mid", "high"], ordered=True),
+    "rule": Choice([min, max]),
+    "ribs": (1, 9),
+    "width": (0, 1),
+}
+
+
+def design_cost(p):
+    penalty = (p["material"] != ("oak", 2.5)) + (p["grade"] != "mid") + p["rule"](0, 1)
+    return penalty + float(p["size"]) + abs(p["ribs"] - 4) + (p["width"] - 0.3) ** 2
 
 
 @pytest.fixture(params=[inner.REVISION, "a later one"])
@@ -119,3 +135,27 @@ def test_a_fit(load, tmp_path):
         resumed = fit(residuals, WAVE_BOX, checkpoint=path, **options)
     assert resumed.nfev == 45 + len(residuals.calls)
     assert resumed.stderr == pytest.approx(fit(residuals, WAVE_BOX, rng=0, **options).stderr, 1e-4)
+
+
+def test_names_and_choices(load):
+    stored = load("version-6-choices").result
+    assert (stored.nfev, stored.fun, stored.x.tolist()) == (
+        104,
+        0.3333333333333333,
+        [2.0, 0.3333333333333333, 1.0, 0.0, 4.0, 0.29999999889537166],
+    )
+    assert stored.params == {
+        "material": ("oak", 2.5),
+        "size": 0.3333333333333333,
+        "grade": "mid",
+        "rule": "min",
+        "ribs": 4,
+        "width": 0.29999999889537166,
+    }
+    optimizer = load("version-6-choices", bounds=DESIGN)
+    assert design_cost(optimizer.result.params) == stored.fun
+    points = optimizer.ask()
+    assert (len(points), design_cost(points[0])) == (6, 1.3333333333333333)
+    optimizer.tell([design_cost(p) for p in points])
+    result = optimizer.run(design_cost)
+    assert (result.nfev, result.fun <= stored.fun) == (400, True)

@@ -398,6 +398,7 @@ class Optimizer:
         max_evals: float | EllipsisType | None = ...,
         max_time: float | EllipsisType | None = ...,
         target: float | EllipsisType | None = ...,
+        bounds: Any = None,
         constraints: Any = (),
         callback: Callable[[Result], Any] | None = None,
         progress: bool = False,
@@ -406,27 +407,30 @@ class Optimizer:
         """Return the run that a file holds, ready to go on.
 
         A limit that is given replaces the saved one, and None lifts it. Limits count from the
-        run's very beginning. A file holds no code, so a run needs its `constraints` again.
+        run's very beginning. A file holds no code, so a run needs its `constraints` again,
+        and its `bounds` if a `Choice` has objects such as functions for options.
         """
         from .. import _checkpoint
 
         if unknown:
             raise _checks.unknown_option("load", unknown, keywords(Optimizer.load))
         optimizer = cls.__new__(cls)
-        run = _checkpoint.load(path, (max_evals, max_time, target), constraints)
+        run = _checkpoint.load(path, (max_evals, max_time, target), constraints, bounds)
         optimizer._adopt(run, callback, progress, None)
         return optimizer
 
     def __getstate__(self) -> tuple[Any, ...]:
         run = self._run
         constraints = () if run.constraints is None else run.constraints.given
-        return self._as_bytes(), constraints, run.stop_request, *self._options
+        problem = run.problem
+        objects = None if problem.lacks_objects else (problem.names, problem.choices)
+        return self._as_bytes(), constraints, run.stop_request, *self._options, objects
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         from .. import _checkpoint
 
-        content, constraints, stop_request, *options = state
-        run = _checkpoint.from_bytes(content, constraints)
+        content, constraints, stop_request, *options = state[:6]
+        run = _checkpoint.from_bytes(content, constraints, *state[6:])  # old pickles have no more
         if stop_request is not None:
             run.request_stop(stop_request)
         self._adopt(run, *options)

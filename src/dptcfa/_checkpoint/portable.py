@@ -20,6 +20,7 @@ from .._types import Arrays, Floats
 from .._version import __version__
 from ..methods.catalogue import METHODS
 from ..methods.schedule import Settings
+from . import variables
 from .container import Unreadable
 
 HISTORY_COLUMNS = ["nfev", "nit", "fun"]  # then one for each of the method's parts
@@ -106,6 +107,7 @@ def describe(run: Run) -> tuple[dict[str, Any], Arrays]:
         "bounds": np.stack([problem.low, problem.high], axis=1),
         "x": held["x"],
         "waiting": _waiting_points(run),
+        **variables.describe(problem),
     }
     for name in ("integrality", "log_scale"):
         if getattr(problem, name) is not None:
@@ -263,8 +265,8 @@ def read(header: dict[str, Any], arrays: Arrays) -> Stored:
     if scales is not None:
         _require(scales.dtype == np.float64 and scales.shape == (len(bounds),), "scales")
         _require(((scales >= LEAST_SCALE) & (scales <= MOST_SCALE)).all(), "scales")
-    masks, fit = (arrays.get("integrality"), arrays.get("log_scale")), _read_fit(header.get("fit"))
-    problem = Problem(bounds, *masks, scales=scales, is_fit=fit is not None)
+    fit = _read_fit(header.get("fit"))
+    problem = variables.read(arrays, bounds, scales, fit is not None)
     remark = header.get("remark", "")  # format 1 has none, nor scales or a memory
     _require(isinstance(remark, str) and remark.isprintable(), "remark")
     nfev = _checks.count("nfev", header["nfev"])

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from .._engine.run import Run
-from .._problem.constraints import Constraints, read_constraints
+from .._evaluation.named import constraints_for
+from .._problem.constraints import Constraints
 from .._problem.fitting import Fitting
 from .._problem.limits import Status, read_limits
 from .._problem.variables import Problem
 from .._warn import warn
-from . import container, files, inner, portable, rebuild
+from . import container, files, inner, portable, rebuild, variables
 from .container import Unreadable
 from .portable import Stored, StoredFit
 
@@ -111,36 +112,35 @@ def _rebuild(
     return run
 
 
-def from_bytes(content: bytes, constraints: Any) -> Run:
+def from_bytes(content: bytes, constraints: Any, objects: Any = None) -> Run:
+    """`objects` are the problem's names and choices, which a pickle can hold and a file cannot."""
     source = "the pickled Optimizer"
     with _naming(source):
         stored, state = _open(content)
-        given = read_constraints(constraints, stored.problem.dim)
+        if objects is not None:
+            stored.problem.adopt(*objects)
+        given = constraints_for(constraints, stored.problem)
         return _rebuild(stored, state, stored.limits, given, source)
 
 
-def load(path: Any, new_limits: tuple[Any, ...], constraints: Any) -> Run:
+def _adopt_bounds(problem: Problem, bounds: Any) -> None:
+    given = Problem(bounds)
+    given.integrality, given.log_scale = problem.integrality, problem.log_scale
+    variables.match(problem, given)
+    problem.adopt(given.names or problem.names, given.choices)
+
+
+def load(path: Any, new_limits: tuple[Any, ...], constraints: Any, bounds: Any) -> Run:
     """An ellipsis among `new_limits` keeps the saved one."""
     path = files.as_path("path", path)
     with _naming(path):
         stored, state = _open(files.read(path))
         pairs = zip(stored.limits, new_limits, strict=True)
         limits = read_limits(*(old if new is ... else new for old, new in pairs))
-        given = read_constraints(constraints, stored.problem.dim)
+        if bounds is not None:
+            _adopt_bounds(stored.problem, bounds)
+        given = constraints_for(constraints, stored.problem)
         return _rebuild(stored, state, limits, given, path)
-
-
-def _match_problem(stored: Problem, given: Problem) -> None:
-    if stored.dim != given.dim:
-        raise Unreadable(f"is for other bounds: it has {stored.dim} variables, not {given.dim}")
-    for j in np.flatnonzero((stored.low != given.low) | (stored.high != given.high)):
-        raise Unreadable(
-            f"is for other bounds: its bounds[{j}] is ({stored.low[j]}, {stored.high[j]}), "
-            f"not ({given.low[j]}, {given.high[j]})"
-        )
-    for name in ("integrality", "log_scale"):
-        if not np.array_equal(getattr(stored, name), getattr(given, name)):
-            raise Unreadable(f"is for other variables: it has {name}={getattr(stored, name)}")
 
 
 def _match_fit(stored: StoredFit | None, given: StoredFit | None) -> None:
@@ -160,7 +160,9 @@ def resume(path: Path, fresh: Run, rng: Any) -> Run:
         return fresh
     with _naming(path):
         stored, state = _open(files.read(path))
-        _match_problem(stored.problem, fresh.problem)
+        variables.match(stored.problem, fresh.problem)
+        stored.problem.adopt(fresh.problem.names, fresh.problem.choices)
+        stored.problem.is_named = fresh.problem.is_named
         _match_fit(stored.fit, fit := portable.outline_fit(fresh))
         if portable.method_name(stored.settings) != name:
             raise Unreadable(
