@@ -13,12 +13,13 @@ if TYPE_CHECKING:
     FilePath: TypeAlias = str | PathLike[str]
     Floats: TypeAlias = NDArray[np.float64]
     Points: TypeAlias = ArrayLike | Mapping[Any, Any] | Sequence[Any]
+    Mask: TypeAlias = ArrayLike | Mapping[Any, bool]
     Seed: TypeAlias = int | np.integer[Any] | np.random.SeedSequence | np.random.Generator | None
 else:
     Floats = np.ndarray
-    ArrayLike = FilePath = Points = Seed = Any
+    ArrayLike = FilePath = Mask = Points = Seed = Any
 
 # Saved state: flat arrays by name.
 Arrays: TypeAlias = dict[str, Any]
 
-__all__ = ["ArrayLike", "Arrays", "FilePath", "Floats", "Points", "Seed"]
+__all__ = ["ArrayLike", "Arrays", "FilePath", "Floats", "Mask", "Points", "Seed"]

@@ -27,6 +27,11 @@ nothing = lambda x: None
 undefined = lambda x: float("nan")
 unbounded = lambda x: -float("inf")
 
+def beam(p):
+    return (p["metal"] != "gold") + abs(p["ribs"] - 3) + p["size"] + abs(p["rate"] - 1e-4)
+
+constant = lambda p: 0
+
 def chatty(x):
     print("from Python")
     os.write(1, b"from C")
@@ -226,7 +231,7 @@ def test_a_mistake_gets_one_line(command, line, cause):
 def test_an_exception_keeps_the_best_point(command):
     status, out, err = command("run model.py:fragile --bounds 0:1 --json")
     assert (status, parse(out)["fun"], parse(out)["nfev"]) == (1, 0.2, 5)
-    assert err == "dptcfa: my model.py:19: ZeroDivisionError: division by zero\n"
+    assert err == "dptcfa: my model.py:24: ZeroDivisionError: division by zero\n"
 
 
 def test_noisy(command):
@@ -347,3 +352,80 @@ def test_a_wrong_simd_path_gets_one_line(program, tmp_path):
     )
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
     assert "DPTCFA_SIMD is 'avx9'" in done.stderr
+
+
+BEAM = "--var ribs=0:6:int --choice metal=tin,gold size=10,2.5 --var rate=1e-6:1:log"
+
+
+def test_named_variables_give_what_minimize_gives(command):
+    line = f"run model.py:beam --named {BEAM} --max-evals 300 --seed 1"
+    status, out, err = command(f"{line} --json")
+    choices = {"metal": dptcfa.Choice(["tin", "gold"]), "size": dptcfa.Choice([10, 2.5])}
+    wanted = dptcfa.minimize(
+        lambda p: (p["metal"] != "gold") + abs(p["ribs"] - 3) + p["size"] + abs(p["rate"] - 1e-4),
+        {"ribs": (0, 6), **choices, "rate": (1e-6, 1)},
+        named=True,
+        integrality={"ribs": True},
+        log_scale={"rate": True},
+        max_evals=300,
+        rng=1,
+    )
+    assert (status, err, parse(out)["x"]) == (0, "", wanted.x.tolist())
+    assert repr(parse(out)["params"]) == repr(wanted.params)
+    assert [" ".join(row.split()) for row in command(line)[1].splitlines()[-4:]] == [
+        "params: ribs = 3",
+        "metal = 'gold'",
+        "size = 2.5",
+        f"rate = {wanted.params['rate']!r}",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("options", "start", "wanted"),
+    [
+        ("1,2.0,-3e2", "-300", -300.0),
+        ("304,316L", "304", "304"),
+        ("007,008", "007", "007"),
+        ("None,1,2", "2", 2),
+        ("none,l1", "none", None),
+        ("TRUE,false", "False", False),
+        ('"none","a,b"', '"a,b"', "a,b"),
+        ("nan,inf", "nan", "nan"),
+        ("low,high:ordered", "high", "high"),
+        ("=1+1,{0}\x1b\N{DEGREE SIGN}", "{0}\x1b\N{DEGREE SIGN}", "{0}\x1b\N{DEGREE SIGN}"),
+    ],
+)
+def test_an_option_keeps_its_type_and_its_text(command, options, start, wanted):
+    line = f"run model.py:constant --choice kind={options} --x0 kind={start} --max-evals 1"
+    assert repr(parse(command(f"{line} --json")[1])["params"]) == repr({"kind": wanted})
+    assert command(line)[1].endswith(f"params: kind = {wanted!r}\n")
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--var 0:1", "--var takes NAME=LOW:HIGH"),
+        ("--var a=0:1:integer", "then perhaps :int or :log"),
+        ("--var a=tin,gold", "--choice"),
+        ("--var a=1,2,5,10", "--choice"),
+        ("--var a=0,5:1,5", "Write 0.5"),
+        ("--var a=0:1:log", "bounds['a'] is (0.0, 1.0): log_scale"),
+        ("--var a=0:1 --choice a=1,2", "two variables named 'a'"),
+        ("--var a=0:1 --bounds 0:1", "leave out --bounds"),
+        ("--bounds a=0:1", "use --var"),
+        ("--bounds 0:1 --named", "--named needs names"),
+        ("--choice a=tin, gold", "--choice takes NAME=A,B,C"),
+        ("--choice a=[1,2]", "--choice takes NAME=A,B,C"),
+        ("--choice a=tin;gold", "commas set options apart"),
+        ("--choice a=0:1", "a range needs --var"),
+        ("--choice a=1,1.0", "--choice a: Choice has the option 1.0 twice"),
+        ("--choice a=tin,gold --x0 a=lead", "'lead' for bounds['a']"),
+        ("--var a=0:1 b=0:1 --x0 a=1", "no value for 'b'"),
+        ("--var a=0:1 --x0 b=1", "names 'b'"),
+        (BEAM, "pass --named"),
+    ],
+)
+def test_a_slip_in_named_variables(command, flags, cause):
+    status, out, err = command(f"run model.py:beam {flags}")
+    assert (status, out, len(err.splitlines())) == (2, "", 1)
+    assert cause in err

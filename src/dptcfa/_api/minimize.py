@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 from .. import _checks
 from .._engine.result import Result
 from .._pickles import public
-from .._types import ArrayLike, FilePath, Points, Seed
+from .._types import FilePath, Mask, Points, Seed
 from ..methods.adaptive.settings import DEFAULT_METHOD
 from ..methods.schedule import Settings
 from .optimizer import Optimizer, keywords
@@ -31,8 +31,8 @@ def minimize(
     asynchronous: bool = False,
     eval_timeout: float | None = None,
     constraints: Any = (),
-    integrality: ArrayLike | None = None,
-    log_scale: ArrayLike | None = None,
+    integrality: Mask | None = None,
+    log_scale: Mask | None = None,
     callback: Callable[[Result], Any] | None = None,
     progress: bool = False,
     history: bool = False,

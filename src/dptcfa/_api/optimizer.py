@@ -22,7 +22,7 @@ from .._pickles import public
 from .._problem.limits import Status, read_limits
 from .._problem.seed import read_seed
 from .._problem.variables import Problem
-from .._types import ArrayLike, FilePath, Floats, Points, Seed
+from .._types import ArrayLike, FilePath, Floats, Mask, Points, Seed
 from .._warn import warn
 from ..methods import read_method
 from ..methods.adaptive.settings import DEFAULT_METHOD
@@ -78,8 +78,8 @@ class Optimizer:
         noisy: bool = False,
         asynchronous: bool = False,
         constraints: Any = (),
-        integrality: ArrayLike | None = None,
-        log_scale: ArrayLike | None = None,
+        integrality: Mask | None = None,
+        log_scale: Mask | None = None,
         callback: Callable[[Result], Any] | None = None,
         progress: bool = False,
         history: bool = False,

@@ -31,4 +31,6 @@ def describe(error: BaseException) -> str:
     place = None if isinstance(error, SyntaxError) else _users_line(error)
     if place is None and type(error) in (ValueError, TypeError, ModuleNotFoundError):
         return str(error)
-    return ": ".join(filter(None, [place, type(error).__name__, str(error)]))
+    text = ": ".join(filter(None, [place, type(error).__name__, str(error)]))
+    notes = [str(note).replace("named=True", "--named") for note in getattr(error, "__notes__", ())]
+    return ". ".join([text, *notes])

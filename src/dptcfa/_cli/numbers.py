@@ -6,6 +6,7 @@ import re
 from typing import Any
 
 _COMMA_IN_NUMBER = re.compile(r"\d,\d")
+_PLAIN_NUMBER = r"[-+]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?"
 _ABOUT_COMMAS = "a comma sets numbers apart, so write 0.5 for 0,5 and 1000 for 1,000"
 
 
@@ -24,6 +25,14 @@ def number(word: str) -> float:
     except ValueError:
         message = f"takes a number, not {word.strip()!r}{comma_hint([word])}"
         raise argparse.ArgumentTypeError(message) from None
+
+
+def number_or_text(word: str) -> int | float | str:
+    """A code such as 007 stays text."""
+    plain = word.replace("\N{MINUS SIGN}", "-")
+    if not re.fullmatch(_PLAIN_NUMBER, plain):
+        return word
+    return int(plain) if plain.lstrip("+-").isdigit() else float(plain)
 
 
 def _split(option: str, word: str, takes_none: bool = False) -> list[Any]:

@@ -7,9 +7,10 @@ import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from .._api.plot import plot_history
-from .._engine.result import Result, with_error
+from .._engine.result import Result, list_params, with_error
 from .._extras import require
 
 _STDOUT, _STDERR = 1, 2
@@ -36,7 +37,7 @@ def _json_number(value: float) -> float | str:
 
 
 def as_json(result: Result, minimum: float | None) -> str:
-    fields = {
+    fields: dict[str, Any] = {
         "x": [_json_number(value) for value in result.x.tolist()],
         "fun": _json_number(result.fun),
         "fun_error": _json_number(result.fun_error),
@@ -47,6 +48,8 @@ def as_json(result: Result, minimum: float | None) -> str:
         "message": result.message,
         "seed": result.seed,
     }
+    if result.params is not None:
+        fields["params"] = result.params
     if minimum is not None:
         fields["error"] = _json_number(result.fun - minimum)
     return json.dumps(fields, allow_nan=False)
@@ -63,6 +66,7 @@ def as_text(result: Result, minimum: float | None) -> str:
         "nit": result.nit,
         "seed": result.seed,
         "x": " ".join(map(repr, result.x.tolist())),
+        "params": result.params and list_params(result.params, repr),
     }
     return "\n".join(f"{name:>7}: {shown}" for name, shown in rows.items() if shown is not None)
 

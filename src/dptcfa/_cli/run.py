@@ -14,10 +14,19 @@ from . import output
 from .errors import INTERRUPTED, UNSUCCESSFUL, complain, describe
 from .loading import is_reference, read_reference
 from .numbers import comma_hint, number, read_pairs, read_vector
+from .variables import Variables, read_named_starts, read_variables
 
 _EXAMPLES = """examples:
   dptcfa run rastrigin --dim 30 --shift 1.5
-  dptcfa run model.py:loss --bounds -5:5 0:1e3 --max-evals 1e4 --json"""
+  dptcfa run model.py:loss --bounds -5:5 0:1e3 --max-evals 1e4 --json
+  dptcfa run beam.py:mass --named --var width=1:9 ribs=0:6:int --choice metal=tin,gold"""
+
+
+class _Tagged(argparse.Action):
+    """Lists each word with its flag."""
+
+    def __call__(self, parser: Any, arguments: Any, words: Any, flag: str | None = None) -> None:
+        arguments.var = [*(arguments.var or ()), *((flag, word) for word in words)]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,6 +43,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="LOW:HIGH",
         help="a pair for each variable, or one for all; inf or none is an open end",
     )
+    for flag, metavar, purpose in [
+        (
+            "--var",
+            "NAME=LOW:HIGH",
+            "a named variable; add :int for an integer, :log for a log scale",
+        ),
+        ("--choice", "NAME=A,B,C", "a named variable with options; add :ordered or :unordered"),
+    ]:
+        # One list for both keeps the variables in the order of the command.
+        add(flag, nargs="+", action=_Tagged, dest="var", metavar=metavar, help=purpose)
+    add("--named", action="store_true", help="the function takes a dict of name to value")
     add("--dim", type=int, help="the number of variables (30 for a test function)")
     add(
         "--shift",
@@ -42,7 +62,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="move a test function: one number or a vector",
     )
-    add("--x0", nargs="+", action="append", metavar="X", help="a point to start from")
+    add(
+        "--x0",
+        nargs="+",
+        action="append",
+        metavar="X",
+        help="a point to start from: numbers, or NAME=VALUE",
+    )
     add("--noisy", action="store_true", help="the function is random: minimize its mean")
     add("--vectorized", action="store_true", help="the function takes a point per column")
 
@@ -71,13 +97,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 class _Task(NamedTuple):
     fun: Any
-    bounds: Any
+    variables: Variables
     minimum: float | None = None
 
 
 def _read_bounds(arguments: argparse.Namespace) -> list[Any] | None:
     if arguments.bounds is None:
         return None
+    if any("=" in word for words in arguments.bounds for word in words):
+        raise ValueError("--bounds takes no names: use --var NAME=LOW:HIGH or --choice NAME=A,B,C")
     pairs = [pair for words in arguments.bounds for pair in read_pairs("--bounds", words)]
     if arguments.dim is None:
         return pairs
@@ -86,11 +114,23 @@ def _read_bounds(arguments: argparse.Namespace) -> list[Any] | None:
     return pairs * int(arguments.dim // len(pairs))
 
 
+def _read_variables(arguments: argparse.Namespace) -> Variables:
+    if arguments.var is None:
+        if arguments.named:
+            raise ValueError("--named needs names: give the variables with --var and --choice")
+        return Variables(_read_bounds(arguments))
+    if arguments.bounds is not None or arguments.dim is not None:
+        raise ValueError(
+            "--var and --choice give all the variables, so leave out --bounds and --dim"
+        )
+    return read_variables(arguments.var)
+
+
 def _test_function(arguments: argparse.Namespace) -> _Task:
     from .. import functions
 
     options: dict[str, Any] = {}
-    bounds = _read_bounds(arguments)
+    bounds = (variables := _read_variables(arguments)).bounds
     if bounds or arguments.dim is not None:
         options["dim"] = len(bounds) if bounds else arguments.dim
     words = arguments.shift or []
@@ -101,24 +141,27 @@ def _test_function(arguments: argparse.Namespace) -> _Task:
         fun = functions.get(arguments.objective, **options)
     except ValueError as error:
         raise ValueError(f"{error}{comma_hint(words) if 'shift' in str(error) else ''}") from None
-    return _Task(fun, bounds) if bounds else _Task(fun, fun.bounds, fun.minimum)
+    return _Task(fun, variables) if bounds else _Task(fun, Variables(fun.bounds), fun.minimum)
 
 
 def _users_function(arguments: argparse.Namespace) -> _Task:
-    bounds = _read_bounds(arguments)
+    bounds = (variables := _read_variables(arguments)).bounds
     if bounds is None:
-        raise ValueError("your own function needs --bounds, as in --bounds -5:5 0:1")
+        raise ValueError("your own function needs --bounds, as in --bounds -5:5 0:1, or --var")
     if arguments.shift is not None:
         raise ValueError("--shift is only for the test functions")
     reference = read_reference(arguments.objective)
     needs_processes = arguments.eval_timeout is not None or (
         arguments.workers != 1 and as_objective(reference.fun, (), len(bounds)).needs_gil
     )
-    return _Task(reference if needs_processes else reference.fun, bounds)
+    return _Task(reference if needs_processes else reference.fun, variables)
 
 
-def _read_starts(given: list[list[str]], dim: int) -> list[list[float]]:
+def _read_starts(given: list[list[str]], bounds: Any) -> list[Any]:
     """Each use of --x0 is a point, or else all of them together are one."""
+    if isinstance(bounds, dict) and any("=" in word for words in given for word in words):
+        return read_named_starts(given, bounds)
+    dim = len(bounds)
     points = [read_vector("--x0", words) for words in given]
     joined = [one for point in points for one in point]
     if len(joined) == dim:
@@ -131,10 +174,13 @@ def _read_starts(given: list[list[str]], dim: int) -> list[list[float]]:
     return points
 
 
-def _optimizer(arguments: argparse.Namespace, bounds: Any) -> Optimizer:
+def _optimizer(arguments: argparse.Namespace, variables: Variables) -> Optimizer:
     return Optimizer(
-        bounds,
-        x0=None if arguments.x0 is None else _read_starts(arguments.x0, len(bounds)),
+        variables.bounds,
+        named=arguments.named,
+        integrality=variables.integrality,
+        log_scale=variables.log_scale,
+        x0=None if arguments.x0 is None else _read_starts(arguments.x0, variables.bounds),
         method=arguments.method,
         max_evals=arguments.max_evals,
         max_time=arguments.max_time,
@@ -154,7 +200,7 @@ def run(arguments: argparse.Namespace) -> int:
     with output.stdout_to_stderr() if arguments.json else contextlib.nullcontext():
         read_task = _users_function if is_reference(arguments.objective) else _test_function
         task = read_task(arguments)
-        optimizer = _optimizer(arguments, task.bounds)
+        optimizer = _optimizer(arguments, task.variables)
         try:
             optimizer.run(
                 task.fun,

@@ -1,7 +1,7 @@
 """What a run found, and why it ended."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -62,14 +62,19 @@ def with_error(fun: float, error: float) -> str:
     return f"{fun} +- {error:.2g}" if error else f"{fun}"
 
 
-def _list_params(params: dict[Any, Any]) -> str:
-    shown = list(params.items())[:_MOST_PARAMS]
-    names = [show_name(name) for name, _ in shown]
-    width = max(map(len, names))
-    values = [f"{value:.8g}" if type(value) is float else show(value) for _, value in shown]
-    lines = [f"{name:<{width}} = {value}" for name, value in zip(names, values, strict=True)]
+def list_params(
+    params: dict[Any, Any], as_text: Callable[[Any], str], most: int | None = None
+) -> str:
+    """Return a line for each, indented to follow a label."""
+    shown = [(show_name(name), as_text(value)) for name, value in list(params.items())[:most]]
+    width = max(len(name) for name, _ in shown)
+    lines = [f"{name:<{width}} = {value}" for name, value in shown]
     lines += [f"and {len(params) - len(shown):,} more"] * (len(params) > len(shown))
     return f"\n{'':9}".join(lines)
+
+
+def _in_brief(value: Any) -> str:
+    return repr(float(f"{value:.8g}")) if type(value) is float else show(value)
 
 
 @public
@@ -122,7 +127,7 @@ class Result:
             "status": self.status.name,
             "fun": with_error(self.fun, self.fun_error),
             "x": np.array2string(self.x, threshold=40, prefix=" " * 9),
-            "params": self.params and _list_params(self.params),
+            "params": self.params and list_params(self.params, _in_brief, _MOST_PARAMS),
             "nfev": self.nfev,
             "nit": self.nit,
             "maxcv": self.maxcv or None,

@@ -16,7 +16,7 @@ from ..._evaluation.residuals import Residuals, check_residuals
 from ..._pickles import public
 from ..._problem.fitting import Fitting
 from ..._problem.variables import Problem
-from ..._types import ArrayLike, FilePath, Points, Seed
+from ..._types import FilePath, Mask, Points, Seed
 from ...methods.adaptive.settings import DEFAULT_METHOD
 from ...methods.schedule import Settings
 from ..optimizer import Optimizer, keywords
@@ -135,8 +135,8 @@ def fit(
     asynchronous: bool = False,
     eval_timeout: float | None = None,
     constraints: Any = (),
-    integrality: ArrayLike | None = None,
-    log_scale: ArrayLike | None = None,
+    integrality: Mask | None = None,
+    log_scale: Mask | None = None,
     callback: Callable[[Result], Any] | None = None,
     progress: bool = False,
     history: bool = False,
