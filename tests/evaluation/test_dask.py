@@ -176,3 +176,12 @@ def test_finished_tasks_are_released_without_the_garbage_collector(client):
         assert not client.futures
     finally:
         gc.enable()
+
+
+def test_workers_get_names_and_options(client):
+    def run(workers):
+        bounds = {"rule": dptcfa.Choice([min, max]), "width": (0, 1)}
+        options = {"named": True, "workers": workers, **WIDE}
+        return dptcfa.minimize(lambda p: p["rule"](p["width"], 0.5), bounds, **options)
+
+    assert bits(run(client)) == bits(run(1))

@@ -98,7 +98,8 @@ class Choice:
         for index, key in enumerate(keys):
             alike = self._by_key.setdefault(key, [])
             if alike and (self._are_numbers or _repeats(listed[alike[-1]], listed[index])):
-                raise ValueError(f"Choice has the option {show(listed[index])} twice")
+                how = "" if are_equal(listed[alike[-1]], listed[index]) else ", as doubles go"
+                raise ValueError(f"Choice has the option {show(listed[index])} twice{how}")
             alike.append(index)
         self._indices = list(range(len(listed)))  # by place
         if self._are_numbers or not self._ordered:

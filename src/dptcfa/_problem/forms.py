@@ -135,6 +135,14 @@ def _explain(fault: str, rows: Any, names: list[Any] | None) -> str:
     return ". ".join([fault.rstrip("."), *hints]) if hints else fault
 
 
+def _check_switch(row: Any, key: Any, has_integers: bool) -> None:
+    """[False, True] is a valid pair, but more likely the options of a switch."""
+    if row[0] is True and row[1] is False:
+        raise ValueError(f"bounds[{key!r}] is {row}: low is above high. {_FROM_OPTIONS}")
+    if row[0] is False and row[1] is True and not has_integers:
+        warn(f"bounds[{key!r}] is {row}, which is read as the range from 0 to 1. {_FROM_OPTIONS}")
+
+
 def refuse_choices(entries: Iterable[Any]) -> None:
     if any(isinstance(entry, Choice) for entry in entries):
         raise ValueError(
@@ -144,12 +152,12 @@ def refuse_choices(entries: Iterable[Any]) -> None:
 
 def read_bounds(bounds: Any, x0: Any) -> Floats:
     """Return a row for each variable, for a caller that takes pairs only."""
-    pairs, choices = read_variables(bounds, x0)
+    pairs, choices = read_variables(bounds, x0, True)
     refuse_choices(choices.values())
     return pairs
 
 
-def read_variables(bounds: Any, x0: Any) -> tuple[Floats, dict[int, Choice]]:
+def read_variables(bounds: Any, x0: Any, has_integers: bool) -> tuple[Floats, dict[int, Choice]]:
     """Return a row for each variable, and the choices, whose rows are their extreme values."""
     rows = _as_sequence(bounds, x0)
     if length(rows) > MAX_DIM:
@@ -168,6 +176,9 @@ def read_variables(bounds: Any, x0: Any) -> tuple[Floats, dict[int, Choice]]:
             raise ValueError(f"bounds must be {_PAIRS}, but has shape {pairs.shape}")
     except ValueError as error:
         raise ValueError(_explain(str(error), rows, names_of(bounds))) from None
+    for j, row in enumerate(entries):
+        if type(row) in (list, tuple) and type(row[0]) is bool:
+            _check_switch(row, (names_of(bounds) or range(len(pairs)))[j], has_integers)
     if not choices and _may_be_lows_and_highs(bounds, pairs):
         first, second = map(tuple, pairs.tolist())
         warn(

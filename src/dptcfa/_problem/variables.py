@@ -44,7 +44,7 @@ class Problem:
         is_named: bool = False,
     ) -> None:
         self.is_fit, self.is_named = is_fit, is_named
-        pairs, self.choices = read_variables(bounds, x0)
+        pairs, self.choices = read_variables(bounds, x0, integrality is not None)
         self._naming: Naming | None = None
         self.lacks_objects = False  # some names or options are only a file's stand-ins
         self.names = None if type(bounds) is list else names_of(bounds)
