@@ -200,6 +200,9 @@ def test_a_table_of_points_holds_options():
     bounds = {"depth": Choice([1, None]), "size": Choice(SIZES)}
     assert Optimizer(bounds, x0=table).ask().tolist() == [[1, 1], [0, 10]]
     assert Optimizer(bounds, x0=table.iloc[1]).ask().tolist() == [[0, 10]]
+    optimizer = Optimizer({"depth": bounds["depth"]}, asynchronous=True)
+    optimizer.tell([1, 2], points=table[["depth"]])
+    assert optimizer.result.params == {"depth": None}
 
 
 def test_an_option_that_looks_like_a_point_or_an_index():

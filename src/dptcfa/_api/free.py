@@ -39,7 +39,8 @@ def _read_points(run: AsynchronousRun, values: Any, points: Any) -> Floats:
         return np.array([run.pending.out[identity].x for identity in asked])
     if hasattr(points, "__len__") and length(points) == 0 == length(values):
         return np.empty((0, dim))
-    is_flat = dim == 1 and length(points) > 1 and not isinstance(points, str | Mapping)
+    is_flat = dim == 1 and length(points) > 1 and getattr(points, "ndim", 1) == 1
+    is_flat = is_flat and not isinstance(points, str | Mapping)
     if is_flat and not (isinstance(points[0], Mapping | list) or np.ndim(points[0])):
         points = [[number] for number in points]
     return run.problem.read_points(points)

@@ -162,7 +162,8 @@ def read_variables(bounds: Any, x0: Any, has_integers: bool) -> tuple[Floats, di
     rows = _as_sequence(bounds, x0)
     if length(rows) > MAX_DIM:
         raise ValueError(f"bounds has more than the limit of {MAX_DIM:,} variables")
-    if (pairs := plain_pairs(bounds)) is not None:
+    pairs = plain_pairs(rows)
+    if pairs is not None and (rows is bounds or not _may_be_lows_and_highs(bounds, pairs)):
         return pairs, {}
     if isinstance(rows, Choice):
         raise ValueError(f"bounds has an entry for each variable, so write [{rows!r}]")
