@@ -20,11 +20,11 @@ WERROR = os.environ.get("DPTCFA_WERROR") == "1"
 BUILD_FOLDER = "build/sanitize" if SANITIZE else "build"
 KERNEL_OWNER = "dptcfa._core.base.kernels"
 # Every evaluation passes through these, and only -O3 inlines their steps.
-HOTTEST = ("engine.loop", "paper.fireflies")
+HOTTEST = ("engine.loop", "paper.fireflies", "model.process")
 # Python or the kernels take most of their time, and -O1 compiles a third sooner.
 COLDEST = (
     *("asynchronous.adapter", "asynchronous.generational", "asynchronous.local"),
-    *("base.stream", "model.noisy", "search.additivity"),
+    *("asynchronous.sequential", "base.stream", "model.noisy", "search.additivity"),
     *("squares.differences", "squares.draws", "squares.structure"),
     *("base.variables", "many.starts", "many.terms"),
 )

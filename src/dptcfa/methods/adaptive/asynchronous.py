@@ -19,6 +19,7 @@ from .parts.model import Model
 from .parts.part import Part
 from .parts.populations import ScaleFreeAlone
 from .parts.scan import CoordinateScan
+from .parts.surrogate import Surrogate
 from .portfolio import Portfolio
 from .progress import Score
 
@@ -65,7 +66,7 @@ class AsynchronousScheduler:
             self._launch(part)
 
     def _launch_due(self) -> None:
-        while (part := self.portfolio.due_part()) is not None:
+        while not self.active_in(Surrogate) and (part := self.portfolio.due_part()) is not None:
             self._launch(part)
 
     def start(self, known: Swarm | None) -> None:
@@ -84,7 +85,7 @@ class AsynchronousScheduler:
     def suggest(self, point: Floats) -> None:
         if self.context.fit is not None:
             self.context.fit.note_guess(point)
-        if self._uses(Model):
+        if self._uses(Model) and not self.active_in(Surrogate):
             search = self._launch(Model)
             search.is_independent = False
             search.searcher.start_from(point)
@@ -92,7 +93,8 @@ class AsynchronousScheduler:
     def adopt(self, point: Floats, score: Score) -> None:
         if not self.context.box.dim:
             return
-        for part in filter(self._uses, (Model, ScaleFreeAlone)):
+        is_led = self.active_in(Surrogate) is not None
+        for part in (Surrogate,) if is_led else filter(self._uses, (Model, ScaleFreeAlone)):
             search = next(iter(self._active_of(part)), None) or self._launch(part)
             search.adapter.adopt(point, *score)
             if search.adapter.is_finished:
@@ -152,6 +154,9 @@ class AsynchronousScheduler:
 
     def draw(self, limits: Limits) -> Trial | None:
         allocator = self.allocator
+        while (search := self.active_in(Surrogate)) is not None:
+            if trial := self.draw_from(search):
+                return trial
         for part in self.portfolio.table.may_open if self.context.fit else ():
             if self.portfolio.parts[part].runs_alone():
                 return self._draw_alone(part)
@@ -207,6 +212,15 @@ class AsynchronousScheduler:
         self.portfolio.finish(search, is_whole)
         if search.slot and not (part.is_reused or part.is_auxiliary):
             del self.context.searches[search.name]
+        if search.row.part is Surrogate:
+            self._take_over(search.searcher)
+
+    def _take_over(self, known: Swarm) -> None:
+        """Start the other parts from the surrogate search's points, if the run goes on."""
+        if self.portfolio.parts[Surrogate].is_due():  # the budget has been raised a little
+            self._launch(Surrogate)
+        else:
+            self.start(known)
 
     def review(self, limits: Limits) -> Status | None:
         gate = self.context.gate
@@ -229,7 +243,7 @@ class AsynchronousScheduler:
         """Start whatever is due. The slice has no team: all active searches work in it."""
         portfolio, context, gate = self.portfolio, self.context, self.context.gate
         has_values = gate.n_tried >= context.tuning.first_values and context.knows_constraints()
-        if self.is_opening and has_values:
+        if self.is_opening and has_values and not self.active_in(Surrogate):
             self.is_opening = False
             portfolio.termination.begin_probe()  # none is needed so soon
         self._launch_due()

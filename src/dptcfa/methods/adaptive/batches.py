@@ -12,6 +12,7 @@ from .allocation import SliceAllocator
 from .context import Search
 from .parts.part import Part
 from .parts.populations import ScaleFreeAlone
+from .parts.surrogate import Surrogate
 from .portfolio import Portfolio
 
 
@@ -32,6 +33,8 @@ class BatchScheduler:
         if known is None:
             return
         self.portfolio.take_given(known)
+        if Surrogate in self.portfolio.table.by_part and self.portfolio.parts[Surrogate].is_due():
+            self._resume(Surrogate).searcher.adopt(known, range(known.n_known))
         is_lone_guess = known.n_known == 1 and self.context.uses_residuals()
         if not is_lone_guess and ScaleFreeAlone in self.portfolio.table.by_part:
             population = self._resume(ScaleFreeAlone).searcher

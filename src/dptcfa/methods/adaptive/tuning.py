@@ -34,6 +34,12 @@ class Tuning(NamedTuple):
     n_averaged: int = 4
     n_merged: int = 8  # fireflies, at whose centre CMA-ES starts; 0 for a random start
 
+    # The Gaussian processes. Each point takes them about as long as a thousand take other parts.
+    tiny_budget: tuple[int, int, int] = (50, 25, 200)  # so many evaluations, x D more, and at most
+    surrogate_opening: int = 0  # the first evaluations of any larger budget, told ones included
+    surrogate_most_variables: int = 20
+    surrogate_most_features: int = 100  # an unordered variable has one for each option
+
     # The descent. It opens the run, because it solves smooth problems soonest.
     opening_descent: int = 220  # evaluations x D
     opening_descent_if_additive: int = 4  # then the coordinate search does better

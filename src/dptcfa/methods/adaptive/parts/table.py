@@ -20,11 +20,13 @@ from .model import Model
 from .part import Part
 from .populations import ScaleFreeAlone
 from .scan import CoordinateScan
+from .surrogate import Surrogate
 from .sweep import IntegerSweep
 
 # With many workers, time counts and not evaluations. So the shares of an asynchronous run favour
 # the searches that never wait for a batch.
 ROWS = (
+    Row(Surrogate, "covariance"),
     Row(FirstPoints),
     Row(Additivity),
     Row(Repetition),

@@ -1,0 +1,3 @@
+from ..base.box import Box
+
+def count_features(box: Box) -> int: ...
