@@ -178,7 +178,7 @@ cdef class SurrogateSearch(Swarm):
         model.n_valued, model.n_points, model.n_seen = n, n + self.n_out, self.n_known
         cdef double work = n * n * (model.metric.n_features + 10)
         cdef Py_ssize_t n_steps = <Py_ssize_t> clamp(STEP_WORK / work, 1, 3)
-        n_steps *= n_new if n_new > 8 else n_new > 0
+        n_steps *= n_new if n_new > 8 else min(n_new, 1)
         return model.fit(min(n_steps, <Py_ssize_t> MOST_STEPS))
 
     cdef void search_whole(self) noexcept nogil:

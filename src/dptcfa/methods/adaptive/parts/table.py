@@ -64,9 +64,8 @@ class Table(NamedTuple):
 def tabulate(rows: Sequence[Row], is_fit: bool) -> Table:
     """The populations' tracks come first, as in the history of the paper's method."""
     rows = [row for row in rows if is_fit or not row.part.is_for_fits]
-    tracks = tuple(
-        dict.fromkeys(["scale_free", "ring", *[row.column for row in rows if row.column]])
-    )
+    columns = [row.column for row in sorted(rows, key=lambda row: row.part.is_auxiliary)]
+    tracks = tuple(dict.fromkeys(["scale_free", "ring", *filter(None, columns)]))
     rows = [
         replace(row, number=number, track=tracks.index(row.column) if row.column else START_TRACK)
         for number, row in enumerate(rows)
