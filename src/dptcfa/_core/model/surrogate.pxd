@@ -17,6 +17,7 @@ cdef class SurrogateSearch(Swarm):
     cdef Py_ssize_t n_near      # how many those are
     cdef BoundDescent descent
     cdef public bint knows_end  # the run ends when it has `size` points, as the search does
+    cdef bint is_rounded        # the user has changed a point, so close ones may be mistaken
     cdef readonly Py_ssize_t n_out
     cdef double* out            # those points, oldest first
 

@@ -9,7 +9,7 @@ from libc.math cimport INFINITY, floor, sqrt
 from libc.string cimport memmove
 
 from ..base.box cimport INTEGER, LOGARITHMIC, UNORDERED, Box
-from ..base.component cimport State
+from ..base.component cimport State, array_to_row
 from ..base.kernels cimport clamp, dp_exp, dp_log
 from ..base.score cimport sort_by_score
 
@@ -27,6 +27,7 @@ cdef double LATE = 0.7   # from which it searches near the best point, while tha
 
 cdef double CLUSTER = 0.01   # widths of each variable, within which the whole box has one point
 cdef double TOO_NEAR = 0.003  # the same, for a new point there
+cdef double APART = 0.045    # widths between points that are out, if they come back rounded
 cdef double RADIUS = 5       # of the trust region, over the distance of D + 1 neighbours
 cdef double STEP_WORK = 2e5  # points squared times (features + 10), for a fit's steps
 
@@ -52,6 +53,7 @@ cdef class SurrogateSearch(Swarm):
         state.part("whole", self.whole)
         state.part("near", self.near)
         state.flag("knows_end", &self.knows_end)
+        state.flag("is_rounded", &self.is_rounded)
         state.count("n_out", &self.n_out, MOST_OUT)
         return state.reals("out", self.out, self.n_out * self.stride)
 
@@ -82,6 +84,14 @@ cdef class SurrogateSearch(Swarm):
                 self.n_out -= 1
                 memmove(row, row + self.stride, (self.n_out - i) * self.stride * sizeof(double))
                 return
+
+    def note_told(self, point):
+        """See whether a value that was awaited has come for the very point that went out."""
+        cdef Py_ssize_t i
+        array_to_row(point, self.candidate, self.box.dim)
+        self.is_rounded |= self.n_out < MOST_OUT and all([
+            self.gap(self.candidate, self.out + i * self.stride) > 0 for i in range(self.n_out)
+        ])
 
     cdef void snap(self, double* x) noexcept nogil:
         """Move each integer to the value that the objective will get."""
@@ -238,6 +248,10 @@ cdef class SurrogateSearch(Swarm):
         self.snap(self.candidate)
 
     cdef void consider(self, GaussianProcess model, double* x, double boldness) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n_out if self.is_rounded else 0):
+            if self.gap(x, self.out + i * self.stride) < APART * APART:
+                return
         cdef double bound = model.lower_bound(x, boldness, NULL)
         cdef double least_step = TOO_NEAR if model is self.whole else 1e-13
         if bound < self.least_bound and self.clearance(x) > least_step * least_step * self.box.dim:

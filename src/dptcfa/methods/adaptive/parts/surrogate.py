@@ -57,3 +57,8 @@ class Surrogate(Part):
             search.searcher.adopt(earlier, range(earlier.n_known))
         search.searcher.knows_end = search.size == self.context.gate.max_evals
         return search
+
+    def note_record(self, search: Search) -> bool:
+        if search.n_out:
+            search.searcher.note_told(self.context.gate.point)
+        return False
