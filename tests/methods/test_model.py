@@ -42,3 +42,18 @@ def test_it_finds_the_funnel_under_ripples():
         return np.median([dptcfa.minimize(fun, rng=i, **options).fun for i in range(9)])
 
     assert typical_value("adaptive") < 0.5 * typical_value(without(Model))
+
+
+@pytest.mark.parametrize(("dim", "distance"), [(5, 0), (8, 0), (4, 60)])
+def test_it_sees_through_a_fine_ripple_with_no_bounds(dim, distance):
+    smooth = ellipsoid(dim, 100, 0)[0]
+
+    def fun(x):
+        return smooth((x - distance) / max(distance / 2, 1)) * (1 + 1e-3 * np.sin(1e4 * x.sum()))
+
+    def typical_value(method):
+        options = {"x0": np.zeros(dim), "max_evals": 100 * dim, "method": method}
+        bounds = [(None, None)] * dim
+        return np.median([dptcfa.minimize(fun, bounds, rng=i, **options).fun for i in range(5)])
+
+    assert typical_value("adaptive") < 1e-4 < 1e-2 < typical_value(without(Model))

@@ -7,6 +7,7 @@ class ScaleTest(Swarm): ...
 
 class AdditivityTest(Swarm):
     is_additive: bool
+    shows_interaction: bool
     def __init__(
         self, box: Box, parent: Stream, track: int, size: int, n_averaged: int
     ) -> None: ...

@@ -2,6 +2,7 @@
 
 cimport cython
 from libc.math cimport INFINITY, fabs
+from libc.string cimport memmove
 
 from ..base.component cimport State
 from ..base.score cimport Score, describe_scores
@@ -36,7 +37,10 @@ cdef class ScaleTest(Swarm):
 
 @cython.final
 cdef class AdditivityTest(Swarm):
-    """Two random points, and two that mix their coordinates to see whether these interact."""
+    """Two random points, and two that mix their coordinates to see whether these interact.
+
+    If it is given a member first, that takes the place of one random point.
+    """
 
     cdef Py_ssize_t n_averaged
 
@@ -48,13 +52,18 @@ cdef class AdditivityTest(Swarm):
     cdef Py_ssize_t propose(self, Py_ssize_t wanted) noexcept nogil:
         cdef Py_ssize_t j
         cdef bint swaps = False
+        cdef Py_ssize_t n_given = min(self.n_known, 1)
         self.scatter_inside(self.trial(0), self.trial(2), self.n_averaged)
         self.scatter_inside(self.trial(1), self.trial(2), self.n_averaged)
+        if n_given:
+            self.kernels.copy(self.trial(0), self.position(0), self.stride)
         for j in range(self.box.dim):
             swaps = not swaps if j % 2 else self.stream.below(2)
             self.trial(2)[j] = self.trial(swaps)[j]
             self.trial(3)[j] = self.trial(not swaps)[j]
-        return 4
+        if n_given:  # its value is known
+            memmove(self.trial(0), self.trial(1), 3 * self.stride * sizeof(double))
+        return 4 - n_given
 
     @property
     def is_additive(self):
@@ -69,6 +78,15 @@ cdef class AdditivityTest(Swarm):
         cdef double effect = min(fabs(one), fabs(other))
         cdef double error = min(INEXACT * fabs(corners[0].value), 0.02 * effect)
         return fabs(both - one - other) < max(INTERACTION * effect, error)
+
+    @property
+    def shows_interaction(self):
+        """Not the opposite: a half that has no effect, or a point with no value, shows nothing."""
+        cdef Score* corners = self.scores
+        cdef double size = max([fabs(corners[i].value) for i in range(4)])
+        cdef double mixed = corners[2].value + corners[3].value
+        cdef double joint = corners[0].value + corners[1].value - mixed
+        return fabs(joint) > INEXACT * size and not self.is_additive
 
 
 cdef enum:

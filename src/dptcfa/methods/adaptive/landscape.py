@@ -84,6 +84,9 @@ class Landscape:
         """Whether local searches should follow their start's own size, where it is small."""
         return self.looseness >= SUSPECT
 
+    def has_open_end(self) -> bool:
+        return self._is_open
+
     def zooms(self, number: int) -> bool:
         """Whether this search of a part that should be global keeps to the scale of its start."""
         return self._is_open or (self.is_suspect() and number % 2 == 0)
@@ -96,6 +99,9 @@ class Landscape:
         self.is_additive = test.box.dim == 1 or test.is_additive
         if self._n_spanning:
             self._note_sample(test.members()[1].tolist())
+
+    def note_second_test(self, test: AdditivityTest) -> None:
+        self.is_additive = not test.shows_interaction
 
     def note_scale_test(self, test: ScaleTest) -> None:
         """In a loose box the shrunk point is far lower, or both lie on a plateau."""

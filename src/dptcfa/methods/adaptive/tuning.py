@@ -43,6 +43,7 @@ class Tuning(NamedTuple):
     # The descent. It opens the run, because it solves smooth problems soonest.
     opening_descent: int = 220  # evaluations x D
     opening_descent_if_additive: int = 4  # then the coordinate search does better
+    n_second_tests: int = 2  # of whether it is, from the best point
     first_check: int = 10  # evaluations x D, after which one that has hardly moved is on a ripple
     least_travel: float = 0.045  # of each variable, by then
     start_chances: tuple[float, ...] = (0.4, 0.82, 0.9, 1.0)  # cumulative: RANDOM, HOP, NEAR, MERGE

@@ -56,6 +56,43 @@ class Additivity(Part):
             self.n_lost += 1
 
 
+class SecondAdditivity(Part):
+    """The same from the best point, once a descent has had a few steps.
+
+    A maximum of terms is one term at most random points, and a descent ends where terms meet.
+    """
+
+    name = "second_additivity"
+    is_auxiliary = is_single = True
+
+    def __init__(self, context: Context, row: Row) -> None:
+        super().__init__(context, row)
+        self.due_after = 4 + self.tuning.opening_descent_if_additive * context.dim  # trials
+        self.has_ended = False
+
+    def is_due(self) -> bool | None:
+        """It is repeated only while the best point still improves."""
+        context = self.context
+        if context.gate.n_tried <= self.due_after or self.name in context.searches:
+            return False
+        is_at_rest = self.n_starts and 2 * context.progress.improved_at <= self.due_after
+        if is_at_rest or context.dim == 1 or not context.landscape.is_additive:
+            self.has_ended = True
+        return None if self.has_ended or self.n_starts == self.tuning.n_second_tests else True
+
+    def build(self, number: int, size: int) -> AdditivityTest:
+        return AdditivityTest(*self.arguments(4), 1)
+
+    def start(self, search: Search) -> None:
+        self.context.gate.add_best_to(search.searcher)
+        self.due_after = 2 * self.context.gate.n_tried
+
+    def finish(self, search: Search, is_whole: bool) -> None:
+        del self.context.searches[search.name]
+        if is_whole:
+            self.context.landscape.note_second_test(search.searcher)
+
+
 class Repetition(Part):
     """If values are inexact, one repeat of the best point tells whether they are random."""
 

@@ -20,9 +20,9 @@ class Model(Part):
         return context.constraints is None and 1 < context.dim <= self.tuning.model_most_variables
 
     def _is_needless(self) -> bool:
-        """With few variables, restarts do as well where the first descent met no trouble."""
+        """In a box of few variables, restarts do as well if the first descent met no trouble."""
         context = self.context
-        if context.dim > self.tuning.model_few_variables:
+        if context.dim > self.tuning.model_few_variables or context.landscape.has_open_end():
             return False
         descent = context.searcher(Descent)
         has_settled = descent is not None and descent.is_finished and descent.has_settled
@@ -35,7 +35,8 @@ class Model(Part):
             return 0
         searcher = context.searcher(Model)
         if searcher is None:
-            is_plain = context.min_batch == 1 and not landscape.is_suspect()
+            has_scale = landscape.has_open_end() or not landscape.is_suspect()
+            is_plain = context.min_batch == 1 and has_scale
             return is_plain and self._can_model() and not self._is_needless()
         if searcher.is_finished or not searcher.n_fits_left:
             return 0
@@ -59,13 +60,16 @@ class Model(Part):
 
     def start(self, search: Search) -> None:
         context, tuning, cma = self.context, self.tuning, search.searcher
+        cma.sigma, cma.zooms = tuning.model_sigma, context.landscape.zooms(search.number)
         if context.is_asynchronous:
-            cma.zooms, search.is_independent = context.landscape.zooms(search.number), True
+            search.is_independent = True
         else:  # it is cut short, so its end says nothing about the best point
             affordable = int(tuning.model_most_work / cma.most_terms**3)
             cma.n_fits_left = min(tuning.model_fits * context.dim, affordable)
-        cma.sigma = tuning.model_sigma
-        context.start_from_merge(cma, tuning.n_merged)
+        if context.landscape.has_open_end() and not context.is_asynchronous:
+            cma.start_from_best()  # the minimum may lie far outside the sampling box
+        else:
+            context.start_from_merge(cma, tuning.n_merged)
 
     def adapter(self, searcher: Cma) -> CmaAdapter:
         kind = ModelAdapter if isinstance(searcher, GuidedCma) else CmaAdapter

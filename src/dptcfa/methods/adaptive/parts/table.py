@@ -13,7 +13,7 @@ from .asinh_descent import AsinhDescent
 from .campaigns import RingInCampaign, VariableGrouping
 from .cma import CmaRestarts
 from .descent import Descent
-from .diagnostics import Additivity, FirstPoints, Probe, Repetition, Valley
+from .diagnostics import Additivity, FirstPoints, Probe, Repetition, SecondAdditivity, Valley
 from .discrete import DiscreteMoves, NeighbourDescents
 from .marquardt import LevenbergMarquardt
 from .model import Model
@@ -29,6 +29,7 @@ ROWS = (
     Row(Surrogate, "covariance"),
     Row(FirstPoints),
     Row(Additivity),
+    Row(SecondAdditivity),
     Row(Repetition),
     Row(Probe),
     Row(Valley),
