@@ -2,9 +2,9 @@
 
     python benchmarks/tiny.py
 
-Each figure is the mean log10 of the error, floored at -8, after 20 x D evaluations. Every minimum
-is 0, and lies in the outer half of each variable's range. It uses private names to leave the part
-out. Needs nlopt.
+Each figure is the mean log10 of the best value, floored at -8, after 20 x D evaluations. Every
+minimum is 0, except the terraces' 0.01, and lies in the outer half of each variable's range. It
+uses private names to leave the part out. Needs nlopt.
 """
 
 import argparse

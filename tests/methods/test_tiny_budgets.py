@@ -85,7 +85,7 @@ def test_it_searches_around_x0():
 @pytest.mark.parametrize(
     "options",
     [
-        {"max_evals": 126},
+        {"max_evals": 121},
         {"max_evals": None},
         {"constraints": {"type": "ineq", "fun": lambda x: x[0] - 1}},
         {"noisy": True},

@@ -14,6 +14,7 @@ cdef enum:
 @cython.final
 cdef class GaussianProcess(Component):
     cdef const dp_kernels* kernels
+    cdef Py_ssize_t capacity  # in points
 
     # Only these last from one fit to the next.
     cdef Metric metric

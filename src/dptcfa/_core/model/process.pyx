@@ -38,7 +38,7 @@ cdef double PESSIMISM = 0.5   # standard deviations that a point which is out is
 cdef class GaussianProcess(Component):
     def __cinit__(self, Box box not None, Py_ssize_t capacity, bint can_turn):
         cdef Py_ssize_t k, width = padded(capacity + 1)
-        self.kernels, self.metric = box.kernels, Metric(box, can_turn)
+        self.kernels, self.capacity, self.metric = box.kernels, capacity, Metric(box, can_turn)
         cdef Py_ssize_t n_features = self.metric.n_features
         self.points = <const double**> self.allocate(capacity, sizeof(double*))
         self.values, self.norms = self.new_reals(width), self.new_reals(width)

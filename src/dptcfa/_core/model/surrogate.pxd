@@ -12,9 +12,9 @@ cdef enum:
 
 @cython.final
 cdef class SurrogateSearch(Swarm):
-    cdef GaussianProcess whole  # of the whole box
-    cdef GaussianProcess near   # of the points near the best one
-    cdef Py_ssize_t n_near      # how many those are
+    cdef GaussianProcess whole    # of the whole box
+    cdef GaussianProcess aligned  # of the points near the best one
+    cdef GaussianProcess turned   # the same, in axes that turn
     cdef BoundDescent descent
     cdef public bint knows_end  # the run ends when it has `size` points, as the search does
     cdef bint is_rounded        # the user has changed a point, so close ones may be mistaken
@@ -41,7 +41,7 @@ cdef class SurrogateSearch(Swarm):
     cdef void spread_out(self, double reach) noexcept nogil
     cdef bint fit(self, GaussianProcess model, Py_ssize_t n) noexcept nogil
     cdef void search_whole(self) noexcept nogil
-    cdef void search_near(self, double tolerance) noexcept nogil
+    cdef void search_near(self, GaussianProcess model, double tolerance) noexcept nogil
     cdef void draw(self, const double* centre) noexcept nogil
     cdef void acquire(
         self, GaussianProcess model, double boldness, Py_ssize_t n_draws

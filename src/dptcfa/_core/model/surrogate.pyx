@@ -15,21 +15,21 @@ from ..base.score cimport sort_by_score
 
 
 cdef enum:
-    MOST_FITTED = 100    # points in one model, whose time grows as their cube
-    USUAL_BUDGET = 60    # where the end is unknown
-    N_SPREAD = 5         # random points, of which the design takes the farthest from the rest
+    MOST_FITTED = 100     # points in one model, whose time grows as their cube
+    USUAL_BUDGET = 60     # where the end is unknown
+    N_SPREAD = 5          # random points, of which the design takes the farthest from the rest
     MOST_ATTEMPTS = 1000  # to draw a new point
-    MOST_STEPS = 25      # of a fit, after many points have been told at once
+    MOST_STEPS = 25       # of a fit, after many points have been told at once
 
 # As shares of the budget.
 cdef double EARLY = 0.3  # until which it searches only the whole box
 cdef double LATE = 0.7   # from which it searches near the best point, while that gains
 
-cdef double CLUSTER = 0.01   # widths of each variable, within which the whole box has one point
+cdef double CLUSTER = 0.01    # widths of each variable, within which the whole box has one point
 cdef double TOO_NEAR = 0.003  # the same, for a new point there
-cdef double APART = 0.045    # widths between points that are out, if they come back rounded
-cdef double RADIUS = 5       # of the trust region, over the distance of D + 1 neighbours
-cdef double STEP_WORK = 2e5  # points squared times (features + 10), for a fit's steps
+cdef double APART = 0.045     # widths between points that are out, if they come back rounded
+cdef double RADIUS = 5        # of the trust region, over the distance of D + 1 neighbours
+cdef double STEP_WORK = 2e5   # points squared times (features + 10), for a fit's steps
 
 
 @cython.final
@@ -38,9 +38,11 @@ cdef class SurrogateSearch(Swarm):
 
     def __cinit__(self, Box box, _parent, _track, Py_ssize_t size):
         cdef Py_ssize_t most = min(size, <Py_ssize_t> MOST_FITTED)
-        self.n_near = min(8 + 4 * box.dim + box.dim * box.dim // 2, most)  # more than a quadratic's
+        # Each has more than the terms of a quadratic, without and with cross terms.
+        cdef Py_ssize_t n_aligned = 8 + 5 * box.dim, n_turned = 8 + (8 + box.dim) * box.dim // 2
         self.whole = GaussianProcess(box, most + MOST_OUT, False)
-        self.near = GaussianProcess(box, self.n_near + MOST_OUT, True)
+        self.aligned = GaussianProcess(box, min(n_aligned, most) + MOST_OUT, False)
+        self.turned = GaussianProcess(box, min(n_turned, most) + MOST_OUT, True)
         self.descent = BoundDescent(box)
         self.out = self.new_reals(MOST_OUT * self.stride)
         self.ranked, self.order = self.new_indices(2 * size), self.new_indices(2 * size)
@@ -51,7 +53,8 @@ cdef class SurrogateSearch(Swarm):
     cdef int describe(self, State state) except -1:
         Swarm.describe(self, state)
         state.part("whole", self.whole)
-        state.part("near", self.near)
+        state.part("aligned", self.aligned)
+        state.part("turned", self.turned)
         state.flag("knows_end", &self.knows_end)
         state.flag("is_rounded", &self.is_rounded)
         state.count("n_out", &self.n_out, MOST_OUT)
@@ -135,6 +138,7 @@ cdef class SurrogateSearch(Swarm):
         cdef double budget = self.size if self.knows_end else USUAL_BUDGET
         cdef double chance, n_first = 2 + self.box.dim + 0.05 * budget
         cdef bint is_late = self.knows_end and n >= LATE * budget
+        cdef double tolerance = 1e-14 if is_late else 1e-8
         if self.is_finished:
             return False
         for i in range(n):
@@ -144,7 +148,11 @@ cdef class SurrogateSearch(Swarm):
         if n >= n_first:
             chance = 0.8 if self.ranked[0] == n - 1 else 0.2  # more after a record
             if is_late or (n > EARLY * budget and self.stream.unit() < chance):
-                self.search_near(1e-14 if is_late else 1e-8)
+                # The more axes there are, the likelier a wrong turn hides a separable objective.
+                if self.stream.unit() < min(0.04 * (self.box.dim - 1), 0.4):
+                    self.search_near(self.aligned, tolerance)
+                else:
+                    self.search_near(self.turned, tolerance)
             if self.least_bound == INFINITY:
                 self.search_whole()
         if self.least_bound == INFINITY:
@@ -209,29 +217,29 @@ cdef class SurrogateSearch(Swarm):
             reach = self.box.sampling.width[j] * (1 + self.box.beyond_sampling(j, best[j]))
             self.box.set(self.descent.low, j, best[j] - reach)
             self.box.set(self.descent.high, j, best[j] + reach)
-        if self.fit(self.whole, min(n, <Py_ssize_t> MOST_FITTED)):
+        if self.fit(self.whole, min(n, self.whole.capacity - MOST_OUT)):
             self.acquire(self.whole, 1.5 + 1.5 * self.stream.unit(), 30)
 
-    cdef void search_near(self, double tolerance) noexcept nogil:
+    cdef void search_near(self, GaussianProcess model, double tolerance) noexcept nogil:
         """It chooses no point that would gain less than this share of the values' range."""
         cdef Py_ssize_t i, j, n = self.n_known, dim = self.box.dim
         cdef const double* best = self.position(self.ranked[0])
-        self.near.metric.prepare(1)
+        model.metric.prepare(1)
         for i in range(n):
             self.order[i] = i
-            self.distances[i] = Score(0, self.near.distance(best, self.position(i)))
+            self.distances[i] = Score(0, model.distance(best, self.position(i)))
         sort_by_score(self.kernels, self.order, self.order + n, self.distances, n)
         cdef double reach, radius = RADIUS * sqrt(self.distances[self.order[dim + 1]].value / dim)
         for j in range(dim):
-            reach = max(radius * self.near.metric.reach(j), self.box.grain(j, best[j]))
+            reach = max(radius * model.metric.reach(j), self.box.grain(j, best[j]))
             self.box.set(self.descent.low, j, best[j] - reach)
             self.box.set(self.descent.high, j, best[j] + reach)
-        if not self.fit(self.near, min(n, self.n_near)):
+        if not self.fit(model, min(n, model.capacity - MOST_OUT)):
             return
-        self.acquire(self.near, 0.4 * self.stream.unit() + (self.n_out > 0), 4)
-        cdef double gain = self.near.lower_bound(best, 0, NULL) - self.least_bound
-        cdef double span = self.scores[self.ranked[3 * n // 4]].value - self.near.values[0]
-        if gain * self.near.unit < tolerance * span < INFINITY:
+        self.acquire(model, 0.4 * self.stream.unit() + (self.n_out > 0), 4)
+        cdef double gain = model.lower_bound(best, 0, NULL) - self.least_bound
+        cdef double span = self.scores[self.ranked[3 * n // 4]].value - model.values[0]
+        if gain * model.unit < tolerance * span < INFINITY:
             self.least_bound = INFINITY
 
     cdef void draw(self, const double* centre) noexcept nogil:

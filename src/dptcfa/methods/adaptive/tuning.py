@@ -35,7 +35,7 @@ class Tuning(NamedTuple):
     n_merged: int = 8  # fireflies, at whose centre CMA-ES starts; 0 for a random start
 
     # The Gaussian processes. Each point takes them about as long as a thousand take other parts.
-    tiny_budget: tuple[int, int, int] = (50, 25, 200)  # so many evaluations, x D more, and at most
+    tiny_budget: tuple[int, int, int] = (60, 20, 200)  # so many evaluations, x D more, and at most
     surrogate_opening: int = 0  # the first evaluations of any larger budget, told ones included
     surrogate_most_variables: int = 20
     surrogate_most_features: int = 100  # an unordered variable has one for each option
