@@ -33,7 +33,8 @@ class Surrogate(Part):
         """Return how many of the run's first evaluations are its own."""
         gate, tuning = self.context.gate, self.tuning
         least, each, most = tuning.tiny_budget
-        is_tiny = gate.has_budget and gate.max_evals <= min(least + each * self.context.dim, most)
+        is_spent_whole = gate.has_budget and not gate.is_unlimited  # a drop-in may stop before
+        is_tiny = is_spent_whole and gate.max_evals <= min(least + each * self.context.dim, most)
         return gate.max_evals if is_tiny else tuning.surrogate_opening
 
     def _is_wanted(self) -> bool:
