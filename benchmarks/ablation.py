@@ -16,19 +16,14 @@ import numpy as np
 import rugged
 from bbob import area, run_one
 from fits import SUMS, make_fit, sum_of_squares
-from solvers import adaptive
+from solvers import adaptive, without
 from timing import row
 
 import dptcfa
-from dptcfa.methods.adaptive.parts.table import ROWS
 from dptcfa.methods.adaptive.settings import Variant
 from dptcfa.methods.adaptive.tuning import Tuning
 
 DIM = 10
-
-
-def without(*names):
-    return Variant(rows=[one for one in ROWS if one.part.name not in names])
 
 
 VARIANTS = {

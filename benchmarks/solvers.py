@@ -13,6 +13,13 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 
 import dptcfa
+from dptcfa.methods.adaptive.parts.table import ROWS
+from dptcfa.methods.adaptive.settings import Variant
+
+
+def without(*names):
+    """Return the default method less some of its parts."""
+    return Variant(rows=[one for one in ROWS if one.part.name not in names])
 
 
 def adaptive(fun, bounds, budget, seed, method="adaptive"):

@@ -12,10 +12,12 @@ from ..base.component cimport Component, State
 from ..base.kernels cimport clamp, dp_exp, dp_log, dp_mix
 from ..base.score cimport Score, darkest, describe_scores, is_brighter
 from ..base.stream cimport Stream
+from ..engine.searcher cimport Swarm
 from .local cimport Local
 
 
-cdef double EXCHANGE = 0.35, ADJACENT = 0.3  # shares of the moves of several variables
+cdef double DIFFERENCE = 0.5         # a share of the moves of several variables
+cdef double EXCHANGE = 0.35, ADJACENT = 0.3  # shares of the others
 cdef double ONE_MORE = 0.4           # the chance that such a move takes another variable
 cdef double TAIL = 0.8               # a step is at least k long with the chance k^(-1 / TAIL)
 cdef double SINGLE_ON_PLATEAU = 0.6  # a share of the moves
@@ -24,6 +26,7 @@ cdef double PATIENCE = 10, PATIENCE_IF_BEHIND = 2
 
 cdef enum:
     MOST_TO_RESTART = 3  # moves from the best point
+    N_GOOD = 12
     N_REMEMBERED = 1024
     MOST_TRIES = 30  # to find integers that no descent has had
 
@@ -147,6 +150,21 @@ cdef class Moves(Component):
             place += 1 if luck > 1 - ADJACENT or n == 1 else 1 + self.stream.below(n - 1)
             place %= n
 
+    cdef bint add_difference(self, double* x, const double* one, const double* other) noexcept nogil:
+        """The difference of two good points tends to follow a valley. Return whether it moves."""
+        cdef Py_ssize_t j
+        cdef bint has_moved = False
+        cdef double step
+        for j in range(self.box.dim):
+            if not self.box.kinds[j] & INTEGER:
+                self.box.set(x, j, x[j] + one[j] - other[j])
+            elif not self.box.kinds[j] & UNORDERED:
+                step = self.value(one, j) - self.value(other, j)
+                has_moved |= self.put(x, j, self.value(x, j) + step)
+            elif self.value(one, j) != self.value(other, j):
+                has_moved |= self.put(x, j, self.value(one, j))
+        return has_moved
+
     cdef bint go_on(self, double* x, const double* step) noexcept nogil:
         cdef Py_ssize_t i, j
         cdef bint has_moved = False
@@ -176,6 +194,7 @@ cdef class DiscreteSearch(Local):
     """
 
     cdef Moves moves
+    cdef Swarm good        # the best points since its start, with distinct integers
     cdef Local descent     # or None
     cdef double* step      # to try next, or all 0
     cdef double* moved     # the start of the descent
@@ -190,6 +209,7 @@ cdef class DiscreteSearch(Local):
 
     def __cinit__(self, _box, _parent, _track, Py_ssize_t size, _gate, Local descent=None):
         self.moves, self.descent = Moves(self.box, self.stream), descent
+        self.good = Swarm(self.box, self.stream, self.track, N_GOOD, proposes=False)
         self.step, self.moved = self.new_reals(self.stride), self.new_reals(self.stride)
         if descent is not None:  # whose trials are its own
             if descent.box is not self.box or descent.size != size:
@@ -202,6 +222,7 @@ cdef class DiscreteSearch(Local):
     cdef int describe(self, State state) except -1:
         Local.describe(self, state)
         state.part("moves", self.moves)
+        state.part("good", self.good)
         if self.descent is not None:
             state.part("descent", self.descent)
             state.words("tried", self.tried, N_REMEMBERED)
@@ -248,7 +269,7 @@ cdef class DiscreteSearch(Local):
         self.copy_best(self.x)
 
     cdef void move(self, double* out, bint may_step) noexcept nogil:
-        cdef Py_ssize_t n = self.moves.n_singles
+        cdef Py_ssize_t one, other, n = self.moves.n_singles
         self.kernels.copy(out, self.x, self.stride)
         self.n_moves += 1
         if self.is_stepping and may_step:
@@ -262,10 +283,29 @@ cdef class DiscreteSearch(Local):
                 if self.moves.single(out):
                     return
         self.n_failures += 1
+        if self.good.n_known > 2 and self.stream.unit() < DIFFERENCE:
+            one = self.stream.below(self.good.n_known)
+            other = self.stream.other_than(one, self.good.n_known)
+            if self.moves.add_difference(out, self.good.position(one), self.good.position(other)):
+                return
         self.moves.several(out)
+
+    cdef void keep(self, const double* point, Score score) noexcept nogil:
+        cdef Py_ssize_t i
+        if self.good.n_known == self.good.size:
+            if not is_brighter(score, self.good.scores[self.good.find_dimmest()]):
+                return
+        cdef uint64_t key = self.moves.key(point)
+        for i in range(self.good.n_known):
+            if self.moves.key(self.good.position(i)) == key:
+                if is_brighter(score, self.good.scores[i]):
+                    self.good.place(i, point, score)
+                return
+        self.good.insert(point, score)
 
     cdef void judge(self, const double* point, Score score) noexcept nogil:
         cdef Py_ssize_t j
+        self.keep(point, score)
         if is_brighter(score, self.best):
             self.moves.find_step(self.step, self.x, point)
             self.kernels.combine(self.step, 2, self.step, 0, self.step, self.stride)
@@ -284,6 +324,7 @@ cdef class DiscreteSearch(Local):
             self.moves.several(self.x)
         self.best, self.n_failures, self.n_singles = darkest(), 0, 0
         self.n_restarts += 1
+        self.good.n_known = self.good.best = 0
         if self.descent is not None:  # a hasty descent may have been wrong
             memset(self.tried, 0, N_REMEMBERED * sizeof(uint64_t))
 
