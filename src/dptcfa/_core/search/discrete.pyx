@@ -21,6 +21,7 @@ cdef double EXCHANGE = 0.35, ADJACENT = 0.3  # shares of the others
 cdef double ONE_MORE = 0.4           # the chance that such a move takes another variable
 cdef double TAIL = 0.8               # a step is at least k long with the chance k^(-1 / TAIL)
 cdef double SINGLE_ON_PLATEAU = 0.6  # a share of the moves
+cdef double MOST_PENALTY = 20        # in prices
 # Failures before a restart, in numbers of single moves: at the best point, and behind it.
 cdef double PATIENCE = 10, PATIENCE_IF_BEHIND = 2
 
@@ -190,7 +191,8 @@ cdef class DiscreteSearch(Local):
 
     A step that gains is doubled until it fails, and then halved. With a `descent`, the continuous
     variables are solved for after every move. A search that has long failed starts again near the
-    best point, as in iterated local search.
+    best point, as in iterated local search. It may then pass through infeasible points, under a
+    penalty that rises until it is back: Glover's strategic oscillation.
     """
 
     cdef Moves moves
@@ -206,6 +208,8 @@ cdef class DiscreteSearch(Local):
     cdef Py_ssize_t n_restarts  # since the last record
     cdef Py_ssize_t n_moves
     cdef bint is_stepping
+    cdef double price      # the usual gain in value for a unit of violation, at the feasible edge
+    cdef double penalty    # on a unit of violation; at 0, any feasible point beats any other
 
     def __cinit__(self, _box, _parent, _track, Py_ssize_t size, _gate, Local descent=None):
         self.moves, self.descent = Moves(self.box, self.stream), descent
@@ -233,6 +237,8 @@ cdef class DiscreteSearch(Local):
         state.count("n_failures", &self.n_failures)
         state.count("n_singles", &self.n_singles)
         state.count("n_restarts", &self.n_restarts)
+        state.reals("price", &self.price)
+        state.reals("penalty", &self.penalty)
         state.count("n_moves", &self.n_moves)
         if state.is_restoring:
             self.box.clip(self.x, 1)
@@ -303,17 +309,26 @@ cdef class DiscreteSearch(Local):
                 return
         self.good.insert(point, score)
 
+    cdef bint is_better(self, Score one, Score other) noexcept nogil:
+        if self.penalty == 0 or not one.value + other.value < INFINITY:
+            return is_brighter(one, other)
+        return one.value - other.value < self.penalty * (other.violation - one.violation)
+
     cdef void judge(self, const double* point, Score score) noexcept nogil:
         cdef Py_ssize_t j
+        cdef double ratio
         self.keep(point, score)
-        if is_brighter(score, self.best):
+        if 0 == self.best.violation < score.violation and score.value < self.best.value:
+            ratio = (self.best.value - score.value) / score.violation
+            self.price += 0.3 * (ratio - self.price) if ratio < 1e300 else 0
+        if self.is_better(score, self.best):
             self.moves.find_step(self.step, self.x, point)
             self.kernels.combine(self.step, 2, self.step, 0, self.step, self.stride)
             self.n_failures, self.is_stepping = 0, True
         elif self.is_stepping:
             for j in range(self.box.dim):
                 self.step[j] = floor(0.5 * fabs(self.step[j])) * (1 if self.step[j] > 0 else -1)
-        if not is_brighter(self.best, score) and score.violation < darkest().violation:
+        if not self.is_better(self.best, score) and score.violation < darkest().violation:
             self.kernels.copy(self.x, point, self.stride)
             self.best, self.n_singles = score, 0
 
@@ -324,9 +339,15 @@ cdef class DiscreteSearch(Local):
             self.moves.several(self.x)
         self.best, self.n_failures, self.n_singles = darkest(), 0, 0
         self.n_restarts += 1
+        self.penalty = 0.5 * self.price if self.descent is None and self.n_restarts % 3 else 0
         self.good.n_known = self.good.best = 0
         if self.descent is not None:  # a hasty descent may have been wrong
             memset(self.tried, 0, N_REMEMBERED * sizeof(uint64_t))
+
+    cdef void raise_penalty(self) noexcept nogil:
+        """A way back from outside gives up first what gains least for its violation."""
+        self.penalty = 1.1 * self.penalty if self.penalty < MOST_PENALTY * self.price else 0
+        self.n_failures = self.n_singles = 0
 
     cdef bint is_stuck(self) noexcept nogil:
         cdef bint is_behind = is_brighter(self.record, self.best)
@@ -339,7 +360,9 @@ cdef class DiscreteSearch(Local):
         cdef Py_ssize_t row, count = self.size
         if self.descent is None or self.descent.is_finished:
             self.follow_record()
-            if self.is_stuck():
+            if self.n_failures >= self.moves.n_singles and self.best.violation > 0 < self.penalty:
+                self.raise_penalty()
+            elif self.is_stuck():
                 self.perturb()
             if self.descent is not None:
                 self.begin_descent()

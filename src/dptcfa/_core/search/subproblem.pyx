@@ -156,6 +156,7 @@ cdef class ImplicitEqualities(Component):
     cdef bint update(self, const double* x, const double* constraints, double error) noexcept nogil:
         cdef Py_ssize_t k
         cdef double distance = 0
+        cdef double* limits = self.projection.limits
         cdef bint has_news = False
         self.set_normals()
         self.drop_if_refuted(x, constraints)
@@ -165,6 +166,9 @@ cdef class ImplicitEqualities(Component):
         self.projection.least_angle = error
         while True:
             self.set_limits(x, constraints)
+            for k in range(self.n_constraints):  # the rounding of a long way hides a smaller room
+                if self.roles[k] == UNKNOWN and self.tolerances[k] == 0:
+                    limits[2 * k] -= 64 * DBL_EPSILON * min(distance, 1)
             memset(self.work, 0, self.box.stride * sizeof(double))
             if self.projection.solve(self.work) or not self.read_conflict(x, min(distance, 1)):
                 return has_news
