@@ -55,6 +55,12 @@ cdef class Box(Component):
         """Return those of its sampling box."""
         return [self.sampling.width[j] for j in range(self.dim)]
 
+    def option_counts(self):
+        """Return the number of options of each unordered variable."""
+        return {
+            j: int(self.bounds.width[j]) for j in range(self.dim) if self.kinds[j] & UNORDERED
+        }
+
     def sampled_at(self, double share):
         """Return the point that lies this share of the way across its sampling box."""
         return [self.sampling.low[j] + share * self.sampling.width[j] for j in range(self.dim)]

@@ -6,7 +6,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 
 from math import gcd
 
-from ..base.box cimport LISTED, LOGARITHMIC, Space
+from ..base.box cimport INTEGER, LISTED, LOGARITHMIC, Space
 from ..base.component cimport State
 from ..base.kernels cimport dp_exp, dp_log
 from ..base.score cimport Score, is_brighter, is_usable
@@ -321,7 +321,7 @@ cdef class CoordinateProbe(Local):
         cdef double rise = score.value - self.best.value
         cdef double noise = self.noise + ROUNDING * fabs(self.best.value)
         cdef bint is_no_worse = score.violation <= self.best.violation and rise <= noise
-        cdef bint is_flat = is_no_worse and rise >= -noise
+        cdef bint gains, is_flat = is_no_worse and rise >= -noise
         self.is_at_edge |= score.violation == INFINITY and probe > 0 and not self.is_far(j)
         if probe == 0:
             self.is_level_outwards = is_no_worse
@@ -332,7 +332,9 @@ cdef class CoordinateProbe(Local):
         elif kind == ABOVE:
             self.is_level_above = is_no_worse if self.is_far(j) else is_flat
         elif self.is_far(j) and not is_no_worse:
-            if self.is_level_above or self.is_level_outwards or self.is_near_its_end(j):
+            # An integer that gains by doubling may just not have had its turn.
+            gains = self.is_level_outwards and not self.box.kinds[j] & INTEGER
+            if self.is_level_above or gains or self.is_near_its_end(j):
                 self.running = min(self.running, j)
         elif is_flat or self.is_level_above:
             self.n_flat += 1

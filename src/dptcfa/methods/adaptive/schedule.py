@@ -98,7 +98,7 @@ class PortfolioSchedule(Schedule):
         context, portfolio, scheduler = self.context, self.portfolio, self.scheduler
         parts = [portfolio.parts[row.part] for row in portfolio.table.rows]
         owners = [context.progress, context.landscape, context.fit, portfolio.termination]
-        owners += [context.fit and context.fit.alias]
+        owners += [context.fit and context.fit.alias, self.noise and self.noise.averaging.options]
         owners += [scheduler, scheduler.allocator, self.noise, self.dispatcher, *parts]
         owners += portfolio.parts.values()  # with those that the noise handler has added
         return {type(owner).__name__: owner for owner in owners if owner is not None}

@@ -202,4 +202,7 @@ class Tuning(NamedTuple):
     challengers_share: float = 0.4  # of the trials so far
     last_challenger: float = 0.5  # of the budget, by which one should have ended
     stay_at_floor: float = 0.2  # of a search's age
+    option_race_spacing: float = 2.5  # the ratio of evaluations, between races of all options
+    option_race_share: float = 0.15  # of the budget, for one round of them
+    option_handicap: float = 1.5  # standard errors
     too_broad: float = 0.04  # a leader that is broader at the floor cannot tell basins apart

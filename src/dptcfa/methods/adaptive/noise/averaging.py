@@ -5,6 +5,8 @@ The leader's estimate is the answer. A challenger becomes the leader by winning 
 
 from typing import Any
 
+import numpy as np
+
 from ...._core.asynchronous.generational import NoisyAdapter
 from ...._core.base.box import AsinhTransform
 from ...._core.model.guided import Quadratic
@@ -17,6 +19,7 @@ from ..parts.cma import usual_size
 from ..parts.part import Part
 from .feasible import settle, violation_at
 from .measurements import Measurements, slice_of
+from .options import OptionRaces
 
 LEADER, CHALLENGER = 0, 1  # slots
 
@@ -31,6 +34,7 @@ class Averaging(Part):
     def __init__(self, context: Context, row: Row, measurements: Measurements) -> None:
         super().__init__(context, row)
         self.gate, self.measurements = context.gate, measurements
+        self.options = OptionRaces(context, measurements)
         self.is_racing = False
         self.is_deciding = False  # a challenger that loses this race ends
         self.raced_at = 0  # in evaluations
@@ -95,6 +99,8 @@ class Averaging(Part):
         gate, measurements, tuning = self.gate, self.measurements, self.tuning
         if self.is_racing and (step := self._race()):
             return step
+        if step := self._race_options():
+            return step
         slot, n_free, least = self._next_slot(), measurements.n_free(), tuning.least_repeats
         search, has_leader = self._searchers()[slot], self._searchers()[LEADER] is not None
         n_needed = max(search.batch - measurements.reserve() // 5, 1)
@@ -116,6 +122,20 @@ class Averaging(Part):
         ):
             return self._open_race(is_deciding=True)
         return slice_of(search, evals=max(min(gate.n_tried // 16, n_free // 2), 0))
+
+    def _race_options(self) -> Slice | None:
+        """If another option wins, the searches begin anew there."""
+        options = self.options
+        if not (options.is_racing or options.n_left):
+            if not options.is_due():
+                return None
+            options.begin(self._incumbent())
+        if (step := options.next_slice()) or not options.has_changed:
+            return step
+        point = np.array(options.point)
+        self.context.searches.pop(self.name, None)
+        self._challenge(point, self.tuning.noisy_sigmas[0])
+        return self.measurements.measure(point, self.measurements.usual_count())
 
     def _has_arrived(self, search: NoisyCma, stay: float) -> bool:
         is_old = search.age > self.tuning.longest_wait * self.context.dim
