@@ -133,51 +133,53 @@ def test_trials_without_a_usable_value(trouble):
     assert sum(t.params["x"] < 0 for t in trials) < 80
 
 
+def two_plants(trial):
+    a, b = trial.suggest_float("a", 0, 100), trial.suggest_float("b", 25, 75)
+    return (a - 70) ** 2 + (b - 60) ** 2
+
+
+def excess(trial):
+    return trial.params["a"] + trial.params["b"] - 100
+
+
+def least_feasible(study):
+    """The minimum is 450."""
+    return min(t.value for t in study.trials if t.value is not None and excess(t) <= 0)
+
+
 @pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="needs a newer Optuna")
-def test_an_infeasible_trial_counts_as_failed():
+@pytest.mark.parametrize("seed", range(3))
+def test_the_size_of_a_violation_leads_to_the_edge(seed):
     def objective(trial):
-        value = bowl(trial)
-        trial.set_constraint("z", trial.params["z"] - 1)
+        value = two_plants(trial)
+        if trial.number % 30 == 7:
+            raise ArithmeticError
+        trial.set_constraint("sum", excess(trial))
         return value
 
-    def undefined_there(trial):
-        value = bowl(trial)
-        return math.inf if trial.params["z"] > 1 else value
-
-    constrained, undefined = run(objective, 150), run(undefined_there, 150)
-    assert any(trial.params["z"] > 1 for trial in constrained.trials)
-    assert points(constrained) == points(undefined)
-    assert constrained.best_value == undefined.best_value
+    assert run(objective, 100, seed=seed).best_value < 455
 
 
 @pytest.mark.filterwarnings("ignore:.*constraints_func")
 def test_constraints_that_the_independent_sampler_stores():
-    def study_of(objective, **options):
-        independent = optuna.samplers.NSGAIISampler(seed=0, **options)
-        return run(objective, 150, independent_sampler=independent)
-
-    def undefined_there(trial):
-        value = bowl(trial)
-        return math.inf if trial.params["z"] > 1 else value
-
-    constrained = study_of(bowl, constraints_func=lambda trial: [-1, trial.params["z"] - 1])
-    assert any(trial.params["z"] > 1 for trial in constrained.trials)
-    assert points(constrained) == points(study_of(undefined_there))
+    independent = optuna.samplers.NSGAIISampler(seed=0, constraints_func=lambda t: [-1, excess(t)])
+    assert least_feasible(run(two_plants, 100, independent_sampler=independent)) < 455
 
 
-@pytest.mark.parametrize("broken", [1.0, math.nan])
-def test_constraints_in_the_system_attributes_of_any_version(broken, monkeypatch):
+@pytest.mark.parametrize("when_broken", [lambda size: size, lambda size: math.nan])
+def test_constraints_in_the_system_attributes_of_any_version(when_broken, monkeypatch):
     for kind in optuna.trial.BaseTrial, optuna.trial.FrozenTrial:  # as in Optuna 4.0
         monkeypatch.delattr(kind, "constraints", raising=False)
-    trial = run_fixed(bowl, {"x": 1.0, "y": -1.0, "z": 2.0})
-    trial.system_attrs["constraints"] = [0.0, broken]
-    constrained, undefined = (new_study(independent_sampler=Spy()) for _ in range(2))
-    constrained.add_trial(trial)
-    trial.system_attrs, trial.value = {}, math.inf
-    undefined.add_trial(trial)
-    for study in constrained, undefined:
-        study.optimize(bowl, 10)
-    assert points(constrained) == points(undefined)
+
+    def objective(trial):
+        value, size = two_plants(trial), excess(trial)
+        values = [when_broken(size) if size > 0 else size]
+        trial.storage.set_trial_system_attr(trial._trial_id, "constraints", values)
+        return value
+
+    study = run(objective, 200)
+    assert least_feasible(study) < 600
+    assert min(trial.value for trial in study.trials[100:]) > 1  # the free minimum is 0
 
 
 def test_sample_relative_sees_the_latest_trials_by_itself():
@@ -289,7 +291,7 @@ def test_forked_processes_draw_their_own_points(tmp_path):
 RESUME = """
 import sys, optuna, dptcfa
 study = optuna.load_study(study_name="s", storage=sys.argv[1], sampler=dptcfa.OptunaSampler(seed=1))
-study.optimize(lambda t: abs(t.suggest_float("x", -5, 5) - 1) ** 1.5, 8)
+study.optimize(lambda t: abs(t.suggest_float("x", -5, 5) - 1) ** 1.5, 13)
 """
 
 
@@ -297,7 +299,7 @@ def test_a_study_goes_on_in_a_new_process(tmp_path):
     url = f"sqlite:///{tmp_path / 'study.db'}"
     storage = optuna.storages.RDBStorage(url)
     study = new_study(storage=storage, study_name="s")
-    study.optimize(lambda t: abs(t.suggest_float("x", -5, 5) - 1) ** 1.5, 8)
+    study.optimize(lambda t: abs(t.suggest_float("x", -5, 5) - 1) ** 1.5, 3)
     before = study.best_value
     subprocess.run([sys.executable, "-W", "error::RuntimeWarning", "-c", RESUME, url], check=True)
     assert len(set(points(study))) == 16
@@ -317,6 +319,18 @@ def test_a_new_sampler_goes_on_from_what_was_learnt():
         study.optimize(valley, 40)
     assert len(set(points(study))) == 320
     assert study.best_value < 1e-2 * min(trial.value for trial in study.trials[:40])
+
+
+@pytest.mark.parametrize("seed", [1, None])
+def test_a_new_sampler_for_each_trial(seed):
+    def sphere(trial):
+        return sum((trial.suggest_float(f"x{i}", -5, 5) - i + 1) ** 2 for i in range(5))
+
+    study = new_study()
+    for _ in range(60):
+        study.sampler = dptcfa.OptunaSampler(seed=seed or len(study.trials))
+        study.optimize(sphere, 1)
+    assert study.best_value < 0.2
 
 
 class PublicOnly(pickle.Unpickler):
@@ -385,7 +399,7 @@ def test_a_range_that_depends_on_another_parameter():
         assert 0 <= y <= x
         return (x - 2) ** 2 + (y - 1) ** 2
 
-    assert run(objective, 100).best_value < 0.05
+    assert run(objective, 150).best_value < 1e-4
 
 
 @pytest.mark.parametrize("n_running", [1, 20])
@@ -400,11 +414,11 @@ def test_a_small_space_is_exhausted_and_the_study_goes_on(n_running):
     assert set(points(study)[:12]) == set(itertools.product(range(4), (0, 0.5, 1)))
 
 
-def test_an_exhausted_branch_leaves_trials_to_the_others():
+def test_each_combination_with_a_category_comes_once():
     def objective(trial):
         return trial.suggest_int("i", 0, 2) + trial.suggest_categorical("c", [0, 1, 2])
 
-    assert len(set(points(run(objective, 60)))) == 9
+    assert len(set(points(run(objective, 9)))) == 9
 
 
 def test_a_long_study_never_stops_searching():
@@ -444,6 +458,18 @@ def test_conditional_parameters():
         return bowl(trial) + abs(sum(sizes) - 12) / 10 + trial.suggest_float("damping", 0, 1)
 
     assert run(objective, 200).best_value < 0.5
+
+
+def test_conditional_parameters_are_searched_and_no_trial_repeats():
+    def objective(trial):
+        if trial.suggest_categorical("model", ["tree", "net"]) == "tree":
+            return 1 + (trial.suggest_int("depth", 1, 9) - 4) ** 2
+        rate, decay = (trial.suggest_float(name, 1e-6, 1, log=True) for name in ("rate", "decay"))
+        return math.log(rate / 1e-2) ** 2 + math.log(decay / 1e-4) ** 2
+
+    study = run(objective, 200)
+    assert study.best_value < 1e-4
+    assert len(set(points(study))) == 200
 
 
 def test_categoricals_alone():

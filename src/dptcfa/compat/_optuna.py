@@ -42,9 +42,9 @@ def _base_sampler() -> Any:
 class OptunaSampler(BaseSampler):
     """A sampler for Optuna studies with one objective.
 
-    Floats and integers come from the default method. Categorical and conditional parameters, and
-    the first trial, come from `independent_sampler`, which is Optuna's TPE unless one is given.
-    `seed` repeats a study whose trials run one at a time.
+    Floats, integers and categories come from the default method, conditional ones included. A
+    parameter that no completed trial has had comes from `independent_sampler`, which is Optuna's
+    TPE unless one is given. `seed` repeats a study whose trials run one at a time.
 
     All that it knows comes from the study's trials, so a new sampler or a pickled one can go on
     with any study.
@@ -101,7 +101,8 @@ class OptunaSampler(BaseSampler):
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
         with self._lock:
-            return dict(self._guide(study, trial, is_fresh=True).census.steady)
+            space = self._guide(study, trial, is_fresh=True).census.space
+            return {name: one for name, one in sorted(space.items()) if one is not None}
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]

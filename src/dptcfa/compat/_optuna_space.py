@@ -1,107 +1,151 @@
-"""Which of a study's parameters we search, and how they become a point of an `Optimizer`."""
+"""Which parameters a study has now, and how they become a point of an `Optimizer`."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable
 from typing import Any
 
-from optuna.distributions import BaseDistribution, FloatDistribution, IntDistribution
+from optuna.distributions import BaseDistribution, CategoricalDistribution
 from optuna.trial import FrozenTrial
 
-Distributions = dict[str, BaseDistribution]
-Numeric = FloatDistribution | IntDistribution
+from .._problem.choice import Choice
+
+# None stands for a range that keeps changing, as when it depends on another parameter.
+Space = dict[str, BaseDistribution | None]
 Point = tuple[float, ...]
 
-PATIENCE = 20  # completed trials in a row, after which a new or changed parameter is steady
-_MEMORY = 100  # completed trials, after which a parameter that none had is taken to be gone
+# In completed trials.
+_PATIENCE = 20  # with the same parameters, after which trials with others may be outdated
+_EDITED = 5  # a range that changes sooner than this after its last change was not edited by hand
+_SETTLED = 100  # with one range, after which it no longer counts as changing
 
 
-def contains(distribution: BaseDistribution, value: Any) -> bool:
-    try:
-        return distribution._contains(distribution.to_internal_repr(value))
-    except (ValueError, OverflowError):
-        return False
+def _names(trial: FrozenTrial) -> frozenset[str]:
+    return frozenset(name for name, d in trial.distributions.items() if not d.single())
 
 
-@dataclass(slots=True)
-class _Streak:
-    """The latest completed trials in a row that gave a parameter one distribution."""
-
-    distribution: BaseDistribution
-    first: int
-    last: int
-    patience: int = PATIENCE
+def _discrete_values(trials: Iterable[FrozenTrial], name: str) -> set[float] | None:
+    values = set()
+    for trial in trials:
+        d: Any = trial.distributions[name]
+        if not isinstance(d, CategoricalDistribution) and d.step is None:
+            return None
+        values.add(d.to_internal_repr(trial.params[name]))
+    return values
 
 
 class Census:
-    """Sorts the parameters of completed trials into the steady numbers and the others.
+    """Follows the parameters of completed trials, conditional ones included.
 
     Optuna's own intersection would lose a parameter for good once its range had been edited.
     """
 
     def __init__(self) -> None:
-        self.n_trials = 0
-        self.steady: Distributions = {}
-        self.others: set[str] = set()
-        self._streaks: dict[str, _Streak] = {}
+        self.space: Space = {}
+        self.outdated: set[int] = set()  # the numbers of trials of an earlier objective
+        self._groups: dict[frozenset[str], list[FrozenTrial]] = {}  # by their parameters
+        self._ranges: dict[str, tuple[BaseDistribution, int, bool]] = {}  # with their ages
+        self._latest, self._n_alike = frozenset[str](), 0
 
     def count(self, trial: FrozenTrial) -> None:
-        now = self.n_trials
-        self.n_trials += 1
-        for name, distribution in trial.distributions.items():
-            if distribution.single():
-                continue
-            streak = self._streaks.setdefault(name, _Streak(distribution, now, now - 1))
-            if streak.last < now - 1 or streak.distribution != distribution:
-                # Each change of the space costs a new search, so a fickle one must wait longer.
-                if streak.first and streak.last - streak.first + 1 >= streak.patience:
-                    streak.patience *= 4
-                streak.distribution, streak.first = distribution, now
-            streak.last = now
-        self._streaks = {n: s for n, s in self._streaks.items() if now - s.last < _MEMORY}
-        self.steady = {
-            name: streak.distribution
-            for name, streak in sorted(self._streaks.items())
-            if isinstance(streak.distribution, Numeric)
-            and streak.last == now
-            and (streak.first == 0 or now - streak.first + 1 >= streak.patience)
-        }
-        self.others = self._streaks.keys() - self.steady.keys()
+        names = _names(trial)
+        self._groups.setdefault(names, []).append(trial)
+        self._latest, self._n_alike = names, 1 + self._n_alike * (names == self._latest)
+        if self._n_alike == _PATIENCE:
+            self._drop_outdated()
+        for name in names:
+            d = trial.distributions[name]
+            last, age, is_changing = self._ranges.get(name, (d, _EDITED, False))
+            is_changing = (is_changing and age < _SETTLED) or (d != last and age < _EDITED)
+            self._ranges[name] = d, (age + 1) * (d == last), is_changing
+            self.space[name] = None if is_changing else d
+
+    def _drop_outdated(self) -> None:
+        """Other parameters mean another objective, unless some choice or count explains them."""
+        present = self._groups[self._latest]
+        for names, trials in list(self._groups.items()):
+            pairs = (
+                (_discrete_values(trials, name), _discrete_values(present, name))
+                for name in names & self._latest
+            )
+            if trials is not present and not any(a and b and not a & b for a, b in pairs):
+                self.outdated.update(trial.number for trial in self._groups.pop(names))
+        kept = frozenset[str]().union(*self._groups)
+        self.space = {name: d for name, d in self.space.items() if name in kept}
 
 
-def _step(distribution: Numeric) -> float:
+def _step(d: Any) -> float:
     """Return the step of a parameter that is searched by its index, or else 0."""
-    return 0 if distribution.log else distribution.step or 0
+    return 0 if d.log else d.step or 0
+
+
+def _bounds(d: Any) -> Any:
+    if d is None:
+        return 0, 1
+    if isinstance(d, CategoricalDistribution):
+        return Choice(range(len(d.choices)), ordered=False)
+    return (0, round((d.high - d.low) / _step(d))) if _step(d) else (d.low, d.high)
+
+
+def _share(d: Any, value: float) -> float:
+    scale = math.log if d.log else float
+    return (scale(value) - scale(d.low)) / (scale(d.high) - scale(d.low) or 1)
+
+
+def _at_share(d: Any, share: float) -> float:
+    """Return the coordinate that lies so far across a range."""
+    low, high = _bounds(d)
+    x = low * (high / low) ** share if d.log else low + share * (high - low)
+    return float(min(max(x if d.step is None else round(x), low), high))
+
+
+def _value(d: Any, x: float) -> Any:
+    if isinstance(d, CategoricalDistribution):
+        return d.to_external_repr(x)
+    value = x if d.step is None else int(x)
+    return min(d.low + value * _step(d) if _step(d) else value, d.high)
 
 
 class Axes:
-    """A variable for each parameter. One with steps is the number of them above its low end."""
+    """A variable for each parameter: its value, its steps above the low end, or its index.
 
-    def __init__(self, distributions: Distributions) -> None:
-        self.distributions = {n: d for n, d in distributions.items() if isinstance(d, Numeric)}
-        each = self.distributions.values()
-        self.bounds = [
-            (0, round((d.high - d.low) / _step(d))) if _step(d) else (d.low, d.high) for d in each
-        ]
-        self.integrality = [d.step is not None for d in each]
-        self.log_scale = [d.log for d in each]
+    For one whose range keeps changing, it is the share of the way across that range.
+    """
 
-    def point_of(self, params: Mapping[str, Any]) -> Point | None:
-        """Return None if a parameter is missing, out of range or between two steps."""
-        point = []
-        for name, d in self.distributions.items():
-            if name not in params or not contains(d, params[name]):
+    def __init__(self, space: Space) -> None:
+        self.space = dict(sorted(space.items()))
+        self.places = {name: j for j, name in enumerate(self.space)}
+        each = self.space.values()
+        self.bounds = [_bounds(d) for d in each]
+        self.integrality = [getattr(d, "step", None) is not None for d in each]
+        self.lows = [0.0 if isinstance(one, Choice) else float(one[0]) for one in self.bounds]
+        self.log_scale = [getattr(d, "log", False) for d in each]
+
+    def coordinates(self, trial: FrozenTrial) -> dict[int, float] | None:
+        """Return those that it has, or None if one is out of range or between two steps."""
+        found = {}
+        for name in self.space.keys() & trial.params.keys():
+            own, j = trial.distributions[name], self.places[name]
+            d: Any = self.space[name] or own
+            try:
+                x = d.to_internal_repr(trial.params[name])
+            except (ValueError, OverflowError):
                 return None
-            value = d.to_internal_repr(params[name])
-            point.append(float(round((value - d.low) / _step(d))) if _step(d) else value)
-        is_inside = all(
-            float(low) <= x <= float(high)
-            for x, (low, high) in zip(point, self.bounds, strict=True)
-        )
-        return tuple(point) if is_inside else None
+            if not d._contains(x):
+                return None
+            if self.space[name] is None:
+                x = _share(d, x)
+            elif not isinstance(d, CategoricalDistribution):
+                x = round((x - d.low) / _step(d)) if _step(d) else x
+                if not float(self.bounds[j][0]) <= x <= float(self.bounds[j][1]):
+                    return None
+            found[j] = float(x)
+        return found
 
-    def params_of(self, point: Point) -> dict[str, Any]:
-        params = {}
-        for (name, d), x in zip(self.distributions.items(), point, strict=True):
-            value = x if d.step is None else int(x)
-            params[name] = min(d.low + value * _step(d) if _step(d) else value, d.high)
-        return params
+    def serves(self, name: str, distribution: BaseDistribution) -> bool:
+        if name in self.space and self.space[name] is None:
+            return not isinstance(distribution, CategoricalDistribution)
+        return bool(self.space.get(name) == distribution)
+
+    def value(self, point: Point, name: str, distribution: BaseDistribution) -> Any:
+        x = point[self.places[name]]
+        return _value(distribution, _at_share(distribution, x) if self.space[name] is None else x)

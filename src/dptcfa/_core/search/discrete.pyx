@@ -151,7 +151,9 @@ cdef class Moves(Component):
             place += 1 if luck > 1 - ADJACENT or n == 1 else 1 + self.stream.below(n - 1)
             place %= n
 
-    cdef bint add_difference(self, double* x, const double* one, const double* other) noexcept nogil:
+    cdef bint add_difference(
+        self, double* x, const double* one, const double* other
+    ) noexcept nogil:
         """The difference of two good points tends to follow a valley. Return whether it moves."""
         cdef Py_ssize_t j
         cdef bint has_moved = False
