@@ -84,7 +84,8 @@ class Tuning(NamedTuple):
     model_near: float = 0.05  # within this of a refined minimum, it has nothing to add
 
     # Integers and choices.
-    weight_if_all_discrete: float = 4
+    opening_discrete: int = 150  # evaluations x D, at most
+    weight_if_all_discrete: float = 4  # there the descents' turns are free
     neighbours_idleness: float = 3  # failures for each single move, which halve the descents' share
 
     # The populations. They find their answer only as they shrink, so they work in campaigns.

@@ -6,25 +6,32 @@ from .descent import build_descent
 from .part import Part
 
 
+def _applies(part: Part) -> bool:
+    """Levenberg-Marquardt's own hops draw the integers of a fit."""
+    return part.context.box.n_integers > 0 and not part.context.uses_residuals()
+
+
+def _idleness(part: Part) -> float:
+    search = part.context.searcher(part)
+    return 0 if search is None else float(search.idleness)
+
+
+def _opening(part: Part, evals: int) -> int:
+    """It opens the run until it has tried every single move in vain."""
+    is_early = part.context.gate.n_tried < part.tuning.opening_discrete * part.context.dim
+    return evals if is_early and part.weight() and _idleness(part) < 1 else 0
+
+
 class DiscreteMoves(Part):
-    name = "discrete"
+    name, opening = "discrete", _opening
     is_reused = is_batched = needs_first_values = True
 
-    def _idleness(self) -> float:
-        search = self.context.searcher(self)
-        return 0 if search is None else float(search.idleness)
-
     def weight(self) -> float:
-        context = self.context
-        if not context.box.n_integers or context.uses_residuals():
+        if not _applies(self):
             return 0
-        if context.box.n_integers == context.dim:
+        if self.context.box.n_integers == self.context.dim:
             return self.tuning.weight_if_all_discrete
-        return 1 / (1 + self._idleness())
-
-    def opening(self, evals: int) -> int:
-        is_all = self.context.box.n_integers == self.context.dim
-        return evals if is_all and self.weight() and self._idleness() < 1 else 0
+        return 1 / (1 + _idleness(self))
 
     def build(self, number: int, size: int) -> DiscreteSearch:
         return DiscreteSearch(*self.arguments(self.context.min_batch), self.context.gate)
@@ -37,18 +44,13 @@ class DiscreteMoves(Part):
 
 
 class NeighbourDescents(Part):
-    name = "neighbours"
+    name, opening = "neighbours", _opening
     is_reused = is_batched = needs_first_values = True
 
     def weight(self) -> float:
-        context, search = self.context, self.context.searcher(self)
-        if not 0 < context.box.n_integers < context.dim or context.uses_residuals():
+        if not _applies(self) or self.context.box.n_integers == self.context.dim:
             return 0
-        return (
-            1
-            if search is None
-            else 1 / (1 + float(search.idleness) / self.tuning.neighbours_idleness)
-        )
+        return 1 / (1 + _idleness(self) / self.tuning.neighbours_idleness)
 
     def plan(self) -> int:
         return self.context.count_constraints()

@@ -15,7 +15,8 @@ class CoordinateScan(Part):
         """Whether the objective is additive, and the scan has not run out of gains."""
         scan = self.context.searcher(CoordinateScan)
         is_spent = scan is not None and (scan.is_finished or scan.n_idle > 20 + scan.n_passes // 2)
-        return self.context.landscape.is_additive and not is_spent
+        is_free = self.context.constraints is None  # or they may tie the variables together
+        return self.context.landscape.is_additive and is_free and not is_spent
 
     def opening(self, evals: int) -> int:
         return evals if self._is_promising() else 0

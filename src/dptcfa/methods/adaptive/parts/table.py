@@ -39,11 +39,11 @@ ROWS = (
     Row(Model, "covariance", Shares(30, 30), Shares(0.6, 0.1)),
     Row(ScaleFreeAlone, "scale_free", Shares(0.7, 8.0), Shares(0.01, 0.45, wide=0.05)),
     Row(RingInCampaign, "ring", NO_SHARES, Shares(20, 20)),  # a campaign gives it its turns
+    Row(DiscreteMoves, "scan", Shares(4, 2), Shares(0.5, 0.2)),
+    Row(NeighbourDescents, "quasi_newton", Shares(10, 6), Shares(0.6, 0.4)),
     Row(CoordinateScan, "scan", Shares(0.2, 0.2), Shares(0.01, 0.01)),
     Row(AsinhDescent, "quasi_newton", Shares(2.5, 2.0), Shares(0.25, 0.2)),
     Row(IntegerSweep, "scan", Shares(2.0, 2.0), Shares(1, 1)),
-    Row(DiscreteMoves, "scan", Shares(4, 2), Shares(0.5, 0.2)),
-    Row(NeighbourDescents, "quasi_newton", Shares(10, 6), Shares(0.6, 0.4)),
     Row(LevenbergMarquardt, "marquardt", Shares(13, 30), Shares(3, 3)),
 )
 
