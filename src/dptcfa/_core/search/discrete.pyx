@@ -199,6 +199,7 @@ cdef class DiscreteSearch(Local):
 
     cdef Moves moves
     cdef Swarm good        # the best points since its start, with distinct integers
+    cdef uint64_t[N_GOOD] good_keys
     cdef Local descent     # or None
     cdef double* step      # to try next, or all 0
     cdef double* moved     # the start of the descent
@@ -229,6 +230,7 @@ cdef class DiscreteSearch(Local):
         Local.describe(self, state)
         state.part("moves", self.moves)
         state.part("good", self.good)
+        state.words("good_keys", self.good_keys, N_GOOD)
         if self.descent is not None:
             state.part("descent", self.descent)
             state.words("tried", self.tried, N_REMEMBERED)
@@ -299,17 +301,18 @@ cdef class DiscreteSearch(Local):
         self.moves.several(out)
 
     cdef void keep(self, const double* point, Score score) noexcept nogil:
-        cdef Py_ssize_t i
-        if self.good.n_known == self.good.size:
-            if not is_brighter(score, self.good.scores[self.good.find_dimmest()]):
+        cdef Py_ssize_t i, place = self.good.n_known
+        if place == N_GOOD:
+            place = self.good.find_dimmest()
+            if not is_brighter(score, self.good.scores[place]):
                 return
         cdef uint64_t key = self.moves.key(point)
         for i in range(self.good.n_known):
-            if self.moves.key(self.good.position(i)) == key:
-                if is_brighter(score, self.good.scores[i]):
-                    self.good.place(i, point, score)
-                return
-        self.good.insert(point, score)
+            place = i if self.good_keys[i] == key else place
+        if place == self.good.n_known or is_brighter(score, self.good.scores[place]):
+            self.good.n_known += place == self.good.n_known
+            self.good_keys[place] = key
+            self.good.place(place, point, score)
 
     cdef bint is_better(self, Score one, Score other) noexcept nogil:
         if self.penalty == 0 or not one.value + other.value < INFINITY:
