@@ -44,6 +44,7 @@ class Tuning(NamedTuple):
     opening_descent: int = 220  # evaluations x D
     opening_descent_if_additive: int = 4  # then the coordinate search does better
     n_second_tests: int = 2  # of whether it is, from the best point
+    opening_share_if_mixed: float = 0.2  # of the budget, at most, beside integers
     first_check: int = 10  # evaluations x D, after which one that has hardly moved is on a ripple
     least_travel: float = 0.045  # of each variable, by then
     start_chances: tuple[float, ...] = (0.4, 0.82, 0.9, 1.0)  # cumulative: RANDOM, HOP, NEAR, MERGE

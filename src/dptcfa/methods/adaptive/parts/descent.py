@@ -77,11 +77,14 @@ class Descent(Part):
         context, tuning, dim = self.context, self.tuning, self.context.dim
         if context.uses_residuals() or context.box.n_integers == dim or tuning.is_local:
             return 0
-        searcher = context.searcher(Descent)
+        searcher, longest = context.searcher(Descent), tuning.opening_descent
+        if context.box.n_integers:  # it cannot move them
+            affordable = int(tuning.opening_share_if_mixed * context.gate.max_evals / dim)
+            longest = min(longest, max(affordable, tuning.first_check + 1))
         if searcher is None:
             is_additive = context.landscape.is_additive
             self.awaits_first_check = not is_additive and self._may_meet_ripples()
-            each = tuning.opening_descent_if_additive if is_additive else tuning.opening_descent
+            each = tuning.opening_descent_if_additive if is_additive else longest
             return (tuning.first_check if self.awaits_first_check else each) * max(
                 dim, context.min_batch
             )
@@ -89,9 +92,9 @@ class Descent(Part):
         if searcher.is_finished:
             return 0
         if is_first_check and searcher.travel > tuning.least_travel * dim**0.5:
-            return (tuning.opening_descent - tuning.first_check) * dim
+            return (longest - tuning.first_check) * dim
         # Do not switch to coordinate search while the best point is outside the sampling box.
-        is_early = context.gate.n_tried < tuning.opening_descent * dim
+        is_early = context.gate.n_tried < longest * dim
         return evals if is_early and context.gate.farthest_out()[0] > 0 else 0
 
     def _may_meet_ripples(self) -> bool:
