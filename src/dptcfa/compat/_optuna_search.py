@@ -26,7 +26,7 @@ class Outcome(NamedTuple):
 
     def rank(self) -> Rank:
         violation = sum(max(one, 0) for one in self.constraints.values())
-        return (math.inf,) * 2 if math.isnan(self.value + violation) else (violation, self.value)
+        return (math.inf,) * 2 if math.isnan(self.value) else (violation, self.value)
 
 
 def _spread(numbers: Iterable[float]) -> float:

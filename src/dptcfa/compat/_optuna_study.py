@@ -85,10 +85,11 @@ class Guide:
     def _outcome(self, trial: FrozenTrial) -> Outcome:
         """A pruned trial's last report is of less work, and so not comparable with a value."""
         value = trial.value if trial.state == TrialState.COMPLETE else None
-        if value is None or not math.isfinite(value):
+        constraints = _constraints(trial)
+        if value is None or not math.isfinite(value) or any(map(math.isnan, constraints.values())):
             value = math.nan
         sign = -1 if self._direction == StudyDirection.MAXIMIZE else 1
-        return Outcome(sign * value, _constraints(trial))
+        return Outcome(sign * value, constraints)
 
     def _planned_point(self, trial: FrozenTrial) -> Point | None:
         """Return it if the trial kept to it, even if that ended before it had all of it."""
