@@ -4,7 +4,8 @@
 
 It uses private names, so it follows the source and is no example of use. BBOB is scored as
 in bbob.py, at D = 10, and the rugged suite as in rugged.py. The loose fits are fits.py's sums of
-two peaks and of two decays, with bounds of 0 and 1e6.
+two peaks and of two decays, with bounds of 0 and 1e6. The parts for integers and for very small
+budgets have no turn here: discrete.py and tiny.py leave those out.
 """
 
 import argparse
@@ -36,6 +37,7 @@ VARIANTS = {
     "ring": without("ring"),
     "scan": without("scan"),
     "asinh descent": without("asinh_descent"),
+    "second test for sums": without("second_additivity"),
     "groups": without("grouping"),
     "roulette merge": Variant(tuning=Tuning(n_merged=0)),
     "averaged starts": Variant(tuning=Tuning(n_averaged=1)),

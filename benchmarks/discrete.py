@@ -2,9 +2,9 @@
 
     python benchmarks/discrete.py
 
-The problems are drawn at random, and took no part in tuning. Each minimum is planted, or found by
-enumeration or dynamic programming. A run has 300 x D evaluations, and solves its problem if it ends
-feasible and within a relative 1e-4. SciPy sees a choice as an integer, and gets no polish.
+The problems are drawn at random. Each minimum is planted, or found by enumeration or dynamic
+programming. A run has 300 x D evaluations, and solves its problem if it ends feasible and within a
+relative 1e-4. SciPy sees a choice as an integer, and has a small population to suit the budget.
 """
 
 import argparse
@@ -141,7 +141,7 @@ def solves(make, name, seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--runs", type=int, default=20)
-    seeds = range(parser.parse_args().runs)
+    seeds = range(1000, 1000 + parser.parse_args().runs)
     row("Problem", *METHODS)
     with multiprocessing.Pool() as pool:
         for make in PROBLEMS:

@@ -13,16 +13,12 @@ import time
 
 import numpy as np
 from numpy import cos, exp, pi, sqrt
-from solvers import adaptive, bobyqa
+from solvers import adaptive, bobyqa, without
 from timing import row
 
-from dptcfa.methods.adaptive.parts.table import ROWS
-from dptcfa.methods.adaptive.settings import Variant
-
-WITHOUT = Variant(rows=[one for one in ROWS if one.part.name != "surrogate"])
 SOLVERS = {
     "dptcfa": adaptive,
-    "without the part": functools.partial(adaptive, method=WITHOUT),
+    "without the part": functools.partial(adaptive, method=without("surrogate")),
     "NLopt BOBYQA": bobyqa,
 }
 

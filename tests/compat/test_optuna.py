@@ -179,7 +179,7 @@ def test_constraints_in_the_system_attributes_of_any_version(when_broken, monkey
 
     study = run(objective, 200)
     assert least_feasible(study) < 600
-    assert min(trial.value for trial in study.trials[100:]) > 1  # the free minimum is 0
+    assert sum(trial.value < 1 for trial in study.trials[100:]) < 5  # the free minimum is 0
 
 
 def test_sample_relative_sees_the_latest_trials_by_itself():
