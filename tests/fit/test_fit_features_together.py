@@ -88,7 +88,7 @@ def test_a_first_descent_that_loses_a_value_does_not_leave_the_workers_idle():
 
     class Stalling(EvenWorkers):
         def submit(self, function, task):
-            widths.append(task.n_with_residuals)
+            widths.append(task.n_with_vectors)
             if sum(widths) == 3 and not held:
                 held.append((future := Future(), function(task)))
                 return future

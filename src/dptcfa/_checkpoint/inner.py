@@ -18,9 +18,9 @@ from . import pending
 from .container import pack, unpack
 from .portable import Stored
 
-REVISION = "0.10.0"  # the last version in which any searcher's state changed its form or meaning
+REVISION = "0.11.0"  # the last version in which any searcher's state changed its form or meaning
 # Their searchers are unchanged.
-_SAME_FOR_PUBLISHED_METHODS = tuple(f"0.{minor}.0" for minor in range(1, 10))
+_SAME_FOR_PUBLISHED_METHODS = tuple(f"0.{minor}.0" for minor in range(1, 11))
 
 _STARTS = "x0"
 # The portable state holds the rest of the gate.

@@ -43,9 +43,9 @@ class Residuals(NamedTuple):
 
     def call_vectorized(self, task: Task, args: tuple[Any, ...]) -> Records:
         points, values = task.points, list[float]()
-        residuals, unwanted = np.empty((task.n_with_residuals, task.n_residuals)), np.empty(0)
-        if task.n_residuals:
-            self.loss.confirm(task.n_residuals)
+        residuals, unwanted = np.empty((task.n_with_vectors, task.vector_size)), np.empty(0)
+        if task.vector_size:
+            self.loss.confirm(task.vector_size)
         while (first := len(values)) < len(points):
             count = max(_MOST_AT_ONCE // (self.loss.n_residuals or _MOST_AT_ONCE), 1)
             for row in self._rows_of_residuals(points[first : first + count].copy(), args):

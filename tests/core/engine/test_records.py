@@ -32,11 +32,11 @@ def test_the_pieces_of_a_task_ask_for_the_same_as_the_whole(n_points, n_with, n_
 
     def requests(one):
         rows = enumerate(one.points[:, 0])
-        return [(x, (one.first_seed + i) % 2**64, i < one.n_with_residuals) for i, x in rows]
+        return [(x, (one.first_seed + i) % 2**64, i < one.n_with_vectors) for i, x in rows]
 
     pieces = task.split(min(n_pieces, n_points))
     assert [request for piece in pieces for request in requests(piece)] == requests(task)
-    assert all(piece.n_with_residuals <= len(piece.points) > 0 for piece in pieces)
+    assert all(piece.n_with_vectors <= len(piece.points) > 0 for piece in pieces)
 
 
 def test_records_cross_a_pickle_whole():

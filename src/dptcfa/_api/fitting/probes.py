@@ -47,7 +47,7 @@ class Probes:
 
         def receive(records: Records) -> None:
             # A point that ran out of time brings no residuals.
-            rows = records.residuals if len(records.residuals) else [np.full(width, math.nan)]
+            rows = records.vectors if len(records.vectors) else [np.full(width, math.nan)]
             found.extend(zip(records.values.tolist(), rows, strict=True))
 
         task, objective = Task(points, 0, len(points), width), self._evaluator.objective

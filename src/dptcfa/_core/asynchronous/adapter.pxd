@@ -21,7 +21,7 @@ cdef class Adapter(Component):
     cdef double[N_NOTES] notes
     cdef bint is_lost               # its score is the darkest, because none came
     cdef double* constraints          # their values, if the searcher wants them
-    cdef double* residuals          # likewise
+    cdef double* vector             # likewise
 
     # Fills the metadata, or returns False if there is no point until some score has come.
     cdef bint emit(self) noexcept nogil

@@ -37,7 +37,7 @@ cdef class Adapter(Component):
         self.point = self.new_reals(2 * searcher.stride + metadata_length(searcher.stride))
         self.origin = self.point + searcher.stride
         self.constraints = self.new_reals(searcher.n_constraints)
-        self.residuals = self.new_reals(searcher.n_residuals)
+        self.vector = self.new_reals(searcher.vector_size)
 
     cdef int describe(self, State state) except -1:
         state.count("width", &self.width)
@@ -52,7 +52,7 @@ cdef class Adapter(Component):
     @property
     def needs_records(self):
         """Whether a score alone will not do."""
-        return self.searcher.n_constraints > 0 or self.searcher.n_residuals > 0
+        return self.searcher.n_constraints > 0 or self.searcher.vector_size > 0
 
     cdef bint emit(self) noexcept nogil:
         if self.searcher.n_trials == 0:
@@ -104,8 +104,8 @@ cdef class Adapter(Component):
         if self.searcher.n_constraints:
             rows = records and records.constraint_values
             copy_first(rows, self.constraints, self.searcher.n_constraints)
-        if self.searcher.n_residuals:
-            copy_first(records and records.residuals, self.residuals, self.searcher.n_residuals)
+        if self.searcher.vector_size:
+            copy_first(records and records.vectors, self.vector, self.searcher.vector_size)
         return self.absorb(Score(violation, value))
 
     def adopt(self, point, double violation, double value):
@@ -155,9 +155,9 @@ cdef class BatchAdapter(Adapter):
                 self.searcher.trial_constraints + row * width, self.constraints,
                 width * sizeof(double),
             )
-        if self.searcher.n_residuals:
-            width = self.searcher.n_residuals
-            memcpy(self.searcher.residuals_of(row), self.residuals, width * sizeof(double))
+        if self.searcher.vector_size:
+            width = self.searcher.vector_size
+            memcpy(self.searcher.vector_of(row), self.vector, width * sizeof(double))
         self.n_arrived += 1
         if self.n_arrived < self.searcher.n_trials:
             return False

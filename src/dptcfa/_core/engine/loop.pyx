@@ -163,24 +163,24 @@ cdef class Trials(Component):
             row += 1
         return count
 
-    cdef Py_ssize_t count_with_residuals(self) noexcept:
-        """Count those of them whose residuals are wanted. Only a team's first member wants any."""
+    cdef Py_ssize_t count_with_vectors(self) noexcept:
+        """Count those of them whose vectors are wanted. Only a team's first member wants any."""
         cdef Py_ssize_t count = 0, member = self.member, row = self.row
-        if self.n_members and (<Searcher> self.members[0]).n_residuals:
+        if self.n_members and (<Searcher> self.members[0]).vector_size:
             while self.seek(&member, &row) and member == 0:
                 count += 1
                 row += 1
         return count
 
-    cdef int leave_residuals(self, rows) except -1:
-        """Give that member the residuals of its next trials."""
+    cdef int leave_vectors(self, rows) except -1:
+        """Give that member the vectors of its next trials."""
         cdef Py_ssize_t member = self.member, row = self.row
         cdef Searcher searcher
-        for residuals in rows:
+        for vector in rows:
             if not self.seek(&member, &row):
-                raise ValueError("there are more rows of residuals than trials")
+                raise ValueError("there are more vectors than trials")
             searcher = <Searcher> self.members[member]
-            array_to_row(residuals, searcher.residuals_of(row), searcher.n_residuals)
+            array_to_row(vector, searcher.vector_of(row), searcher.vector_size)
             row += 1
         return 0
 
@@ -374,10 +374,10 @@ cdef class Loop(Trials):
         self.open_record(record, self.member, self.row)
         cdef double* x = <double*> record.x
         cdef PyObject* searcher = self.members[self.member]
-        if (<Searcher> searcher).n_residuals:
-            return objective.evaluate_residuals(
-                x, self.space.dim, (<Searcher> searcher).residuals_of(self.row),
-                (<Searcher> searcher).n_residuals, &record.value,
+        if (<Searcher> searcher).vector_size:
+            return objective.evaluate_with_vector(
+                x, self.space.dim, (<Searcher> searcher).vector_of(self.row),
+                (<Searcher> searcher).vector_size, &record.value,
             )
         if objective.may_write:
             x = self.scratch
@@ -389,7 +389,7 @@ cdef class Loop(Trials):
         cdef PyObject* searcher = self.members[self.member]
         return self.space.is_plain and not (
             objective.may_write or (<Searcher> searcher).view is not None
-            or (<Searcher> searcher).originals != NULL or (<Searcher> searcher).n_residuals
+            or (<Searcher> searcher).originals != NULL or (<Searcher> searcher).vector_size
         )
 
     cdef inline int score_trial(
@@ -565,9 +565,9 @@ cdef class Loop(Trials):
     def pending(self):
         """Return a `Task` of the batch's unevaluated points that the budget allows."""
         cdef Py_ssize_t count = self.count_pending()
-        cdef Py_ssize_t n_with = min(self.count_with_residuals(), count)
-        n_residuals = (<Searcher> self.members[0]).n_residuals if n_with else 0
-        return Task(self.gather(count), self.gate.key + self.gate.nfev, n_with, n_residuals)
+        cdef Py_ssize_t n_with = min(self.count_with_vectors(), count)
+        vector_size = (<Searcher> self.members[0]).vector_size if n_with else 0
+        return Task(self.gather(count), self.gate.key + self.gate.nfev, n_with, vector_size)
 
     def screened_values(self):
         """Return the constraint values of those points if the screen has found them, or None."""
@@ -589,8 +589,8 @@ cdef class Loop(Trials):
             array_to_rows(records.constraint_values, rows, count, width, width)
             array_to_row(tolerances, limits, width)
         self.n_constraints = width
-        if self.gate.fitting is not None:
-            self.leave_residuals(records.residuals)
+        if len(records.vectors):
+            self.leave_vectors(records.vectors)
         with nogil:
             for i in range(count):
                 self.open_record(&record, self.member, self.row)

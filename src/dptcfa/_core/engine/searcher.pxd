@@ -30,9 +30,10 @@ cdef class Searcher(Component):
     cdef double* originals             # if set, the user's own form of each trial
     cdef Py_ssize_t n_constraints        # constraint values that it wants for each trial, or 0
     cdef double* trial_constraints
-    cdef Py_ssize_t n_residuals          # of a fit, that it wants for each trial, or 0
-    cdef Py_ssize_t residual_stride
-    cdef double* trial_residuals         # a row means nothing unless its trial has a value
+    # An evaluation can bring a vector: a fit's residuals, or the gradient by the user's variables.
+    cdef Py_ssize_t vector_size          # if it wants one for each trial, or 0
+    cdef Py_ssize_t vector_stride
+    cdef double* trial_vectors           # a row means nothing unless its trial has a value
 
     # Fills `trials` and returns their number. Returning 0 ends an iteration.
     # A searcher that can vary that number gives `wanted` points, unless it is 0.
@@ -47,8 +48,8 @@ cdef class Searcher(Component):
     cdef inline double* trial(self, Py_ssize_t i) noexcept nogil:
         return self.trials + i * self.stride
 
-    cdef inline double* residuals_of(self, Py_ssize_t i) noexcept nogil:
-        return self.trial_residuals + i * self.residual_stride
+    cdef inline double* vector_of(self, Py_ssize_t i) noexcept nogil:
+        return self.trial_vectors + i * self.vector_stride
 
 
 cdef class Swarm(Searcher):

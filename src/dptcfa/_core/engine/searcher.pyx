@@ -37,8 +37,8 @@ cdef class Searcher(Component):
         cdef Py_ssize_t n = self.n_trials
         if self.n_constraints:
             state.reals("trial_constraints", self.trial_constraints, n * self.n_constraints)
-        if self.n_residuals:
-            state.reals("trial_residuals", self.trial_residuals, n * self.residual_stride)
+        if self.vector_size:
+            state.reals("trial_vectors", self.trial_vectors, n * self.vector_stride)
         if state.is_restoring:
             self.box.clip(self.trials, self.n_trials)
         return 0

@@ -117,7 +117,7 @@ cdef class Driver(Component):
                 )
             self.n_evaluated = self.n_points
         while self.n_evaluated < self.n_points:
-            self.objective.evaluate_residuals(
+            self.objective.evaluate_with_vector(
                 self.points + self.n_evaluated * self.space.stride, self.space.dim,
                 self.predictions + self.n_evaluated * self.stride, self.n_rows, &_value,
             )

@@ -11,7 +11,7 @@ cdef class Objective:
     cdef int evaluate(
         self, double* x, Py_ssize_t dim, uint64_t noise_seed, double* value
     ) except -1 nogil
-    # The same for a fit, whose residuals go to `out` too.
-    cdef int evaluate_residuals(
+    # The same, with a fit's residuals or the gradient in `out`, unless none is wanted.
+    cdef int evaluate_with_vector(
         self, const double* x, Py_ssize_t dim, double* out, Py_ssize_t n_wanted, double* value
     ) except -1 nogil

@@ -36,11 +36,11 @@ cdef class Objective:
         with gil:
             raise NotImplementedError
 
-    cdef int evaluate_residuals(
+    cdef int evaluate_with_vector(
         self, const double* x, Py_ssize_t dim, double* out, Py_ssize_t n_wanted, double* value
     ) except -1 nogil:
         with gil:
-            raise TypeError("this objective has no residuals")
+            raise TypeError("this objective has neither residuals nor a gradient")
 
     def evaluate_rows(self, points, uint64_t first_seed=0):
         """Return the values at the rows of `points`. Safe in several threads at once."""

@@ -177,9 +177,9 @@ cdef class ResidualObjective(Objective):
     cdef int evaluate(
         self, double* x, Py_ssize_t dim, uint64_t noise_seed, double* value
     ) except -1 nogil:
-        return self.evaluate_residuals(x, dim, NULL, 0, value)
+        return self.evaluate_with_vector(x, dim, NULL, 0, value)
 
-    cdef int evaluate_residuals(
+    cdef int evaluate_with_vector(
         self, const double* x, Py_ssize_t dim, double* out, Py_ssize_t n_wanted, double* value
     ) except -1 nogil:
         cdef Sink sink = open_sink(<void*> self.loss, out, n_wanted)
@@ -193,7 +193,7 @@ cdef class ResidualObjective(Objective):
     def try_task(self, task, halt):
         cdef cnp.ndarray rows = np.ascontiguousarray(task.points, float)
         cdef Py_ssize_t n_rows = cnp.PyArray_DIM(rows, 0), dim = cnp.PyArray_DIM(rows, 1), i = 0
-        cdef Py_ssize_t n_with = task.n_with_residuals, width = task.n_residuals
+        cdef Py_ssize_t n_with = task.n_with_vectors, width = task.vector_size
         cdef cnp.ndarray values = np.empty(n_rows), residuals = np.empty((n_with, width))
         cdef const double* x = <const double*> cnp.PyArray_DATA(rows)
         cdef double* value = <double*> cnp.PyArray_DATA(values)
@@ -205,7 +205,7 @@ cdef class ResidualObjective(Objective):
             with quiet_arithmetic():
                 while i < n_rows and not halt[0]:
                     with nogil:
-                        self.evaluate_residuals(
+                        self.evaluate_with_vector(
                             x + i * dim, dim, out + min(i, n_with) * width, width * (i < n_with),
                             value + i,
                         )

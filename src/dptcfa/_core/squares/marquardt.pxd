@@ -18,6 +18,8 @@ cdef class Marquardt(Local):
     cdef LinearModel tangent
     cdef Interrupt interrupt
     cdef Py_ssize_t phase
+    cdef Py_ssize_t n_residuals, residual_stride
+    cdef double* trial_residuals       # its trials' vectors
     cdef public bint has_jacobian      # the user's, which `take_jacobian` brings
     cdef readonly bint awaits_jacobian  # it counts as finished until then
 
@@ -99,6 +101,9 @@ cdef class Marquardt(Local):
     cdef void plan_step(self) noexcept nogil
     cdef void come_to_rest(self) noexcept nogil
     cdef double behind(self) noexcept nogil
+
+    cdef inline double* residuals_of(self, Py_ssize_t i) noexcept nogil:
+        return self.vector_of(i)
 
     cdef inline double* column(self, Py_ssize_t i) noexcept nogil:
         return self.columns + i * self.residual_stride

@@ -53,7 +53,8 @@ cdef class Marquardt(Local):
         self.interrupt = Interrupt()
         self.tangent = LinearModel(self.box, loss, self.interrupt)
         self.n_residuals, self.residual_stride = loss.n_residuals, padded(loss.n_residuals)
-        self.trial_residuals = self.new_reals(size * self.residual_stride)
+        self.vector_size, self.vector_stride = self.n_residuals, self.residual_stride
+        self.trial_vectors = self.trial_residuals = self.new_reals(size * self.residual_stride)
         self.columns = self.new_reals((self.box.dim + 2) * self.residual_stride)
         self.residuals = self.column(self.box.dim)
         self.goal_residuals = self.column(self.box.dim + 1)
