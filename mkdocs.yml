@@ -19,6 +19,7 @@ nav:
       - fit-many.md
       - local.md
       - objectives.md
+      - gradients.md
       - variables-and-constraints.md
       - noise.md
       - parallel.md

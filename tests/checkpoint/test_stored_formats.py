@@ -1,4 +1,4 @@
-"""What formats 2 to 6 added, and what format 1 files meet in today's method.
+"""What formats 2 to 7 added, and what format 1 files meet in today's method.
 
 The files in tests/data are never made anew: they stand for those that users hold.
 """
@@ -13,6 +13,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from models import WAVE_BOX, wave_residuals
+from slopes import egg_box, gradient_of, value_of
 from ways import Recorded, bowl
 
 from dptcfa import Choice, Optimizer, Status, fit
@@ -159,3 +160,11 @@ def test_names_and_choices(load):
     optimizer.tell([design_cost(p) for p in points])
     result = optimizer.run(design_cost)
     assert (result.nfev, result.fun <= stored.fun) == (400, True)
+
+
+def test_a_run_with_a_gradient(load):
+    optimizer, jac = load("version-7-gradient"), Recorded(gradient_of(egg_box))
+    stored = optimizer.result
+    assert (stored.nfev, stored.njev, stored.fun) == (120, 79, 2.81501266741202e-09)
+    result = optimizer.run(value_of(egg_box), jac=jac)
+    assert (result.nfev, result.njev, result.fun < 1e-12) == (1500, 79 + len(jac.calls), True)

@@ -62,9 +62,9 @@ def test_an_infinite_count_is_no_limit():
     assert bits(unlimited) == bits(through_scipy(options=options))
 
 
-def test_derivatives_and_tol_are_not_ignored_in_silence():
-    with pytest.warns(RuntimeWarning, match="does not use jac or tol"):
-        result = through_scipy(lambda x: (bowl(x), 2 * (x - 0.3)), jac=True, tol=1e-3)
+def test_second_derivatives_and_tol_are_not_ignored_in_silence():
+    with pytest.warns(RuntimeWarning, match="does not use hess or tol"):
+        result = through_scipy(bowl, hess=lambda x: 2 * np.eye(3), tol=1e-3)
     assert result.fun == bowl(result.x)
 
 

@@ -92,8 +92,8 @@ class Feed:
     def next_task(self) -> tuple[int, Task] | None:
         run = self.run
         for entry in run.give_out(1, screens=False) if run.plan() else ():
-            needs_records = entry.trials and entry.trials[0].needs_records
-            width = run.fitting.loss.n_residuals if run.fitting and needs_records else 0
+            searcher = run.dispatcher.searcher_of(entry.trials[0]) if entry.trials else None
+            width = 0 if searcher is None else searcher.vector_size
             point, seed = np.array(entry.x, ndmin=2), (run.gate.key + entry.identity) % 2**64
             return entry.identity, Task(point, seed, min(width, 1), width, with_constraints=True)
         return None

@@ -18,6 +18,7 @@ def minimize(
     bounds: Any,
     *,
     args: Any = (),
+    jac: Any = None,
     named: bool = False,
     x0: Points | None = None,
     method: str | Settings = DEFAULT_METHOD,
@@ -47,6 +48,8 @@ def minimize(
         bounds: A (low, high) pair or a `Choice` for each variable, a dict of them by name, or a
             `scipy.optimize.Bounds`. With the default method an end may be None or infinite.
         args: Further arguments for `fun`.
+        jac: The gradient: `jac(x, *args)` returns it, or with True `fun` returns (value,
+            gradient). It is tested against the values, and dropped with a warning if it is wrong.
         named: Whether `fun` and the constraints get a dict of name to value in place of x. It has
             the option for a `Choice`, and an int for an integer.
         x0: A point, or rows of points, to evaluate first and to start from. A point may be a dict.
@@ -65,7 +68,8 @@ def minimize(
             depends on the order in which values come, as well as on the seed.
         eval_timeout: Seconds after which an evaluation is killed, and counts as NaN. It needs a
             number as `workers`.
-        constraints: SciPy's `LinearConstraint`, `NonlinearConstraint` or dicts.
+        constraints: SciPy's `LinearConstraint`, `NonlinearConstraint` or dicts, each with
+            its `jac` if it has one.
         integrality: For each variable, whether it takes only integers.
         log_scale: For each variable, whether to search it by orders of magnitude.
         callback: Called with the result so far after each iteration. Returning True or raising
@@ -97,5 +101,5 @@ def minimize(
         checkpoint=checkpoint,
     )
     return optimizer.run(
-        fun, args, vectorized=vectorized, workers=workers, eval_timeout=eval_timeout
+        fun, args, jac=jac, vectorized=vectorized, workers=workers, eval_timeout=eval_timeout
     )

@@ -17,6 +17,7 @@ from .._evaluation.batch import Batch
 from .._evaluation.choice import make_evaluator, make_server
 from .._evaluation.conditions import as_conditions
 from .._evaluation.evaluator import Evaluator
+from .._evaluation.gradients import Gradients, with_gradients
 from .._evaluation.named import by_name, constraints_for, naming_for_calls, note_wrong_form
 from .._pickles import public
 from .._problem.limits import Status, read_limits
@@ -231,6 +232,7 @@ class Optimizer:
     def _ask_rows(self, n: int | None) -> Floats:
         run = self._run
         with self._turn():
+            run.offer_gradients(False)
             if isinstance(run, AsynchronousRun):
                 return self._ask_freely(run, n)
             if n is not None:
@@ -266,6 +268,7 @@ class Optimizer:
         run = self._run
         with self._turn():
             if isinstance(run, AsynchronousRun):
+                run.offer_gradients(False)
                 run.start_clock()
                 free.tell(run, values, points)
                 self._observe()
@@ -323,6 +326,7 @@ class Optimizer:
         fun: Any,
         args: Any = (),
         *,
+        jac: Any = None,
         vectorized: bool = False,
         workers: Any = 1,
         eval_timeout: float | None = None,
@@ -332,7 +336,13 @@ class Optimizer:
         if unknown:
             raise _checks.unknown_option("run", unknown, ["args", *keywords(Optimizer.run)])
         with self._turn():
-            self._drive(fun, args, vectorized, workers, eval_timeout)
+            self._drive(
+                fun if jac is None else with_gradients(fun, jac),
+                args,
+                vectorized,
+                workers,
+                eval_timeout,
+            )
         return self._run.result()
 
     def _after_search(self, evaluator: "Evaluator | Server") -> None:
@@ -352,6 +362,10 @@ class Optimizer:
         try:
             run.count_timeouts_of(evaluator)
             run.recover()
+            if isinstance(fun, Gradients):
+                run.offer_gradients(True, fun.jac is None)
+            elif run.gate.has_gradients or run.gate.is_joint:
+                run.offer_gradients(False)
             run.start_clock()
             for watcher in self._watchers:
                 watcher.enter(run)

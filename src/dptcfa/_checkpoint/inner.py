@@ -27,6 +27,7 @@ _STARTS = "x0"
 _GATE_FIELDS = (
     *("point", "track", "track_scores", "history.due", "n_skipped", "n_withheld"),
     *("rounding", "rounded", "is_on_equality", "settled_value"),
+    *("has_gradient", "gradient"),
     *("swing", "declared_point", "evidence.n_pairs", "evidence.pairs", "evidence.steepest"),
     *("evidence.reach", "evidence.slope", "evidence.steepest_value", "evidence.is_tied"),
 )

@@ -46,6 +46,8 @@ class Stored(NamedTuple):
     elapsed: float
     nfev: int
     nit: int
+    njev: int
+    has_gradients: bool
     called_at: tuple[int, int]
     x: Floats
     best: dict[str, float]  # fun, maxcv, and the largest and the Euclidean excess
@@ -87,9 +89,8 @@ def _read_method(method: dict[str, Any]) -> Settings:
 def _waiting_points(run: Run) -> Floats:
     if isinstance(run, AsynchronousRun):
         return np.reshape([entry.x for entry in run.entries()], (-1, run.problem.dim))
-    if run.x0 is not None:
-        is_untouched = run.gate.nfev == run.origin and run.loop.rounds_left
-        return run.x0 if is_untouched and not run.loop.is_pending else run.loop.unevaluated()
+    if (starts := run.unevaluated_starts()) is not None:
+        return starts
     return run.loop.pending().points[: run.n_asked]
 
 
@@ -146,6 +147,8 @@ def describe(run: Run) -> tuple[dict[str, Any], Arrays]:
         "elapsed": repr(run.elapsed),
         "nfev": gate.nfev,
         "nit": gate.nit,
+        "njev": gate.njev,
+        "jac": gate.has_gradients,
         "spent": run.n_spent if isinstance(run, AsynchronousRun) else None,
         "timeouts": run.n_timeouts,
         "called_at": run.called_at,
@@ -283,6 +286,8 @@ def read(header: dict[str, Any], arrays: Arrays) -> Stored:
     ]
     called_nit, called_nfev = (_checks.count("called_at", n) for n in header["called_at"])
     spent = header.get("spent")  # formats 1 to 3 have none, nor timeouts
+    has_gradients = header.get("jac", False)  # formats 1 to 6 have none, nor njev
+    _require(has_gradients is False or (has_gradients is True and fit is None), "jac")
     seed = int(header["seed"], 16)
     _require(seed >= 0 and seed.bit_length() <= MAX_SEED_BITS, "seed")
     return Stored(
@@ -296,6 +301,8 @@ def read(header: dict[str, Any], arrays: Arrays) -> Stored:
         elapsed=_checks.real("elapsed", float(header["elapsed"]), least=0),
         nfev=nfev,
         nit=_checks.count("nit", header["nit"]),
+        njev=_checks.count("njev", header.get("njev", 0)),
+        has_gradients=has_gradients,
         called_at=(called_nit, called_nfev),
         x=x,
         best=best,

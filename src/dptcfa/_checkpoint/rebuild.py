@@ -31,6 +31,7 @@ def _fill_gate(run: Run, stored: Stored) -> None:
     arrays.update(
         nfev=np.array([stored.nfev], np.int64),
         nit=np.array([stored.nit], np.int64),
+        njev=np.array([stored.njev], np.int64),
         x=stored.x,
         fun=np.array([best["fun"]]),
         maxcv=np.array([best["maxcv"]]),
@@ -66,6 +67,7 @@ def without_searchers(
         keeps_history,
         stored.answer is not None,
         fitting,
+        stored.has_gradients,
     )
     if fitting is not None and stored.fit is not None and stored.fit.n_residuals:
         fitting.loss.confirm(stored.fit.n_residuals)

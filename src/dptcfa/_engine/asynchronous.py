@@ -114,6 +114,9 @@ class AsynchronousRun(Run):
         self._begin_planning()
         ending = self.dispatcher.review(self.limits)
         self._end_planning()
+        if self.gate.refutation is not None:
+            self._drop_refuted()
+            return self._begin_slice()
         return ending
 
     def _pass_on(

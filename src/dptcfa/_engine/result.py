@@ -11,7 +11,7 @@ from .._pickles import public
 from .._problem.limits import Status
 from .._problem.options import show, show_name
 from .._types import Floats
-from ..methods.schedule import Finding
+from ..methods.schedule import Finding, Refutation
 
 _MESSAGES = {
     Status.RUNNING: "The run has not ended.",
@@ -87,6 +87,7 @@ class Result:
         fun: The objective's value there; with `noisy=True`, the mean of fresh values.
         nfev: Points evaluated.
         nit: Iterations completed.
+        njev: Gradients or Jacobians evaluated: the calls of `jac`, or with `jac=True` all points.
         success: False if the run was cut short, diverged, missed its target, found no
             feasible point with a value below +inf, or could not finish a descent along
             inequalities that leave no interior.
@@ -114,9 +115,10 @@ class Result:
     history: Any
     fun_error: float = 0.0
     params: dict[Any, Any] | None = None
+    njev: int = 0
 
     def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
-        later_fields = {"fun_error": 0.0, "params": None}  # which old pickles lack
+        later_fields = {"fun_error": 0.0, "params": None, "njev": 0}  # which old pickles lack
         for name, value in (later_fields | state[1]).items():
             setattr(self, name, value)
 
@@ -129,6 +131,7 @@ class Result:
             "x": np.array2string(self.x, threshold=40, prefix=" " * 9),
             "params": self.params and list_params(self.params, _in_brief, _MOST_PARAMS),
             "nfev": self.nfev,
+            "njev": self.njev or None,
             "nit": self.nit,
             "maxcv": self.maxcv or None,
             "seed": self.seed,
@@ -139,6 +142,20 @@ class Result:
 
 def remark_on(finding: Finding, variable: str) -> str:
     return _REMARKS[finding].format(variable)
+
+
+def remark_on_refutation(refutation: Refutation, variable: str) -> str:
+    constraint, _, detail, given, found = refutation
+    if detail:
+        fault = detail[0].upper() + detail[1:]
+    elif constraint is not None:
+        fault = f"The jac of {constraint} disagrees with its values in {variable}"
+    else:
+        fault = (
+            f"The gradient disagrees with the values in {variable}: it gave {given:.6g} where "
+            f"differences give {found:.6g}"
+        )
+    return f"{fault}, so the search went on without it."
 
 
 def remark_on_timeouts(count: int, nfev: int) -> str:

@@ -22,6 +22,7 @@ from .._problem.constraints import Constraints
 from .._problem.limits import NO_LIMITS, Limits, Status
 from .._problem.variables import Problem
 from .._types import Floats
+from .._warn import warn
 from ..methods.schedule import (
     MAX_POPULATION,
     MAX_POPULATION_NUMBERS,
@@ -29,7 +30,15 @@ from ..methods.schedule import (
     Finding,
     Settings,
 )
-from .result import NO_VALUE, Result, as_history, judge, remark_on, remark_on_timeouts
+from .result import (
+    NO_VALUE,
+    Result,
+    as_history,
+    judge,
+    remark_on,
+    remark_on_refutation,
+    remark_on_timeouts,
+)
 
 if TYPE_CHECKING:
     from .._problem.fitting import Fitting
@@ -54,6 +63,7 @@ class Run:
         keeps_history: bool,
         is_noisy: bool,
         fitting: "Fitting | None" = None,
+        has_gradients: bool = False,
     ) -> None:
         if settings._is_as_published and is_noisy:
             raise ValueError(
@@ -71,6 +81,7 @@ class Run:
         self.seed = seed
         self.gate = Gate(problem.space, seed_key(seed), keeps_history)
         self.fitting = self.gate.fitting = fitting
+        self.gate.has_gradients = has_gradients
         self.gate.ranks_undefined = not settings._is_as_published
         self.gate.allows_rounding = not is_noisy
         if is_noisy:
@@ -86,6 +97,8 @@ class Run:
 
         self.called_at = (0, 0)  # nit and nfev when an iteration was last seen to end
         self.has_warned = False  # of noise
+        self.notes: list[str] = []  # on derivatives that the search cannot use
+        self.is_gradient_refuted = False
         self.earlier_timeouts = 0
         self._timer: Any = None
         self.is_planning = False  # if found set, an exception has left the schedule half changed
@@ -110,7 +123,9 @@ class Run:
             self.starts = None if self.gate.nfev else Swarm(space.box, stream, START_TRACK, 1)
         elif x0 is not None:
             points = self.problem.to_box(x0)
-            self.starts = Starts(space.box, stream, START_TRACK, len(x0), space, points, x0)
+            is_lone = len(x0) == 1 and self.constraints is None  # so a descent starts from it
+            common = space.box, stream, START_TRACK, len(x0)
+            self.starts = Starts(*common, space, points, x0, is_lone and self.gate.has_gradients)
             self.starts.is_owed = self.asked == (origin, len(x0))
         if self.starts is not None:
             self.loop.begin((self.starts,), 1, 0, False, False, 1)
@@ -154,6 +169,41 @@ class Run:
         if gate.memory is not None:
             gate.memory = Memory(self.problem.dim, self.problem.count_points())
         self.restart([], x0)
+
+    def unevaluated_starts(self) -> Floats | None:
+        if self.x0 is None:
+            return None
+        is_untouched = self.gate.nfev == self.origin and self.loop.rounds_left
+        return self.x0 if is_untouched and not self.loop.is_pending else self.loop.unevaluated()
+
+    def offer_gradients(self, are_offered: bool, is_joint: bool = False) -> None:
+        """Say what evaluations can bring from now on. A change restarts the searchers."""
+        gate, box = self.gate, self.problem.space.box
+        gate.is_joint = is_joint
+        if are_offered and (gate.is_noisy or self.settings._is_as_published):
+            user = "noisy=True" if gate.is_noisy else "A published method"
+            self._note(f"{user} does not use jac, so the search went by the values alone.")
+            return
+        are_useful = are_offered and box.n_integers < box.dim and not self.is_gradient_refuted
+        if are_useful != gate.has_gradients and self.status is Status.RUNNING:
+            self.recover()
+            x0, gate.has_gradients, self.asked = self.unevaluated_starts(), are_useful, (0, 0)
+            self.restart(list(self.populations().values()), x0 if x0 is None or len(x0) else None)
+
+    def _note(self, sentence: str) -> None:
+        if sentence not in self.notes:
+            self.notes.append(sentence)
+            warn(sentence)
+
+    def _drop_refuted(self) -> None:
+        """Go on by differences, with searchers that have learnt nothing from a wrong derivative."""
+        gate, refutation = self.gate, self.gate.refutation
+        gate.refutation = None
+        self.is_gradient_refuted |= refutation.constraint is None
+        gate.has_gradients &= not self.is_gradient_refuted
+        self.restart(list(self.populations().values()))
+        label = self._label(self.problem.columns()[refutation.variable])
+        self._note(remark_on_refutation(refutation, label))
 
     def recover(self) -> None:
         """Replace a schedule that an exception, such as Ctrl-C's, caught half changed."""
@@ -274,6 +324,9 @@ class Run:
         if isinstance(planned, tuple):
             self.loop.begin(*planned)
         self.is_planning = False
+        if self.gate.refutation is not None:
+            self._drop_refuted()
+            return self._begin_slice()
         if self.after_planning is not None:
             self.after_planning()
         return None if isinstance(planned, tuple) else planned
@@ -367,16 +420,18 @@ class Run:
     def result(self, why_no_value: str = NO_VALUE) -> Result:
         """Return what was last published. Any thread may call this."""
         status, (evidence, remark), lacks_descent, summary = self._published
-        x, fun, error, maxcv, is_feasible, nfev, nit = summary
+        x, fun, error, maxcv, is_feasible, nfev, nit, njev = summary
         if status is Status.RUNNING:
             status = self.stop_request or status
         best = fun, error, maxcv, is_feasible, self.limits.target, nfev
         success, message = judge(status, evidence, remark, *best, lacks_descent, why_no_value)
+        if self.notes:
+            message = " ".join([message, *self.notes])
         if self.n_timeouts:
             message = f"{message} {remark_on_timeouts(self.n_timeouts, nfev)}"
         history: Any = self.gate.history_table()
         if history is not None:
             history = as_history(history[history[:, 0] <= nfev], self.schedule.tracks)
-        outcome = success, status, message
+        outcome = success, status, message, maxcv, self.seed
         params = None if self.problem.names is None else self.problem.params(x)
-        return Result(x.copy(), fun, nfev, nit, *outcome, maxcv, self.seed, history, error, params)
+        return Result(x.copy(), fun, nfev, nit, *outcome, history, error, params, njev)

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 from .. import _checks
 from .._problem.constraints import Constraints
 from .evaluator import Evaluator, Serial, Vectorized
-from .objective import as_objective, is_test_function
-from .residuals import users_own
+from .objective import as_objective, is_test_function, users_own
 
 if TYPE_CHECKING:
     from .parallel.server import Server

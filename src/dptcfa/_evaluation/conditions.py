@@ -24,7 +24,7 @@ def _condition(part: Constraint, dim: int, is_worth_compiling: bool) -> Conditio
     if is_worth_compiling and is_njit(part.fun):
         from .compiled.njit import native_entry
 
-        if native := native_entry(part.fun, part.args, True):
+        if native := native_entry(part.fun, part.args, "array"):
             return CompiledCondition(part.size, *native, part.confirm)
     return PythonCondition(part.size, part.fun, part.args, part.read)
 

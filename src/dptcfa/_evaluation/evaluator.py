@@ -6,7 +6,7 @@ from .._core.objectives.objective import Objective
 from .._core.objectives.records import Records, Task
 from .._core.objectives.values import as_values
 from .batch import Batch
-from .residuals import Residuals
+from .objective import WithVectors
 
 
 class Evaluator:
@@ -47,7 +47,7 @@ class Vectorized(Evaluator):
         self.args = args
 
     def records(self, task: Task) -> Records:
-        if isinstance(self.fun, Residuals):
+        if isinstance(self.fun, WithVectors):
             return self.fun.call_vectorized(task, self.args)
         returned = self.fun(task.points.T, *self.args)
         return Records(as_values(returned, len(task.points), "what a vectorized objective returns"))

@@ -9,6 +9,7 @@ from .._problem.constraints import Constraints, read_constraints, read_matrix
 from .._problem.naming import ByName, Naming
 from .._problem.variables import Problem
 from .compiled import is_njit, is_pointer
+from .gradients import Gradients
 from .objective import is_test_function
 from .residuals import Residuals
 
@@ -22,10 +23,18 @@ def naming_for_calls(problem: Problem) -> Naming:
     return problem.naming()
 
 
+def _names_of_derivatives(problem: Problem) -> dict[Any, bool]:
+    """Return, by name, whether a search needs the derivative by that variable."""
+    return dict(zip(problem.names or (), problem.are_continuous().tolist(), strict=True))
+
+
 def by_name(argument: str, fun: Any, problem: Problem) -> Any:
     """Return a function of x that gives `fun` a dict."""
     if isinstance(fun, Residuals):
         return fun._replace(fun=by_name("residuals", fun.fun, problem))
+    if isinstance(fun, Gradients):
+        both = by_name("fun", fun.fun, problem), by_name("jac", fun.jac, problem)
+        return Gradients(*both, _names_of_derivatives(problem))
     if is_njit(fun) or is_pointer(fun) or is_test_function(fun):
         raise TypeError(
             f"named=True passes a dict, but {argument} is compiled and takes an array: leave out "
@@ -53,6 +62,8 @@ def constraints_for(given: Any, problem: Problem) -> Constraints | None:
                 _refuse_sums_of_indices(part.name, read_matrix(one), problem)
             elif problem.is_named and part.fun is not np.asarray:
                 part.fun = by_name(part.name, part.fun, problem)
+                part.jac = part.jac and ByName(part.jac, naming_for_calls(problem))
+                part.names = _names_of_derivatives(problem)
     return constraints
 
 

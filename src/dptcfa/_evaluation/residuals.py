@@ -59,7 +59,3 @@ def check_residuals(fun: Any) -> None:
         raise TypeError(
             f"residuals must be a Python callable or a numba.njit function, not {fun!r}"
         )
-
-
-def users_own(fun: Any) -> Any:
-    return fun.fun if isinstance(fun, Residuals) else fun

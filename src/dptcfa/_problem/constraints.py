@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import _checks
 from .._core.objectives.conditions import Linear
-from .._core.objectives.values import unmasked
+from .._core.objectives.values import as_residuals, in_order_of, unmasked, wrong_gradient_shape
 from .._types import Floats
 from .forms import has_ends
 
@@ -33,10 +33,13 @@ class Constraint:
         high: Any,
         keep_feasible: Any = False,
         args: tuple[Any, ...] = (),
+        jac: Any = None,
     ) -> None:
         self.name = name
         self.fun = fun
         self.args = args
+        self.jac: Any = jac if callable(jac) else None  # SciPy's default is a scheme's name
+        self.names: dict[Any, bool] | None = None  # as in `Gradients`
         try:
             self.low, self.high = np.broadcast_arrays(
                 np.asarray(low, float).ravel(), np.asarray(high, float).ravel()
@@ -73,6 +76,38 @@ class Constraint:
         self.confirm(values.size)
         return values.flatten()
 
+    def read_jacobian(self, returned: Any, dim: int) -> Floats:
+        source, shape = f"the jac of {self.name}", (self.size or 0, dim)
+        if self.names is not None and isinstance(returned, Mapping):
+            returned = in_order_of(self.names, returned, source).T
+        elif hasattr(returned, "toarray"):
+            returned = returned.toarray()
+        elif hasattr(returned, "matmat"):  # a LinearOperator
+            returned = returned.matmat(np.eye(returned.shape[1]))
+        matrix = as_residuals(returned, source)
+        is_flat = matrix.ndim < 2 and 1 in shape and matrix.size == max(shape)
+        if matrix.shape != shape and not is_flat:
+            raise wrong_gradient_shape(matrix.shape, shape, source)
+        return matrix.reshape(shape)
+
+    def jacobian(self, x: Floats, ends: Floats | None) -> Floats | None:
+        """Return a row for each value: exact, or by differences to `ends` if those are given."""
+        if self.jac is not None:
+            return self.read_jacobian(self.jac(x.copy(), *self.args), len(x))
+        if isinstance(self.fun, Linear):
+            return self.fun.to_array()
+        if self.fun is np.asarray:
+            return np.eye(len(x))
+        if ends is None:
+            return None
+        here, probe, columns = self.values(x), x.copy(), np.zeros((len(x), self.size or 0))
+        for j in np.flatnonzero(ends != x):
+            probe[j] = ends[j]
+            there, probe[j] = self.values(probe), x[j]
+            with np.errstate(all="ignore"):
+                columns[j] = (there - here) / (ends[j] - x[j])
+        return columns.T
+
     def confirm(self, size: int) -> None:
         if self.size is None and len(self.low) in (1, size):
             self.size = size
@@ -103,7 +138,9 @@ def _from_dict(name: str, constraint: Mapping[str, Any]) -> Constraint:
     if not callable(fun):
         raise TypeError(f"{name}['fun'] must be callable, not {fun!r}")
     args = tuple(args) if isinstance(args, tuple | list) else (args,)
-    return Constraint(name, fun, 0, 0 if is_equality else np.inf, args=args)
+    return Constraint(
+        name, fun, 0, 0 if is_equality else np.inf, False, args, constraint.get("jac")
+    )
 
 
 def _read_one(name: str, constraint: Any, dim: int) -> Constraint:
@@ -119,7 +156,8 @@ def _read_one(name: str, constraint: Any, dim: int) -> Constraint:
     if not callable(fun):
         raise TypeError(f"{name}.fun must be callable, not {fun!r}")
     keep_feasible = getattr(constraint, "keep_feasible", False)
-    return Constraint(name, fun, constraint.lb, constraint.ub, keep_feasible)
+    jac = getattr(constraint, "jac", None)
+    return Constraint(name, fun, constraint.lb, constraint.ub, keep_feasible, jac=jac)
 
 
 class Constraints:
@@ -171,8 +209,10 @@ class Constraints:
     def for_workers(self) -> "Constraints":
         """Return a copy that calls the same functions, and can be pickled if they can."""
         twin = copy.copy(self)
-        twin.given = []  # it may hold more, such as a `jac` that is never called
+        twin.given = []
         twin.parts = [copy.copy(part) for part in self.parts]
+        for part in twin.parts:
+            part.jac = None  # only the caller's process needs it
         return twin
 
     def evaluate(self, points: Floats) -> Floats:
@@ -184,6 +224,19 @@ class Constraints:
         with np.errstate(over="ignore"):
             constraint_values: Floats = (values[:, sources] - offsets) * signs
         return constraint_values
+
+    def has_jac(self) -> bool:
+        return any(part.jac is not None for part in self.parts)
+
+    def jacobian(self, x: Floats, ends: Floats | None) -> list[Floats | None]:
+        """Return the gradient of each constraint value. See `Constraint.jacobian`."""
+        assert self.layout is not None
+        rows: list[Any] = []
+        for part in self.parts:
+            matrix = part.jacobian(x, ends)
+            rows.extend([None] * (part.size or 0) if matrix is None else matrix)
+        pairs = zip(self.layout[0].tolist(), self.layout[2].tolist(), strict=True)
+        return [None if rows[k] is None else sign * rows[k] for k, sign in pairs]
 
     def screen(self, points: Floats) -> tuple[Floats, Floats, Any]:
         """Return the values, their tolerances, and which points `keep_feasible` withholds."""

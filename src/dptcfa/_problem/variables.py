@@ -143,6 +143,12 @@ class Problem:
         """Return which of the user's variables each of the box's is."""
         return list(range(self.dim)) if self._box_form is None else self._box_form[0]
 
+    def are_continuous(self) -> Any:
+        """Return, for each variable, whether it is free and neither an integer nor a choice."""
+        mask = self.low < self.high
+        mask[list(self.choices)] = False
+        return mask if self.integrality is None else mask & ~self.integrality
+
     def pairs(self) -> list[tuple[float, float]]:
         """Return the bounds as they were given."""
         return list(zip(self.low.tolist(), self.high.tolist(), strict=True))

@@ -102,7 +102,7 @@ def scipy_method(
 
     # SciPy passes all of its parameters, those of later releases included, as None if not given.
     options = {name: value for name, value in options.items() if value is not None}
-    unused = [name for name in ("jac", "hess", "hessp", "tol") if name in options]
+    unused = [name for name in ("hess", "hessp", "tol") if name in options]
     if unused:
         warn(f"dptcfa.scipy_method does not use {' or '.join(unused)}")
     options = {name: value for name, value in options.items() if name not in unused}
@@ -124,6 +124,8 @@ def scipy_method(
     if callback is not None or iterations.maxiter is not None:
         options["callback"] = iterations
 
+    if type(fun).__name__ == "MemoizeJac" and options.get("jac") == fun.derivative:
+        fun, options["jac"] = fun.fun, True  # SciPy's cache for jac=True is no use to workers
     if x0 is not None:
         bounds, x0 = _with_start_inside(bounds, x0)
     result = minimize(fun, bounds, args=args, x0=x0, constraints=constraints, **options)

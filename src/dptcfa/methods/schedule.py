@@ -34,6 +34,16 @@ class Finding(enum.Enum):
     STALLED = enum.auto()
 
 
+class Refutation(NamedTuple):
+    """A derivative of the user's that the search must do without."""
+
+    constraint: str | None  # whose it is, if not the objective's
+    variable: int  # of the box
+    detail: str = ""  # what is wrong, if it is not the numbers
+    given: float = 0.0
+    found: float = 0.0  # by differences
+
+
 def check_room(name: str, size: int, dim: int) -> None:
     if size * dim > MAX_POPULATION_NUMBERS:
         raise ValueError(

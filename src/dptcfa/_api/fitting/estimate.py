@@ -80,6 +80,7 @@ class CovarianceEstimate:
     def __init__(self, run: Run, fitting: Fitting, probes: Probes, uses_sandwich: bool) -> None:
         self.run, self.fitting, self.probes = run, fitting, probes
         self.x, self.fun = run.gate.summary()[:2]
+        self._n_jacobians = 0
         self.residuals = np.empty(fitting.loss.n_residuals)
         self.residuals.fill(math.nan)
         self.doubt = Doubt.NONE
@@ -191,6 +192,7 @@ class CovarianceEstimate:
         return self._doubt_of(self.uncertainty, differences)
 
     def _adopt_jacobian(self, differences: Differences) -> None:
+        self._n_jacobians += 1
         if refuted := differences.adopt(self.fitting.jacobian(self.x)):
             warn(
                 f"jac disagrees with the differences of the residuals in its columns {refuted}, so "
@@ -262,6 +264,7 @@ class CovarianceEstimate:
         return FitResult(
             *(self.x, self.fun, self.probes.nfev, found.nit, success, found.status, message),
             *(found.maxcv, found.seed, found.history, found.fun_error, problem.params(self.x)),
+            njev=found.njev + self._n_jacobians,
             residuals=self.residuals,
             covariance=covariance,
             stderr=errors,

@@ -175,6 +175,7 @@ cdef class Recorder(Component):
     cdef readonly Memory memory  # the gate's, or else its own; None under noise
     cdef double* x
     cdef double* point
+    cdef double* gradient
 
     def __cinit__(self, Gate gate not None):
         self.gate = gate
@@ -183,6 +184,7 @@ cdef class Recorder(Component):
             self.memory = Memory(gate.space.dim, INFINITY)
         self.x = self.new_reals(gate.space.stride)
         self.point = self.new_reals(gate.space.box.stride)
+        self.gradient = self.new_reals(gate.space.stride)
 
     def decode(self, point):
         """Return the user's form of a point in the gate's box."""
@@ -205,7 +207,9 @@ cdef class Recorder(Component):
 
     def admit(self, x, point, Py_ssize_t track, records, tolerances, Searcher searcher):
         """Return the evaluation's (violation, value). `searcher` drew the point, or is None."""
-        cdef Record record = Record(self.x, self.point, records.values[0], NULL, Excess(0, 0, 0))
+        cdef Record record = Record(
+            self.x, self.point, records.values[0], NULL, Excess(0, 0, 0), NULL
+        )
         constraints = None if records.constraint_values is None else records.constraint_values[0]
         cdef Py_ssize_t n = 0 if constraints is None else len(constraints)
         cdef Component owner = Component()
@@ -215,6 +219,9 @@ cdef class Recorder(Component):
             raise IndexError(f"there is no track {track}")
         array_to_row(x, self.x, self.gate.space.dim)
         array_to_row(point, self.point, self.gate.space.box.dim)
+        if self.gate.has_gradients and len(records.vectors):
+            array_to_row(records.vectors[0], self.gradient, self.gate.space.dim)
+            record.gradient = self.gradient
         if n:
             array_to_row(constraints, numbers, n)
             array_to_row(tolerances, numbers + n, n)

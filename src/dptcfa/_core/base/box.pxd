@@ -59,6 +59,9 @@ cdef class Box(Component):
         return dp_exp(-x) if self.kinds[j] & LOGARITHMIC else 1
 
 
+cdef class AsinhTransform
+
+
 @cython.final
 cdef class Space(Component):
     cdef readonly Box box
@@ -71,6 +74,11 @@ cdef class Space(Component):
     cdef double** options         # of each that is LISTED, the user's number for every place
 
     cdef void decode(self, double* out, const double* point) noexcept nogil
+    # Turns a gradient by the user's variables into one by those of the box, or of a view of it in
+    # which `point` lies. An integer's derivative is 0.
+    cdef void pull_back(
+        self, double* out, const double* gradient, const double* point, AsinhTransform view
+    ) noexcept nogil
 
 
 @cython.final

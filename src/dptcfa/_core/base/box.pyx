@@ -9,6 +9,7 @@ from .kernels cimport clamp, dp_exp, dp_log, find_kernels, padded
 
 
 cdef double LOOSE = 0.01
+cdef double LOG_2 = 0.6931471805599453
 
 
 @cython.final
@@ -128,6 +129,24 @@ cdef class Space(Component):
                 x = self.options[j][<Py_ssize_t> x]
             out[column] = clamp(x, self.low[column], self.high[column])
 
+    cdef void pull_back(
+        self, double* out, const double* gradient, const double* point, AsinhTransform view
+    ) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef double log_half
+        if self.is_plain and view is None:
+            memcpy(out, gradient, self.dim * sizeof(double))
+            return
+        for j in range(self.box.dim):
+            out[j] = gradient[self.columns[j]]
+            if self.box.kinds[j] & INTEGER:
+                out[j] = 0
+            elif self.box.kinds[j] & LOGARITHMIC:
+                out[j] *= dp_exp(point[j])
+            elif view is not None and view.thresholds[j] > 0:  # t cosh(u)
+                log_half = view.log_thresholds[j] - LOG_2
+                out[j] *= dp_exp(log_half + point[j]) + dp_exp(log_half - point[j])
+
     def decode_rows(self, points):
         """Return the user's form of the searchers' points."""
         cdef Component owner = Component()
@@ -142,7 +161,6 @@ cdef class Space(Component):
 
 cdef double LEAST_RANGE = 100  # of a variable's magnitudes, for it to be warped
 cdef double LIKELY = 1e6       # the largest likely magnitude, in units of the variable
-cdef double LOG_2 = 0.6931471805599453
 
 
 cdef bint spans_magnitudes(Box box, Py_ssize_t j) noexcept:

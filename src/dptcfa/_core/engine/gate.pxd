@@ -24,6 +24,7 @@ cdef struct Record:
     double value
     const double* constraints  # their values, or NULL
     Excess excess
+    const double* gradient     # by the user's variables, or NULL
 
 
 # A constraint value with a tolerance is an equality; one without must not be positive.
@@ -45,6 +46,7 @@ cdef class Gate(Component):
     cdef readonly Space space
     cdef readonly uint64_t key           # plus nfev, the seed of the next point's noise
     cdef readonly Py_ssize_t nfev, nit
+    cdef public Py_ssize_t njev
     cdef public Py_ssize_t max_evals
     cdef public Py_ssize_t n_out         # evaluations under way, in an asynchronous run
     cdef public double target
@@ -63,6 +65,12 @@ cdef class Gate(Component):
     cdef Score best_score                # as its searcher got it
     cdef Score[N_TRACKS] tracks          # the best score on each track
     cdef readonly Py_ssize_t best_track
+
+    cdef public bint has_gradients       # searchers may ask for them
+    cdef public bint is_joint            # every evaluation computes one, asked for or not
+    cdef bint has_best_gradient
+    cdef double* best_gradient           # by the user's variables
+    cdef public object refutation        # of a derivative, until the run has dropped it; or None
 
     cdef public bint is_unlimited        # the user has set no limit, so the method ends the run
     cdef public bint has_budget          # max_evals is the user's, and no method's cap
@@ -115,6 +123,7 @@ cdef class Gate(Component):
         else:
             score = self.rank_undefined(record, track, self.ranks_undefined)
         self.nfev += 1
+        self.njev += self.is_joint or (record.gradient != NULL and fabs(value) < INFINITY)
         self.n_withheld = 0
         return score
 

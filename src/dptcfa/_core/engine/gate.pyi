@@ -12,12 +12,16 @@ class Gate(Component):
     key: int
     nfev: int
     nit: int
+    njev: int
     max_evals: int
     n_out: int
     target: float
     best_value: float
     best_maxcv: float
     best_track: int
+    has_gradients: bool
+    is_joint: bool
+    refutation: Any
     has_budget: bool
     is_unlimited: bool
     allows_rounding: bool
@@ -39,7 +43,7 @@ class Gate(Component):
     n_withheld: int
     n_tried: int
     def __init__(self, space: Space, key: int, keeps_history: bool) -> None: ...
-    def summary(self) -> tuple[Floats, float, float, float, bool, int, int]: ...
+    def summary(self) -> tuple[Floats, float, float, float, bool, int, int, int]: ...
     def forget_values(self) -> None: ...
     def expect_noise(self) -> None: ...
     def trust_values(self) -> None: ...

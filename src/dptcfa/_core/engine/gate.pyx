@@ -41,6 +41,7 @@ cdef class Gate(Component):
         self.settled_value = INFINITY
         self.best_x = self.new_reals(space.stride)
         self.best_point = self.new_reals(space.box.stride)
+        self.best_gradient = self.new_reals(space.stride)
         self.answer = Answer(INFINITY, NAN, 0, 0)
         self.declared_point = self.new_reals(space.box.stride)
         self.declared_x = self.new_reals(space.stride)
@@ -52,6 +53,7 @@ cdef class Gate(Component):
     cdef int describe(self, State state) except -1:
         cdef Py_ssize_t j
         state.count("nfev", &self.nfev)
+        state.count("njev", &self.njev)
         state.count("n_skipped", &self.n_skipped)
         state.count("n_withheld", &self.n_withheld)
         state.count("nit", &self.nit)
@@ -73,6 +75,9 @@ cdef class Gate(Component):
             state.require(
                 clamp(self.best_x[j], self.space.low[j], self.space.high[j]) == self.best_x[j], "x"
             )
+        if self.has_gradients:
+            state.flag("has_gradient", &self.has_best_gradient)
+            state.reals("gradient", self.best_gradient, self.space.dim)
         if self.is_noisy:
             state.part("evidence", self.evidence)
         if self.history is not None:
@@ -141,6 +146,9 @@ cdef class Gate(Component):
         self.best_track = track
         memcpy(self.best_x, record.x, self.space.dim * sizeof(double))
         memcpy(self.best_point, record.point, self.space.box.dim * sizeof(double))
+        self.has_best_gradient = record.gradient != NULL
+        if self.has_best_gradient:
+            memcpy(self.best_gradient, record.gradient, self.space.dim * sizeof(double))
 
     cdef void allow_rounding(
         self, Record* record, Searcher searcher, Py_ssize_t n_constraints
@@ -183,17 +191,17 @@ cdef class Gate(Component):
         return self.rank_undefined(record, track, True)
 
     def summary(self):
-        """Return the answer's x, value, error and maxcv, whether it is feasible, nfev and nit."""
+        """Return the answer's x, value, error and maxcv, whether it is feasible, and the counts."""
         if self.has_answer():
             return (
                 row_to_array(self.declared_x, self.space.dim), self.answer.value,
                 self.answer.error, self.answer.maxcv, self.answer.violation == 0, self.nfev,
-                self.nit,
+                self.nit, self.njev,
             )
         cdef double error = INFINITY if self.is_noisy and self.swing > 0 else self.answer.error
         return (
             row_to_array(self.best_x, self.space.dim), self.best_value, error,
-            self.best_maxcv, self.best.violation == 0, self.nfev, self.nit,
+            self.best_maxcv, self.best.violation == 0, self.nfev, self.nit, self.njev,
         )
 
     @property

@@ -65,8 +65,10 @@ cdef class Trials(Component):
         # Begin a trial's record. Its coordinates last until the next call.
         cdef PyObject* searcher = self.members[member]
         record.x = record.point = (<Searcher> searcher).trial(row)
-        record.constraints = NULL
+        record.constraints = record.gradient = NULL
         record.excess = Excess(0, 0, 0)
+        if (<Searcher> searcher).vector_size and self.gate.has_gradients:
+            record.gradient = (<Searcher> searcher).vector_of(row)
         if (<Searcher> searcher).view is not None:
             (<Searcher> searcher).view.to_outer(self.outer, record.point)
             record.x = record.point = self.outer
@@ -388,7 +390,7 @@ cdef class Loop(Trials):
         """Whether the objective takes the present searcher's trials just as they are."""
         cdef PyObject* searcher = self.members[self.member]
         return self.space.is_plain and not (
-            objective.may_write or (<Searcher> searcher).view is not None
+            objective.may_write or self.gate.is_joint or (<Searcher> searcher).view is not None
             or (<Searcher> searcher).originals != NULL or (<Searcher> searcher).vector_size
         )
 

@@ -1,4 +1,4 @@
-from ..base.box cimport Box, AsinhTransform
+from ..base.box cimport AsinhTransform, Box, Space
 from ..base.component cimport Component
 from ..base.kernels cimport dp_kernels
 from ..base.score cimport Score
@@ -31,7 +31,7 @@ cdef class Searcher(Component):
     cdef Py_ssize_t n_constraints        # constraint values that it wants for each trial, or 0
     cdef double* trial_constraints
     # An evaluation can bring a vector: a fit's residuals, or the gradient by the user's variables.
-    cdef Py_ssize_t vector_size          # if it wants one for each trial, or 0
+    cdef readonly Py_ssize_t vector_size  # if it wants one for each trial, or 0
     cdef Py_ssize_t vector_stride
     cdef double* trial_vectors           # a row means nothing unless its trial has a value
 
@@ -44,6 +44,8 @@ cdef class Searcher(Component):
     cdef bint is_feasible_to_rounding(self, const double* constraints) noexcept nogil
     # The mean of some uniform points. On average it is nearer to any minimum than one of them is.
     cdef void scatter_inside(self, double* out, double* spare, Py_ssize_t n_points) noexcept nogil
+
+    cdef int want_gradients(self, Space space) except -1
 
     cdef inline double* trial(self, Py_ssize_t i) noexcept nogil:
         return self.trials + i * self.stride

@@ -10,6 +10,7 @@ class Searcher(Component):
     view: AsinhTransform | None
     track: int
     size: int
+    vector_size: int
     is_finished: bool
     is_owed: bool
     def __init__(
@@ -34,4 +35,5 @@ class Starts(Swarm):
         space: Space,
         points: Floats,
         originals: Floats,
+        wants_gradients: bool = False,
     ) -> None: ...

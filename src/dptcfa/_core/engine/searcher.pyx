@@ -53,6 +53,11 @@ cdef class Searcher(Component):
     cdef bint is_feasible_to_rounding(self, const double* constraints) noexcept nogil:
         return False
 
+    cdef int want_gradients(self, Space space) except -1:
+        self.vector_size, self.vector_stride = space.dim, space.stride
+        self.trial_vectors = self.new_reals(self.size * space.stride)
+        return 0
+
     def proposed(self):
         """Return the trials that await their scores."""
         return rows_to_array(self.trials, self.n_trials, self.box.dim, self.stride)
@@ -177,8 +182,10 @@ cdef class Starts(Swarm):
 
     def __cinit__(
         self, Box box, Stream _parent, Py_ssize_t _track, Py_ssize_t size,
-        Space space not None, points, originals
+        Space space not None, points, originals, bint wants_gradients=False
     ):
+        if wants_gradients:
+            self.want_gradients(space)
         self.originals = self.new_reals(size * space.stride)
         array_to_rows(originals, self.originals, size, space.dim, space.stride)
         array_to_rows(points, self.positions, size, box.dim, self.stride)

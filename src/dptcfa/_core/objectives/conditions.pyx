@@ -51,7 +51,10 @@ cdef class Linear(Condition):
         array_to_rows(matrix, self.matrix, self.size, self.dim, self.dim)
 
     def __reduce__(self):
-        return Linear, (rows_to_array(self.matrix, self.size, self.dim, self.dim),)
+        return Linear, (self.to_array(),)
+
+    def to_array(self):
+        return rows_to_array(self.matrix, self.size, self.dim, self.dim)
 
     def __call__(self, x):
         cdef Component owner = Component()

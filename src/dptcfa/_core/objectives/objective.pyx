@@ -10,7 +10,9 @@ from libc.math cimport NAN, isfinite
 from libc.stdint cimport uint64_t, uintptr_t
 from libc.string cimport memcpy
 
-from ..base.component cimport Component, array_to_row, array_to_rows, refill, row_to_array
+from ..base.component cimport (
+    Component, array_to_row, array_to_rows, refill, row_to_array, rows_to_array,
+)
 from ..base.kernels cimport DP_N_FUNCTIONS, dp_function, dp_mix, dp_unit, find_kernels, padded
 
 from .records import Records, Task
@@ -62,18 +64,28 @@ cdef class Objective:
         cdef Py_ssize_t stride = padded(dim)
         cdef double* rows = owner.new_reals(n_rows * stride)
         cdef double* values = owner.new_reals(n_rows)
+        cdef Py_ssize_t n_with = task.n_with_vectors, width = task.vector_size
+        cdef double* vectors = owner.new_reals(n_with * width)
         cdef const char* flag = halt
+        error = None
         array_to_rows(points, rows, n_rows, dim, stride)
         try:
             with nogil:
                 while n_done < n_rows and not (<const shared_byte*> flag)[0]:
-                    self.evaluate(
-                        rows + n_done * stride, dim, first_seed + n_done, values + n_done
-                    )
+                    if n_done < n_with:
+                        self.evaluate_with_vector(
+                            rows + n_done * stride, dim, vectors + n_done * width, width,
+                            values + n_done,
+                        )
+                    else:
+                        self.evaluate(
+                            rows + n_done * stride, dim, first_seed + n_done, values + n_done
+                        )
                     n_done += 1
-        except BaseException as error:
-            return Records(row_to_array(values, n_done)), error
-        return Records(row_to_array(values, n_done)), None
+        except BaseException as raised:
+            error = raised
+        found = rows_to_array(vectors, min(n_with, n_done), width, width) if n_with else ()
+        return Records(row_to_array(values, n_done), found), error
 
 
 @cython.final

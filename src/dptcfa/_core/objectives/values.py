@@ -3,6 +3,7 @@
 import numbers
 import reprlib
 import sys
+from collections.abc import Mapping
 from itertools import chain
 from typing import Any
 
@@ -48,6 +49,8 @@ def unmasked(given: Any) -> Any:
 
 def _real_array(returned: Any) -> Floats | None:
     try:
+        if type(returned) is not np.ndarray and hasattr(returned, "detach"):  # a PyTorch tensor
+            returned = returned.detach().cpu()
         array = unmasked(returned)
     except (TypeError, ValueError, RuntimeError):
         return None
@@ -78,7 +81,11 @@ def as_value(returned: Any) -> float:
     if array is None and is_scalar_like:
         return float(returned)
     kind = TypeError if array is None else ValueError
-    raise kind(f"the objective must return one real number, but returned {_describe(returned)}")
+    is_pair = isinstance(returned, tuple) and len(returned) == 2
+    raise kind(
+        f"the objective must return one real number, but returned {_describe(returned)}"
+        + ". If that is the value and the gradient, pass jac=True" * is_pair
+    )
 
 
 def as_values(returned: Any, count: int, source: str) -> Floats:
@@ -105,6 +112,47 @@ def as_residuals(returned: Any, source: str = "residuals") -> Floats:
             f"{_describe(returned)}{advice}"
         )
     checked: Floats = np.require(array, requirements=("C", "A"))
+    return checked
+
+
+def as_pair(returned: Any) -> tuple[Any, Any]:
+    """Return the value and the gradient of a joint call. A value that is not finite needs none."""
+    if isinstance(returned, tuple | list) and len(returned) == 2:
+        return returned[0], returned[1]
+    if isinstance(returned, float) and not np.isfinite(returned):
+        return returned, None
+    raise TypeError(
+        f"with jac=True, fun must return (value, gradient), but returned {_describe(returned)}"
+    )
+
+
+def wrong_gradient_shape(
+    shape: tuple[int, ...], wanted: tuple[int, ...], source: str = "the gradient"
+) -> ValueError:
+    return ValueError(f"{source} must have shape {wanted}, but has shape {shape}")
+
+
+def in_order_of(names: Mapping[Any, bool], derivatives: Mapping[Any, Any], source: str) -> Any:
+    """Return a row for each name. `names` tells which are needed: the free, continuous ones."""
+    for name in [*derivatives, *names]:
+        if name not in names:
+            raise ValueError(f"{source} has an entry for {name!r}, which is not in the bounds")
+        if name not in derivatives and names[name]:
+            raise ValueError(f"{source} has no entry for {name!r}")
+    rows = [derivatives[name] if is_needed else 0 for name, is_needed in names.items()]
+    return np.array(np.broadcast_arrays(*[as_residuals(row, source) for row in rows]))
+
+
+def as_gradient(returned: Any, shape: tuple[int, ...], names: Mapping[Any, bool] | None) -> Floats:
+    """Return an array of this shape, (D,) or (D, S). A single variable's axis may be left out."""
+    if names is not None and isinstance(returned, Mapping):
+        returned = in_order_of(names, returned, "the gradient")
+    array = _real_array(returned)
+    if array is None:
+        raise TypeError(f"the gradient must be an array of real numbers, not {_describe(returned)}")
+    if array.shape != shape and (1, *array.shape) != shape:
+        raise wrong_gradient_shape(array.shape, shape)
+    checked: Floats = np.require(array.reshape(shape), requirements=("C", "A"))
     return checked
 
 

@@ -225,6 +225,8 @@ cdef class DiscreteSearch(Local):
             self.trials, self.trial_scores = descent.trials, descent.trial_scores
             self.n_constraints = descent.n_constraints
             self.trial_constraints = descent.trial_constraints
+            self.vector_size, self.vector_stride = descent.vector_size, descent.vector_stride
+            self.trial_vectors = descent.trial_vectors
 
     cdef int describe(self, State state) except -1:
         Local.describe(self, state)

@@ -1,10 +1,13 @@
-"""Sequential quadratic programming on finite differences: the local search under constraints.
+"""Sequential quadratic programming: the local search under constraints.
 
 It sees each constraint's own value, so it can follow a boundary or an equality where ranking alone
 would stall. Steps are judged by Han and Powell's merit: the value plus weighted violations.
 
 If the objective proves to be undefined where a constraint fails, the search is confined: it is led
 in by the constraints alone, keeps well inside at first, and goes to the edge in stages.
+
+Slopes come from probes, or from the user. The objective's gradient comes with each trial. For the
+constraints' Jacobian the search stops, as if finished, until its caller has supplied that.
 """
 
 cimport cython
@@ -12,8 +15,8 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memset
 
-from ..base.box cimport INTEGER
-from ..base.component cimport State
+from ..base.box cimport INTEGER, Space
+from ..base.component cimport Component, State, array_to_row, row_to_array
 from ..base.kernels cimport clamp
 from ..base.score cimport Score, is_brighter, is_usable
 from .local cimport Local, NoiseGauge
@@ -71,9 +74,20 @@ cdef class Sqp(Local):
     cdef bint lacks_slopes  # along an implicit equality, since probes off it have no value
     cdef double depth       # how far inside a confined search keeps for now, in widths
     cdef double overshoot   # the violation of the last trial with no value
+    cdef double* no_gradient  # zeros, for a point with no value
+    cdef public bint takes_jacobian  # though it probes
+    cdef readonly bint awaits_jacobian
+    cdef bint lacks_values  # some of the last trials had none
+    cdef bint do_probes_tie  # most of the last ones changed nothing
 
-    def __cinit__(self, _box, _parent, _track, Py_ssize_t size, _gate, tolerances, **_options):
-        if size < 2 * self.box.dim:
+    def __cinit__(
+        self, _box, _parent, _track, Py_ssize_t size, _gate, tolerances, bint has_gradients=False,
+        **_options
+    ):
+        if has_gradients:
+            self.want_gradients(self.gate.space)
+            self.no_gradient = self.new_reals(self.vector_size)
+        elif size < 2 * self.box.dim:
             raise ValueError("a batch must have room for two probes of each variable")
         self.model = Subproblem(self.box, tolerances)
         self.model.inverse_width = self.model.implicit.inverse_width = self.inverse_width
@@ -112,6 +126,10 @@ cdef class Sqp(Local):
         state.flag("lacks_slopes", &self.lacks_slopes)
         state.reals("depth", &self.depth)
         state.reals("overshoot", &self.overshoot)
+        state.flag("takes_jacobian", &self.takes_jacobian)
+        state.flag("awaits_jacobian", &self.awaits_jacobian)
+        state.flag("do_probes_tie", &self.do_probes_tie)
+        state.flag("lacks_values", &self.lacks_values)
         return state.flag("has_secant", &self.has_secant)
 
     cdef void reset(self) noexcept nogil:
@@ -123,7 +141,7 @@ cdef class Sqp(Local):
         self.spacing, self.depth = FORWARD_SPACING, FIRST_DEPTH
         self.margin = 16 * self.resolution()
         self.model.implicit.reset()
-        self.lacks_slopes = False
+        self.lacks_slopes = self.awaits_jacobian = False
         memset(self.weights, 0, self.n_constraints * sizeof(double))
 
     cdef void finish(self, bint has_settled) noexcept nogil:
@@ -201,7 +219,7 @@ cdef class Sqp(Local):
         """Probe each continuous variable: once, or on both sides after a failure."""
         cdef Py_ssize_t j, side, count = 0
         cdef double spacing = self.probe_spacing(), offset
-        for j in range(self.box.dim):
+        for j in range(0 if self.vector_size else self.box.dim):
             for side in range(self.n_sides(j)):
                 offset = spacing * self.scaling.width[j]
                 if side or (not self.n_failures and self.x[j] + offset > self.box.bounds.high[j]):
@@ -251,31 +269,93 @@ cdef class Sqp(Local):
         return total
 
     cdef bint take(self) noexcept nogil:
+        cdef bint ends_iteration = self.take_trials()
+        self.await_jacobian_if_due()
+        return ends_iteration
+
+    cdef void await_jacobian_if_due(self) noexcept nogil:
+        """With the objective's gradient, that takes the place of probing."""
+        if self.vector_size and self.phase == PROBING and not self.is_finished:
+            self.is_finished = self.awaits_jacobian = True
+            self.lacks_values = False
+
+    cdef object as_users(self, const double* point):
+        cdef Space space = self.gate.space
+        if self.view is not None:
+            self.view.to_outer(self.spare_point, point)
+            point = self.spare_point
+        return space.decode_rows([row_to_array(point, self.box.dim)])[0]
+
+    def jacobian_request(self):
+        """Return x as the user's point, and where probes would move each variable, or None.
+
+        It is None if its own probes have given differences of the constraints already.
+        """
+        cdef Py_ssize_t j
+        cdef double offset, spacing = max(self.spacing, 1024 * self.resolution())
+        for j in range(self.box.dim):
+            offset = self.n_sides(j) and min(spacing, 0.25) * self.scaling.width[j]
+            offset *= -1 if self.x[j] + offset > self.box.bounds.high[j] else 1
+            self.box.set(self.work, j, self.x[j] + offset)
+        return self.as_users(self.x), self.as_users(self.work) if self.vector_size else None
+
+    def take_jacobian(self, rows):
+        """Go on, with the gradient of each constraint value, or None for one that it has probed."""
+        cdef Py_ssize_t k
+        cdef Component owner = Component()
+        cdef double* gradient = owner.new_reals(self.gate.space.dim)
+        if not self.awaits_jacobian or len(rows) != self.n_constraints:
+            raise ValueError("it awaits no Jacobian of this size")
+        for k in range(self.n_constraints):
+            if rows[k] is not None:
+                array_to_row(rows[k], gradient, self.gate.space.dim)
+                self.set_gradient(k, gradient)
+        self.is_finished = self.awaits_jacobian = False
+        with nogil:
+            self.use_slopes()
+            self.await_jacobian_if_due()
+
+    cdef void set_gradient(self, Py_ssize_t k, const double* gradient) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef double* row = self.model.gradient(k)
+        self.gate.space.pull_back(row, gradient, self.x, self.view)
+        for j in range(self.box.dim):
+            row[j] *= self.scaling.width[j]
+            row[j] = row[j] if fabs(row[j]) < INFINITY else 0
+
+    cdef bint use_slopes(self) noexcept nogil:
+        """Plan a step by the new slopes. Return whether that has failed."""
+        if self.gate.allows_rounding:
+            self.find_implicit_equalities()
+            self.lacks_slopes = self.lacks_values and self.model.implicit.couples_variables()
+            self.note_if_best()
+        self.is_retreating = not self.has_value() or (self.lacks_values and not self.is_retreating)
+        # Noise keeps the steps from shrinking, so they would never settle on the right side.
+        # So can the rounding of differences, once the steps gain nothing.
+        self.is_retreating |= self.violation > 0 and self.n_slow > (self.gauge.noise == 0)
+        if self.is_retreating:
+            return not self.plan_retreat()
+        if self.do_probes_tie and not self.is_gauged:
+            self.open_gauging()
+            return False
+        return not self.plan_step()
+
+    cdef bint take_trials(self) noexcept nogil:
         cdef Py_ssize_t row
-        cdef bint lacks_values = False
+        self.lacks_values = False
         for row in range(self.n_trials):
             if is_brighter(self.trial_scores[row], self.best):
                 self.best = self.trial_scores[row]
-            lacks_values |= is_outside(self.trial_scores[row])
-        self.is_confined |= lacks_values
+            self.lacks_values |= is_outside(self.trial_scores[row])
+        self.is_confined |= self.lacks_values
         if self.phase == GAUGING:
             self.take_gauging()
             return False
         if self.phase == PROBING:
             self.take_probes()
-            if self.gate.allows_rounding:
-                self.find_implicit_equalities()
-                self.lacks_slopes = lacks_values and self.model.implicit.couples_variables()
-                self.note_if_best()
-            self.is_retreating = not self.has_value() or (lacks_values and not self.is_retreating)
-            # Noise keeps the steps from shrinking, so they would never settle on the right side.
-            self.is_retreating |= self.gauge.noise > 0 and self.n_slow > 0 and self.violation > 0
-            if self.is_retreating:
-                return not self.plan_retreat()
-            if not self.is_gauged and self.count_ties() * 2 > self.n_trials:
-                self.open_gauging()
-                return False
-            return not self.plan_step()
+            self.do_probes_tie = self.count_ties() * 2 > self.n_trials
+            self.is_finished = self.awaits_jacobian = self.takes_jacobian
+            return not self.takes_jacobian and self.use_slopes()
         if self.phase != STARTING:
             return self.take_retreat() if self.is_retreating else self.take_step()
         if is_usable(self.trial_scores[0]):
@@ -343,6 +423,10 @@ cdef class Sqp(Local):
         memcpy(self.here, self.trial_constraints, self.n_constraints * sizeof(double))
         self.here[self.n_constraints] = self.trial_scores[0].value
         self.violation = self.trial_scores[0].violation
+        if self.vector_size:
+            self.set_gradient(
+                self.n_constraints, self.trial_vectors if self.has_value() else self.no_gradient
+            )
         if self.phase != STARTING:
             self.note_if_best()
         self.phase = PROBING
@@ -422,6 +506,12 @@ cdef class Sqp(Local):
     def noise_level(self):
         """How far the values near x may be off, as far as it has seen."""
         return self.gauge.noise
+
+    @property
+    def has_stalled(self):
+        """Whether it ended just outside the constraints, well below its best feasible value."""
+        cdef double gap = self.best.value - self.here[self.n_constraints] - self.penalty(-1)
+        return self.best.violation == 0 < self.violation and gap > self.noise(NEARBY)
 
     cdef bint take_step(self) noexcept nogil:
         cdef double merit = self.here[self.n_constraints] + self.penalty(-1), rise = INFINITY
@@ -511,6 +601,10 @@ cdef class Sqp(Local):
         elif self.has_outgrown_scaling():
             self.reset()
         elif self.n_slow >= MAX_SLOW_STEPS or (has_stalled and is_feasible and self.n_slow > 1):
+            # Rounding may leave the last step outside, next to a feasible point as low.
+            is_feasible |= self.best.violation == 0 and has_stalled and not self.is_confined and (
+                fabs(self.best.value - merit) < self.noise(self.margin)
+            )
             self.conclude(is_feasible)
         elif self.n_steps > 100 + 20 * self.box.dim:
             self.finish(False)

@@ -15,6 +15,8 @@ cdef class Projection(Component):
     cdef double* normals      # a row of length 1, or 0, for each half-space: normal . z <= limit
     cdef double* limits
     cdef double* multipliers  # of the last solution
+    cdef Py_ssize_t* broken   # the pairs that the last scan found broken
+    cdef double* excesses     # and by how much
 
     cdef Py_ssize_t n_active
     cdef Py_ssize_t* active
@@ -27,6 +29,8 @@ cdef class Projection(Component):
 
     # Moves z to the nearest point in all half-spaces. Returns False if it finds none.
     cdef bint solve(self, double* z) noexcept nogil
+    # Of the pair that begins at i, the plane that z is farther beyond; with 0 if one is active.
+    cdef Py_ssize_t most_broken(self, const double* z, Py_ssize_t i, double* excess) noexcept nogil
     cdef bint enter(self, double* z, Py_ssize_t plane) noexcept nogil
     cdef double split(self, Py_ssize_t plane) noexcept nogil
     cdef void activate(self, Py_ssize_t plane, double rest) noexcept nogil

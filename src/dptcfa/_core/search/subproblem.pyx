@@ -7,11 +7,15 @@ a projection. Each constraint value and each variable has two half-spaces, one f
 cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from ..base.box cimport Box
 from ..base.component cimport State, array_to_row
 from ..base.kernels cimport by_rows
+
+
+cdef Py_ssize_t MOST_FOR_SINGLE_ENTRY = 100  # variables
+cdef double NEARLY_WORST = 0.3               # as a share of the largest excess
 
 
 @cython.final
@@ -27,31 +31,47 @@ cdef class Projection(Component):
         self.normals = self.new_reals(n_planes * self.stride)
         self.limits = self.new_reals(n_planes)
         self.multipliers = self.new_reals(n_planes)
+        self.broken, self.excesses = self.new_indices(n_planes), self.new_reals(n_planes)
         self.active = self.new_indices(self.dim + 1)
         self.basis = self.new_reals((self.dim + 1) * self.stride)
         self.triangle = self.new_reals((self.dim + 1) * (self.dim + 1))
         self.shares = self.new_reals(self.dim + 1)
 
     cdef bint solve(self, double* z) noexcept nogil:
-        cdef Py_ssize_t plane, worst, _
+        cdef Py_ssize_t i, plane, worst, n_broken, _
         cdef double excess, largest
         cdef double rounding = 8 * DBL_EPSILON * sqrt(self.kernels.dot(z, z, self.stride))
         memset(self.multipliers, 0, self.n_planes * sizeof(double))
         self.n_active, self.has_conflict = 0, False
         for _ in range(4 * self.dim + self.n_planes):
-            worst, largest = -1, rounding
-            for plane in range(self.n_planes):
-                if self.multipliers[plane] == 0 and self.multipliers[plane ^ 1] == 0:
-                    excess = self.kernels.dot(self.normals + plane * self.stride, z, self.stride)
-                    excess -= self.limits[plane]
-                    if excess > largest:
-                        worst, largest = plane, excess
+            worst, largest, n_broken = -1, rounding, 0
+            for i in range(0, self.n_planes, 2):
+                plane = self.most_broken(z, i, &excess)
+                self.broken[n_broken], self.excesses[n_broken] = i, excess
+                n_broken += excess > rounding
+                if excess > largest:
+                    worst, largest = plane, excess
             if worst < 0:
                 return True
             if not self.enter(z, worst):
                 return False
+            # A scan of very many planes for each that enters would take most of the time.
+            for i in range(n_broken if self.dim > MOST_FOR_SINGLE_ENTRY else 0):
+                if self.excesses[i] > NEARLY_WORST * largest:
+                    plane = self.most_broken(z, self.broken[i], &excess)
+                    if excess > max(NEARLY_WORST * largest, rounding) and not self.enter(z, plane):
+                        return False
             rounding = max(rounding, 8 * DBL_EPSILON * sqrt(self.kernels.dot(z, z, self.stride)))
         return False
+
+    cdef Py_ssize_t most_broken(self, const double* z, Py_ssize_t i, double* excess) noexcept nogil:
+        excess[0] = 0
+        if self.multipliers[i] != 0 or self.multipliers[i + 1] != 0:
+            return i
+        cdef double height = self.kernels.dot(self.normals + i * self.stride, z, self.stride)
+        cdef bint is_second = -height - self.limits[i + 1] > height - self.limits[i]
+        excess[0] = (-height if is_second else height) - self.limits[i + is_second]
+        return i + is_second
 
     cdef double split(self, Py_ssize_t plane) noexcept nogil:
         """Put a normal's part along the basis in `triangle`, and the rest in the next basis row."""
@@ -59,16 +79,19 @@ cdef class Projection(Component):
         cdef double* rest = self.basis + n * self.stride
         cdef double* along = self.triangle + n * (self.dim + 1)
         cdef const double* row
-        cdef double share
+        cdef double share, length = 0
         self.kernels.copy(rest, self.normals + plane * self.stride, self.stride)
         memset(along, 0, n * sizeof(double))
-        for _ in range(2):  # a second pass removes what rounding left
+        for _ in range(2):
             for k in range(n):
                 row = self.basis + k * self.stride
                 share = self.kernels.dot(rest, row, self.stride)
                 self.kernels.combine(rest, 1, rest, -share, row, self.stride)
                 along[k] += share
-        return sqrt(self.kernels.dot(rest, rest, self.stride))
+            length = sqrt(self.kernels.dot(rest, rest, self.stride))
+            if length > 0.5:  # or else a second pass removes what rounding left
+                break
+        return length
 
     cdef void activate(self, Py_ssize_t plane, double rest) noexcept nogil:
         cdef double* row = self.basis + self.n_active * self.stride
@@ -78,28 +101,45 @@ cdef class Projection(Component):
         self.n_active += 1
 
     cdef void drop(self, Py_ssize_t position) noexcept nogil:
-        cdef Py_ssize_t k, n = self.n_active
+        """Take a plane out, and make the rest triangular again by Givens rotations."""
+        cdef Py_ssize_t i, k, width = self.dim + 1, stride = self.stride
+        cdef double* spare = self.basis + self.n_active * stride
+        cdef double* row
+        cdef double norm, cosine, sine
         self.multipliers[self.active[position]] = 0
-        self.n_active = position
-        for k in range(position + 1, n):
-            self.activate(self.active[k], self.split(self.active[k]))
+        self.n_active -= 1
+        for k in range(position, self.n_active):
+            self.active[k] = self.active[k + 1]
+            row = self.triangle + k * width
+            memcpy(row, row + width, (k + 2) * sizeof(double))
+        for k in range(position, self.n_active):
+            row = self.triangle + k * width + k
+            norm = sqrt(row[0] * row[0] + row[1] * row[1])
+            cosine, sine = row[0] / norm, row[1] / norm
+            for i in range(k, self.n_active):
+                row = self.triangle + i * width + k
+                row[0], row[1] = cosine * row[0] + sine * row[1], cosine * row[1] - sine * row[0]
+            row = self.basis + k * stride
+            self.kernels.copy(spare, row, stride)
+            self.kernels.combine(row, cosine, spare, sine, row + stride, stride)
+            self.kernels.combine(row + stride, cosine, row + stride, -sine, spare, stride)
 
     cdef bint enter(self, double* z, Py_ssize_t plane) noexcept nogil:
         """Move z onto a plane along the active ones, dropping those that stop pressing."""
         cdef Py_ssize_t i, k, n, leaving, width = self.dim + 1
         cdef const double* normal = self.normals + plane * self.stride
-        cdef double rest, step
+        cdef double rest, step, share
         while True:
             n = self.n_active
             rest = self.split(plane)
             step, leaving = INFINITY, -1
             if rest > self.least_angle and n < self.dim:
                 step = (self.kernels.dot(normal, z, self.stride) - self.limits[plane]) / rest / rest
+            memcpy(self.shares, self.triangle + n * width, n * sizeof(double))
             for k in reversed(range(n)):
-                self.shares[k] = self.triangle[n * width + k]
-                for i in range(k + 1, n):
-                    self.shares[k] -= self.triangle[i * width + k] * self.shares[i]
-                self.shares[k] /= self.triangle[k * width + k]
+                self.shares[k] = share = self.shares[k] / self.triangle[k * width + k]
+                for i in range(k):
+                    self.shares[i] -= self.triangle[k * width + i] * share
                 if self.shares[k] > 0 and self.multipliers[self.active[k]] < step * self.shares[k]:
                     step, leaving = self.multipliers[self.active[k]] / self.shares[k], k
             if not step < INFINITY:
@@ -157,22 +197,24 @@ cdef class ImplicitEqualities(Component):
         cdef Py_ssize_t k
         cdef double distance = 0
         cdef double* limits = self.projection.limits
-        cdef bint has_news = False
+        cdef bint has_news = False, has_inequalities = False
         self.set_normals()
         self.drop_if_refuted(x, constraints)
         for k in range(self.n_constraints):
+            has_inequalities |= self.tolerances[k] == 0
             if self.slopes[k] > 0:
                 distance = max(distance, constraints[k] / self.slopes[k])
         self.projection.least_angle = error
-        while True:
+        while has_inequalities:
             self.set_limits(x, constraints)
             for k in range(self.n_constraints):  # the rounding of a long way hides a smaller room
                 if self.roles[k] == UNKNOWN and self.tolerances[k] == 0:
                     limits[2 * k] -= 64 * DBL_EPSILON * min(distance, 1)
             memset(self.work, 0, self.box.stride * sizeof(double))
             if self.projection.solve(self.work) or not self.read_conflict(x, min(distance, 1)):
-                return has_news
+                break
             has_news = True
+        return has_news
 
     cdef void set_normals(self) noexcept nogil:
         cdef Py_ssize_t k, stride = self.box.stride

@@ -73,7 +73,7 @@ def _store_value(context: Any, builder: Any, kind: Any, returned: Any, value: An
     builder.store(context.cast(builder, returned, kind, types.float64), value)
 
 
-def _pass_residuals(context: Any, builder: Any, kind: Any, returned: Any, sink: Any) -> None:
+def _pass_array(context: Any, builder: Any, kind: Any, returned: Any, sink: Any) -> None:
     """Emit a call of the function that the sink begins with, and then let the array go."""
     array = context.make_array(kind)(context, builder, returned)
     operands = sink, array.data, array.nitems
@@ -82,8 +82,15 @@ def _pass_residuals(context: Any, builder: Any, kind: Any, returned: Any, sink: 
     context.nrt.decref(builder, kind, returned)
 
 
+def _pass_pair(context: Any, builder: Any, kind: Any, returned: Any, sink: Any) -> None:
+    """The value goes into the sink's second field, which is 8 bytes from its start."""
+    value, gradient = cgutils.unpack_tuple(builder, returned, 2)
+    _store_value(context, builder, kind[0], value, builder.gep(sink, [cgutils.intp_t(1)]))
+    _pass_array(context, builder, kind[1], gradient, sink)
+
+
 def _compile_entry(call: Any, deliver: Any) -> Any:
-    """Wrap the compiled `call(fun, held)` for RaisingPointer, or for CompiledResiduals."""
+    """Wrap the compiled `call(fun, held)` for RaisingPointer, or for an objective with a sink."""
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         dim, x, data, value = arguments
@@ -123,9 +130,9 @@ def _may_use_workqueue(call: Any) -> bool:
 class _Entries:
     """One function's entry points, by the types of its arguments."""
 
-    def __init__(self, fun: Any, gives_residuals: bool) -> None:
+    def __init__(self, fun: Any, returns: str) -> None:
         self.fun = fun
-        self.gives_residuals = gives_residuals
+        self.returns = returns
         # As a constant, `fun` could be inlined here, and would lose its own compiler options.
         self.caller = numba.njit(lambda fun, held: fun(*held))
         self.by_type: dict[int, Any] = {}
@@ -164,14 +171,20 @@ class _Entries:
     def _compile(self, held_type: Any) -> Any:
         call = self._compile_call(self.caller, held_type)
         kind = call and call.signature.return_type
-        if not self.gives_residuals:
+        if self.returns == "value":
             return _compile_entry(call, _store_value) if isinstance(kind, _REAL) else None
+        if self.returns == "gradient":
+            return _compile_entry(call, _pass_array) if kind == _POINT else None
+        if self.returns == "pair":
+            is_pair = isinstance(kind, types.Tuple) and kind.types[1:] == (_POINT,)
+            is_pair = is_pair and isinstance(kind[0], _REAL)
+            return _compile_entry(call, _pass_pair) if is_pair else None
         if not isinstance(getattr(kind, "dtype", kind), _REAL):
             return None
         if not (isinstance(kind, types.Array) and (kind.dtype, kind.layout) == (_DOUBLE, "C")):
             converter = numba.njit(lambda fun, held: np.asarray(fun(*held), np.float64).flatten())
             call = self._compile_call(converter, held_type)
-        return call and _compile_entry(call, _pass_residuals)
+        return call and _compile_entry(call, _pass_array)
 
 
 _entries_of = functools.lru_cache(maxsize=128)(_Entries)
@@ -195,10 +208,11 @@ def _would_wrap(fun: Any, args: tuple[Any, ...]) -> bool:
     )
 
 
-def find_entry(
-    fun: Any, args: tuple[Any, ...], gives_residuals: bool
-) -> tuple[int, int, Any] | None:
-    """Return the entry point's address, its data's, and what keeps them alive."""
+def find_entry(fun: Any, args: tuple[Any, ...], returns: str) -> tuple[int, int, Any] | None:
+    """Return the entry point's address, its data's, and what keeps them alive.
+
+    `fun` returns a "value", any "array", a "gradient", or a "pair" of value and gradient.
+    """
     if fun.targetoptions.get("forceobj"):
         return None
     are_usual = _USUAL.issuperset(map(type, args))
@@ -208,9 +222,9 @@ def find_entry(
         holder = _Holder((_PLACEHOLDER, *args))
     except Exception:  # as in _compile
         return None
-    entries = _entries_of(fun, gives_residuals)
+    entries = _entries_of(fun, returns)
     if entries.is_stale():
         _entries_of.cache_clear()
-        entries = _entries_of(fun, gives_residuals)
+        entries = _entries_of(fun, returns)
     entry = entries.find(holder._type)
     return None if entry is None else (entry.address, holder._meminfo.data, (entry, holder, args))

@@ -10,6 +10,7 @@ from typing import Any
 
 import numba
 
+from ..._core.objectives.gradients import CompiledGradient, PythonGradient
 from ..._core.objectives.objective import Objective, PythonObjective, RaisingPointer
 from ..._core.objectives.residuals import CompiledResiduals, Loss, PythonResiduals
 from ..._warn import warn
@@ -19,16 +20,16 @@ _Native = tuple[int, int, Any]
 
 
 @functools.cache  # an import statement takes a microsecond each time
-def _import_find_entry() -> Callable[[Any, tuple[Any, ...], bool], _Native | None]:
+def _import_find_entry() -> Callable[[Any, tuple[Any, ...], str], _Native | None]:
     from .entry import find_entry
 
     return find_entry
 
 
-def native_entry(fun: Any, args: tuple[Any, ...], gives_residuals: bool) -> _Native | None:
+def native_entry(fun: Any, args: tuple[Any, ...], returns: str) -> _Native | None:
     """Return what `find_entry` does, or warn and return None if it fails with this numba."""
     try:
-        return _import_find_entry()(fun, args, gives_residuals)
+        return _import_find_entry()(fun, args, returns)
     except Exception as error:
         warn(
             f"{fun.__name__} is called through Python, which is slower, because the direct call "
@@ -50,12 +51,19 @@ def _call_in_python(fun: Any, x: Any, *args: Any) -> Any:
 
 
 def njit_objective(fun: Any, args: tuple[Any, ...]) -> Objective:
-    if native := native_entry(fun, args, False):
+    if native := native_entry(fun, args, "value"):
         return RaisingPointer(*native)
     return PythonObjective(functools.partial(_call_in_python, fun), args)
 
 
 def njit_residuals(fun: Any, args: tuple[Any, ...], loss: Loss) -> Objective:
-    if native := native_entry(fun, args, True):
+    if native := native_entry(fun, args, "array"):
         return CompiledResiduals(loss, *native)
     return PythonResiduals(loss, functools.partial(_call_in_python, fun), args)
+
+
+def njit_gradient(fun: Any, args: tuple[Any, ...], values: Objective | None) -> Objective:
+    """Without `values`, `fun` returns the value too."""
+    if native := native_entry(fun, args, "pair" if values is None else "gradient"):
+        return CompiledGradient(values, *native)
+    return PythonGradient(values, functools.partial(_call_in_python, fun), args, None)

@@ -14,8 +14,8 @@ from ..._core.objectives.records import Records, Task
 from ..._problem.constraints import Constraints
 from ..compiled import is_njit
 from ..evaluator import Vectorized
-from ..objective import as_objective
-from ..residuals import Residuals, users_own
+from ..objective import as_objective, users_own
+from ..residuals import Residuals
 from .sharing import watch
 
 

@@ -9,8 +9,7 @@ import numpy as np
 from ..._core.objectives.records import Records, Task
 from ..batch import Batch
 from ..evaluator import Evaluator
-from ..objective import is_test_function
-from ..residuals import Residuals
+from ..objective import WithVectors, is_test_function
 from .job import Failure, Job, pickles_truly
 
 
@@ -31,7 +30,7 @@ class _Mapped:
     def __call__(self, item: Any) -> Any:
         is_task = isinstance(item, tuple)
         records, failure = self.job(Task(*item) if is_task else Task(np.atleast_2d(item)))
-        if failure is None and isinstance(self.job.fun, Residuals):
+        if failure is None and isinstance(self.job.fun, WithVectors):
             return records
         if failure is None:
             return records.values if is_task else float(records.values[0])
@@ -54,7 +53,7 @@ class OnMap(Evaluator):
         task, count = batch.task, len(batch.task.points)
         if self.n_pieces is not None:
             return task.split(min(self.n_pieces, count))
-        if is_test_function(self.job.fun) or isinstance(self.job.fun, Residuals):
+        if is_test_function(self.job.fun) or isinstance(self.job.fun, WithVectors):
             return task.split(count)
         return list(task.points.copy())
 

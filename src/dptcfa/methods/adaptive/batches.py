@@ -23,7 +23,8 @@ class BatchScheduler:
         self.portfolio, self.context = portfolio, portfolio.context
         self._rows = portfolio.table.rows
         tuning = self.context.tuning
-        self._least_slice = max(tuning.least_slice * self.context.dim, tuning.least_slice_in_all)
+        n_probes = 1 if self.context.gate.has_gradients else self.context.dim
+        self._least_slice = max(tuning.least_slice * n_probes, tuning.least_slice_in_all)
         self.allocator = SliceAllocator(self.context, portfolio.table.first_debts)
         self.is_opening = True
         self.part = len(self._rows)  # the row whose slice is under way, if it is one
@@ -99,7 +100,7 @@ class BatchScheduler:
             return
         row, gate = search.row, context.gate
         part = portfolio.parts[row.part]
-        if context.fit is not None:
+        if search.searcher.is_finished:
             part.serve(search)
         if row.part.is_single:
             portfolio.finish(search)

@@ -95,6 +95,8 @@ class Context:
         self.gate, self.stream, self.constraints, self.tuning = gate, stream, constraints, tuning
         self.box = box = gate.space.box
         self.dim = max(box.dim, 1)
+        # What termination's efforts are multiples of: a descent's cost grows with it.
+        self.unit = min(self.dim, tuning.most_for_efforts)
         self.min_batch, self.is_asynchronous = min_batch, is_asynchronous
         check_room("min_batch", min_batch, self.dim)
         self.most_points = min(tuning.most_numbers // self.dim, MAX_POPULATION)
@@ -142,7 +144,8 @@ class Context:
         if self.constraints is None:
             return 0
         count, tuning = len(self.constraints.tolerances), self.tuning
-        return count * (count <= tuning.most_constraints and self.dim <= tuning.most_for_matrix)
+        most = tuning.most_for_sqp if self.gate.has_gradients else tuning.most_for_matrix
+        return count * (count <= tuning.most_constraints and self.dim <= most)
 
     def tolerances(self, count: int) -> Floats:
         """Return those of so many constraints. A searcher that is restored brings its own."""

@@ -4,23 +4,24 @@ from dataclasses import dataclass
 
 from ..._core.base.stream import Stream
 from ..._core.engine.gate import Gate
-from ..._core.search.descent import QuasiNewton
 from ..._problem.constraints import Constraints
 from ..._problem.limits import Limits, Status
 from ..schedule import Finding, Settings
-from .context import Context
+from .context import Context, Row
 from .parts.descent import Descent
 from .parts.diagnostics import Probe, Repetition
+from .parts.gradients import GradientCheck
 from .parts.marquardt import LevenbergMarquardt
 from .parts.part import Part
 from .parts.table import ROWS, Table, tabulate
 from .schedule import PortfolioSchedule
 from .termination import Termination
-from .tuning import Tuning
+from .tuning import Tuning, for_gradients
 
 _TUNING = Tuning(is_local=True, seeks_linearity=False)
 _ROWS = [row for row in ROWS if row.part in (Repetition, Probe, Descent, LevenbergMarquardt)]
 _TABLES = tabulate(_ROWS, is_fit=False), tabulate(_ROWS, is_fit=True)
+_WITH_GRADIENTS = for_gradients(_TUNING), tabulate([*_ROWS, Row(GradientCheck)], is_fit=False)
 _FAR = 1e3  # widths of the sampling box
 
 
@@ -54,11 +55,10 @@ class AfterOneDescent:
         return "the descent from x0 has reached a local minimum"
 
     def finding(self) -> tuple[Finding, int]:
-        if not self._is_at_minimum():
-            return self._usual.finding()
+        finding = (Finding.NONE, 0) if self._is_at_minimum() else self._usual.finding()
         descent = self._context.searcher(Descent)
-        has_stalled = isinstance(descent, QuasiNewton) and descent.has_stalled
-        return Finding.STALLED if has_stalled else Finding.NONE, 0
+        has_stalled = descent is not None and descent.is_finished and descent.has_stalled
+        return (Finding.STALLED, 0) if has_stalled and finding[0] is Finding.NONE else finding
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,5 +75,7 @@ class SingleDescent(Settings):
             raise ValueError("asynchronous=True needs the default method: a descent must wait")
         if gate.space.box.n_integers:
             raise ValueError("method='local' cannot move integers: fix them by equal bounds")
-        context = Context(gate, stream, constraints, _TUNING, 1, False)
-        return PortfolioSchedule(context, _TABLES[context.fit is not None], AfterOneDescent)
+        tuning, table = _WITH_GRADIENTS if gate.has_gradients else (_TUNING, None)
+        context = Context(gate, stream, constraints, tuning, 1, False)
+        table = table or _TABLES[context.fit is not None]
+        return PortfolioSchedule(context, table, AfterOneDescent)

@@ -10,13 +10,14 @@ from ..._pickles import public
 from ..._problem.constraints import Constraints
 from ..schedule import MAX_POPULATION, Settings
 from .context import Context, Row
-from .parts.table import ROWS, tabulate
+from .parts.table import ROWS, tabulate, with_gradient_rows
 from .schedule import PortfolioSchedule
 from .termination import Rule, Termination
-from .tuning import Tuning
+from .tuning import Tuning, for_gradients
 
 _TUNING = Tuning()
 _TABLES = tabulate(ROWS, is_fit=False), tabulate(ROWS, is_fit=True)
+_WITH_GRADIENTS = for_gradients(_TUNING), tabulate(with_gradient_rows(ROWS), is_fit=False)
 
 
 @public
@@ -42,8 +43,9 @@ class Adaptive(Settings):
     ) -> PortfolioSchedule:
         if is_asynchronous and self.min_batch > 1:
             raise ValueError("asynchronous=True has no batches, so it takes no min_batch")
-        context = Context(gate, stream, constraints, _TUNING, self.min_batch, is_asynchronous)
-        return PortfolioSchedule(context, _TABLES[context.fit is not None], Termination)
+        tuning, table = _WITH_GRADIENTS if gate.has_gradients else (_TUNING, None)
+        context = Context(gate, stream, constraints, tuning, self.min_batch, is_asynchronous)
+        return PortfolioSchedule(context, table or _TABLES[context.fit is not None], Termination)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,7 +17,7 @@ from .parts.diagnostics import Probe, Valley
 from .parts.marquardt import LevenbergMarquardt
 from .parts.part import Part
 from .parts.table import Table
-from .standalone_sqp import is_on_implicit_equality
+from .standalone import is_on_implicit_equality
 
 Criterion = Callable[[Context], bool]
 
@@ -35,7 +35,9 @@ def have_starts_agreed(context: Context) -> bool:
         return gate.n_tried >= fit.least_effort()
     if progress.is_confirmed() and context.can_count_minima() and not progress.is_blocked():
         return True
-    effort = progress.least_effort(dim, progress.improved_at, context.landscape.is_additive)
+    effort = progress.least_effort(
+        context.unit, progress.improved_at, context.landscape.is_additive
+    )
     if gate.n_tried < effort or is_enumeration_cheap(context):
         return False
     most = context.tuning.efforts[-1] * dim  # withheld trials show little, so they count a tenth
@@ -119,7 +121,8 @@ class Termination:
         has_stood = gate.n_tried >= ratio * context.progress.improved_at + wait
         if gate.n_tried >= ratio * self.probed_at + wait:
             return has_stood or is_at_rest or gate.farthest_out()[0] > 0
-        return has_stood or (is_at_rest and self.probed_at == 0)
+        # With gradients the first probe would cost as much as several descents.
+        return has_stood or (is_at_rest and self.probed_at == 0 and not gate.has_gradients)
 
     def evidence(self) -> str:
         progress = self.context.progress

@@ -22,6 +22,7 @@ class Tuning(NamedTuple):
 
     # Sizes, which bound time and memory.
     most_for_matrix: int = 100  # variables; above it, searchers that are linear in D take over
+    most_for_sqp: int = 1000  # variables, with gradients
     most_for_bfgs: int = 256  # variables; above it, L-BFGS
     most_constraints: int = 1000  # that a descent follows one by one
     most_numbers: int = 1_000_000  # in one population
@@ -56,6 +57,12 @@ class Tuning(NamedTuple):
     # Noise as a share of the value. Near a value of 0, rounding alone is more than either.
     least_noise: float = 1e-11
     most_noise: float = 1e-4
+
+    # Gradients.
+    first_gradient_check: int = 30  # evaluations, unless the first descent ends before
+    idle_scan_weight: float = 0.005  # on its share, unless the objective is additive
+    slow_fall: float = 1e-3  # of a step, over the gap to the best value; three end a descent
+    patient_fall: float = 1e-7  # the same, while minima are being counted
 
     # Loose bounds. The tuples of four are by grade of looseness.
     asinh_weights: tuple[float, ...] = (0.0, 0.1, 1.0, 16.0)
@@ -133,6 +140,7 @@ class Tuning(NamedTuple):
 
     # Termination. The more starts agree, the less reason there is to expect a better minimum.
     most_evals: int = 10_000  # x D, when there is no other limit
+    most_for_efforts: int = 10**9  # variables, above which the efforts below grow no further
     least_starts: int = 3  # that must agree
     nearly_all: float = 0.85  # of the starts
     slow_descent: int = 15  # times its evaluations, since few starts fit in and may agree by chance
@@ -208,3 +216,13 @@ class Tuning(NamedTuple):
     option_race_share: float = 0.15  # of the budget, for one round of them
     option_handicap: float = 1.5  # standard errors
     too_broad: float = 0.04  # a leader that is broader at the floor cannot tell basins apart
+
+
+def for_gradients(tuning: Tuning) -> Tuning:
+    """A descent then takes tens or hundreds of evaluations, whatever the number of variables."""
+    return tuning._replace(
+        least_slice_in_all=30,
+        most_for_efforts=5,
+        campaign_share=0.3,
+        campaign_share_if_few=0.2,
+    )

@@ -10,7 +10,7 @@ from ...._core.model.guided import Quadratic
 from ...._problem.constraints import Constraints
 from ...._types import Floats
 from ..context import Context
-from ..standalone_sqp import is_on_implicit_equality, run_sqp
+from ..standalone import is_on_implicit_equality, run_sqp
 
 POINTS_PER_VARIABLE = 40  # at which the constraints are called, at most
 TRUSTED = 1.5  # the distance in the model's frame beyond which a penalty begins

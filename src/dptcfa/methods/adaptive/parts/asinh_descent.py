@@ -9,12 +9,12 @@ from ...._core.base.box import AsinhTransform
 from ...._core.search.local import Local
 from ...merge import spin
 from ..context import HOP, NEAR, RANDOM, Search
-from .descent import build_descent, descent_adapter, start_descent
+from .descent import build_descent, descent_adapter, serve_descent, start_descent
 from .part import Part
 
 
 class AsinhDescent(Part):
-    name, adapter = "asinh_descent", staticmethod(descent_adapter)
+    name, adapter, serve = "asinh_descent", staticmethod(descent_adapter), serve_descent
     is_batched = needs_first_values = True
 
     def weight(self) -> float:

@@ -1,4 +1,4 @@
-"""The descent on finite differences: BFGS, L-BFGS for many variables, SQP under constraints."""
+"""The descent: BFGS, L-BFGS for gradients or many variables, and SQP under constraints."""
 
 import math
 from typing import Any
@@ -12,21 +12,34 @@ from ...._core.search.descent import QuasiNewton
 from ...._core.search.local import Local
 from ...._core.search.quasi_newton import Bfgs, Lbfgs
 from ...merge import spin
+from ...schedule import Refutation
 from ..context import BEST, HOP, MERGE, NEAR, RANDOM, Context, Row, Search
 from ..landscape import TIGHT
+from ..standalone import refute_jac
 from .part import Part
 
 _LEAST_LENGTHS, _MOST_LENGTHS = 6, 32  # of a step, to try in one batch
 
 
-def build_descent(part: Part, n_constraints: int, view: AsinhTransform | None = None) -> Local:
+def build_descent(
+    part: Part, n_constraints: int, view: AsinhTransform | None = None, is_served: bool = True
+) -> Local:
+    """SQP can use the user's derivatives only if it `is_served`, by `serve_descent`."""
     context, dim, min_batch = part.context, part.context.dim, part.context.min_batch
     common = context.box if view is None else view.box, context.stream, part.row.track
     if n_constraints:
         from ...._core.search.sqp import Sqp
 
         tolerances = context.tolerances(n_constraints)
-        return Sqp(*common, context.batched(2 * dim), context.gate, tolerances, view=view)
+        has_gradients = context.gate.has_gradients and is_served
+        size = 1 if has_gradients else context.batched(2 * dim)
+        return Sqp(*common, size, context.gate, tolerances, has_gradients, view=view)
+    if context.gate.has_gradients and context.constraints is None:
+        from ...._core.search.gradient import GradientDescent
+
+        descent = GradientDescent(*common, 1, context.gate, view=view)
+        descent.slow_fall = part.tuning.slow_fall
+        return descent
     kind = Bfgs if dim <= part.tuning.most_for_bfgs else Lbfgs
     n_lengths = min(min_batch, _MOST_LENGTHS) if min_batch >= _LEAST_LENGTHS else 1
     return kind(*common, context.n_probes(2 * dim), context.gate, n_lengths, view=view)
@@ -50,6 +63,12 @@ def start_descent(context: Context, search: Search) -> None:
         searcher.start_from_best()
 
 
+def serve_descent(part: Part, search: Search) -> None:
+    searcher, constraints = search.searcher, part.context.constraints
+    while constraints is not None and search.size and searcher.awaits_jacobian:
+        searcher.take_jacobian(constraints.jacobian(*searcher.jacobian_request()))
+
+
 def descent_adapter(searcher: Any) -> Adapter:
     return (
         DescentAdapter(searcher) if isinstance(searcher, Bfgs | Lbfgs) else BatchAdapter(searcher)
@@ -59,13 +78,14 @@ def descent_adapter(searcher: Any) -> Adapter:
 class Descent(Part):
     """The search in its first slot is the one that refines the best point."""
 
-    name, adapter = "descent", staticmethod(descent_adapter)
+    name, adapter, serve = "descent", staticmethod(descent_adapter), serve_descent
     is_reused = is_batched = needs_first_values = True
 
     def __init__(self, context: Context, row: Row) -> None:
         super().__init__(context, row)
         self.best_start = RANDOM  # the kind that last set a record
         self.awaits_first_check = False
+        self.checked_at = 0  # the trials before the constraints' jac was last tested
         self.n_infeasible = 0  # of a fit's infeasible ends, when it last started from one
 
     def weight(self) -> float:
@@ -81,6 +101,9 @@ class Descent(Part):
         if context.box.n_integers:  # it cannot move them
             affordable = int(tuning.opening_share_if_mixed * context.gate.max_evals / dim)
             longest = min(longest, max(affordable, tuning.first_check + 1))
+        if context.gate.has_gradients or self._has_constraint_jac():  # its slices are short
+            has_ended = searcher is not None and searcher.is_finished
+            return 0 if has_ended or context.gate.n_tried >= longest * dim else evals
         if searcher is None:
             is_additive = context.landscape.is_additive
             self.awaits_first_check = not is_additive and self._may_meet_ripples()
@@ -96,6 +119,19 @@ class Descent(Part):
         # Do not switch to coordinate search while the best point is outside the sampling box.
         is_early = context.gate.n_tried < longest * dim
         return evals if is_early and context.gate.farthest_out()[0] > 0 else 0
+
+    def _has_constraint_jac(self) -> bool:
+        context, constraints = self.context, self.context.constraints
+        return constraints is not None and constraints.has_jac() and not context.gate.is_noisy
+
+    def _check_constraint_jacs(self) -> None:
+        """Drop the first that is refuted. The run takes one refutation at a time."""
+        context = self.context
+        self.checked_at = context.gate.n_tried
+        for constraint in context.constraints.parts if context.constraints else ():
+            if constraint.jac is not None and (refutation := refute_jac(context, constraint)):
+                constraint.jac, context.gate.refutation, self.checked_at = None, refutation, 0
+                return
 
     def _may_meet_ripples(self) -> bool:
         """From a random start, a descent that hardly moves should leave the turn to the model."""
@@ -131,6 +167,14 @@ class Descent(Part):
         context, searcher, fit = self.context, search.searcher, self.context.fit
         searcher.zooms = context.landscape.is_suspect() and not self.tuning.is_local
         searcher.tolerance = self.tuning.local_tolerance * self.tuning.is_local
+        if context.gate.has_gradients and context.constraints and not search.size:
+            limits = f"{self.tuning.most_for_sqp:,} variables and {self.tuning.most_constraints:,}"
+            reason = f"under constraints the gradient serves up to {limits} constraint values"
+            context.gate.refutation = Refutation(None, 0, reason)
+        if search.size and self._has_constraint_jac():
+            searcher.takes_jacobian = True
+            if not self.checked_at:
+                self._check_constraint_jacs()
         if fit is not None and self.is_due():
             self.n_infeasible, search.start = fit.n_infeasible, HOP
             searcher.start_from(np.array(fit.infeasible_end))
@@ -140,6 +184,10 @@ class Descent(Part):
         start_descent(context, search)
         if isinstance(searcher, QuasiNewton):
             searcher.is_patient = context.is_counting_minima()
+        elif not search.size:
+            is_patient = context.is_counting_minima()
+            searcher.slow_fall = self.tuning.patient_fall if is_patient else self.tuning.slow_fall
+        if not search.size:
             is_known = context.progress.is_polished and search.start != BEST
             searcher.known_value = context.progress.exact_value() if is_known else -math.inf
         is_drawn = search.start in (RANDOM, HOP, NEAR) and type(searcher) is Bfgs
@@ -170,7 +218,15 @@ class Descent(Part):
     def finish(self, search: Search, is_whole: bool) -> None:
         if search.slot == 0 and not is_whole:
             self.context.progress.note_polish(False)
+        has_moved = search.size and self.context.progress.improved_at > self.checked_at
+        if has_moved and self._has_constraint_jac():
+            self._check_constraint_jacs()
         super().finish(search, is_whole)
+
+    def most_searches(self, n_workers: float) -> float:
+        if self.context.gate.has_gradients:  # each has one point at a time
+            return min(n_workers, self.tuning.most_searches)
+        return super().most_searches(n_workers)
 
     def asynchronous_weight(self, active: list[Search]) -> float:
         """While the opening descent takes long steps, it has a worker for each variable."""

@@ -56,7 +56,7 @@ class NeighbourDescents(Part):
         return self.context.count_constraints()
 
     def build(self, number: int, size: int) -> DiscreteSearch:
-        descent = build_descent(self, size)
+        descent = build_descent(self, size, is_served=False)
         return DiscreteSearch(*self.arguments(descent.size), self.context.gate, descent)
 
     def start(self, search: Search) -> None:

@@ -173,6 +173,7 @@ class LevenbergMarquardt(Part):
         while searcher.awaits_jacobian:
             probes = self.context.gate.space.decode_rows(searcher.constraint_probes())
             values = constraints.evaluate(probes) if constraints and len(probes) else ()
+            self.context.gate.njev += 1
             searcher.take_jacobian(self.fitting.jacobian_in_box(searcher.point), values)
 
     def finish(self, search: Search, is_whole: bool) -> None:

@@ -71,7 +71,7 @@ class Part:
         """Start the searcher, and say in `search` what kind of start that was."""
 
     def serve(self, search: Search) -> None:
-        """In a fit, give a searcher that has stopped whatever it waits for."""
+        """Give a searcher that has stopped whatever it waits for."""
 
     def review(self, search: Search) -> None:
         """Read the searcher, after a slice or at its end."""

@@ -19,7 +19,12 @@ class CoordinateScan(Part):
         return self.context.landscape.is_additive and is_free and not is_spent
 
     def opening(self, evals: int) -> int:
-        return evals if self._is_promising() else 0
+        return evals if self._is_promising() and not self.context.gate.has_gradients else 0
+
+    def weight(self) -> float:
+        """With gradients it waits for its turn, since a few descents cost less than one pass."""
+        is_idle = self.context.gate.has_gradients and not self._is_promising()
+        return self.tuning.idle_scan_weight if is_idle else 1
 
     def plan(self) -> int:
         """Return the samples to keep of each variable."""

@@ -15,6 +15,7 @@ from .cma import CmaRestarts
 from .descent import Descent
 from .diagnostics import Additivity, FirstPoints, Probe, Repetition, SecondAdditivity, Valley
 from .discrete import DiscreteMoves, NeighbourDescents
+from .gradients import BasinHopping, GradientCheck
 from .marquardt import LevenbergMarquardt
 from .model import Model
 from .part import Part
@@ -47,7 +48,15 @@ ROWS = (
     Row(LevenbergMarquardt, "marquardt", Shares(13, 30), Shares(3, 3)),
 )
 
-
+# A run with gradients has these parts too, or these shares.
+_FOR_GRADIENTS = (
+    Row(GradientCheck),
+    Row(Descent, "quasi_newton", Shares(15, 15), Shares(3, 3)),
+    Row(AsinhDescent, "quasi_newton", Shares(8, 8), Shares(1, 1)),
+    Row(CoordinateScan, "scan", Shares(40, 40), Shares(0.01, 0.01)),
+    Row(BasinHopping, "quasi_newton", Shares(60, 40), Shares(8, 8)),
+)
+_NOT_FOR_GRADIENTS = (Surrogate, Valley)  # a few descents cost less, and tell more
 _NEVER = 1e99
 
 
@@ -60,6 +69,11 @@ class Table(NamedTuple):
     may_open: Sequence[type[Part]]
     may_be_due: Sequence[type[Part]]
     with_shares: Sequence[Row]
+
+
+def with_gradient_rows(rows: Sequence[Row]) -> list[Row]:
+    kept = [row for row in rows if row.part not in _NOT_FOR_GRADIENTS]
+    return list({row.part: row for row in (*kept, *_FOR_GRADIENTS)}.values())
 
 
 def tabulate(rows: Sequence[Row], is_fit: bool) -> Table:

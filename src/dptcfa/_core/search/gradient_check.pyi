@@ -1,0 +1,11 @@
+from ..base.box import Box
+from ..base.stream import Stream
+from ..engine.gate import Gate
+from .local import Local
+
+class DerivativeTest(Local):
+    is_refuted: bool
+    variable: int
+    given: float
+    found: float
+    def __init__(self, box: Box, parent: Stream, track: int, size: int, gate: Gate) -> None: ...
