@@ -187,8 +187,12 @@ class Run:
         are_useful = are_offered and box.n_integers < box.dim and not self.is_gradient_refuted
         if are_useful != gate.has_gradients and self.status is Status.RUNNING:
             self.recover()
-            x0, gate.has_gradients, self.asked = self.unevaluated_starts(), are_useful, (0, 0)
-            self.restart(list(self.populations().values()), x0 if x0 is None or len(x0) else None)
+            self._restart_with_gradients(are_useful)
+
+    def _restart_with_gradients(self, has_gradients: bool) -> None:
+        x0, self.gate.has_gradients, self.asked = self.unevaluated_starts(), has_gradients, (0, 0)
+        self.restart(list(self.populations().values()), x0 if x0 is None or len(x0) else None)
+        self._set_budget()
 
     def _note(self, sentence: str) -> None:
         if sentence not in self.notes:
@@ -200,8 +204,7 @@ class Run:
         gate, refutation = self.gate, self.gate.refutation
         gate.refutation = None
         self.is_gradient_refuted |= refutation.constraint is None
-        gate.has_gradients &= not self.is_gradient_refuted
-        self.restart(list(self.populations().values()))
+        self._restart_with_gradients(gate.has_gradients and not self.is_gradient_refuted)
         label = self._label(self.problem.columns()[refutation.variable])
         self._note(remark_on_refutation(refutation, label))
 
@@ -212,14 +215,18 @@ class Run:
                 self.restart(list(self.populations().values()))
             self.is_planning = False
 
+    def _set_budget(self) -> None:
+        limits = self.limits
+        self.gate.max_evals = limits.max_evals or self.schedule.cap(limits) or LARGEST_COUNT
+        if self.fitting is not None and limits.max_evals:
+            self.gate.max_evals -= self.fitting.reserve(limits.max_evals)
+
     def set_limits(self, limits: Limits) -> None:
         """Set or change the limits. A run that has ended goes on if they allow it."""
         self.limits = limits
-        self.gate.max_evals = limits.max_evals or self.schedule.cap(limits) or LARGEST_COUNT
+        self._set_budget()
         self.gate.has_budget = limits.max_evals is not None
         self.gate.is_unlimited = limits == NO_LIMITS
-        if self.fitting is not None and limits.max_evals:
-            self.gate.max_evals -= self.fitting.reserve(limits.max_evals)
         target = None if self.gate.is_noisy else limits.target  # one value proves nothing there
         self.gate.target = -math.inf if target is None else target
         self.status = Status.RUNNING

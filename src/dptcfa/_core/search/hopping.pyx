@@ -43,6 +43,7 @@ cdef class MinimaChain(Local):
     cdef bint moves_all           # in this hop
     cdef double[2] gain_rates     # by that flag
     cdef Py_ssize_t n_failures    # hops since it last moved
+    cdef readonly Py_ssize_t n_idle  # hops since it last set a record
 
     def __cinit__(self, *_args):
         self.descent = GradientDescent(self.box, self.stream, self.track, 1, self.gate)
@@ -58,6 +59,7 @@ cdef class MinimaChain(Local):
         state.reals("usual_rise", &self.usual_rise)
         state.flag("moves_all", &self.moves_all)
         state.reals("gain_rates", self.gain_rates, 2)
+        state.count("n_idle", &self.n_idle)
         if state.is_restoring:
             self.box.clip(self.x, 1)
         return state.count("n_failures", &self.n_failures)
@@ -100,6 +102,10 @@ cdef class MinimaChain(Local):
     cdef inline bint is_back(self) noexcept nogil:
         return self.distance_to(self.descent.x) < SAME_PLACE * self.reach
 
+    cdef inline bint has_set_record(self) noexcept nogil:
+        cdef double margin = SAME_VALUE * self.usual_rise
+        return self.descent.best.value < self.record.value - margin
+
     cdef void judge(self) noexcept nogil:
         cdef double rise = self.descent.best.value - self.best.value
         cdef bint is_same = fabs(rise) <= SAME_VALUE * self.usual_rise or self.is_back()
@@ -111,6 +117,7 @@ cdef class MinimaChain(Local):
             self.usual_rise *= 1.22 if rise > self.usual_rise else 1 / 1.22
             self.usual_rise = self.usual_rise or rise
         self.n_failures += 1
+        self.n_idle = 0 if self.has_set_record() else self.n_idle + 1
         if rise <= 0 or (self.descent.best.value <= self.descent.rival_value and not is_same):
             self.best, self.n_failures = self.descent.best, self.n_failures * is_same
             self.kernels.copy(self.x, self.descent.x, self.stride)
@@ -124,7 +131,7 @@ cdef class MinimaChain(Local):
 
     cdef bint take(self) noexcept nogil:
         cdef bint ends_iteration = self.descent.take()
-        if self.descent.best.value < self.record.value - SAME_VALUE * self.usual_rise:
+        if self.has_set_record():
             self.descent.least_gap = LEAST_GAP_IF_RECORD * self.usual_rise
         elif ends_iteration and self.descent.best.value > self.best.value and self.is_back():
             self.descent.finish(False)

@@ -58,7 +58,11 @@ class PortfolioSchedule(Schedule):
     def cap(self, limits: Limits) -> int | None:
         tuning, is_noisy = self.context.tuning, self.noise is not None and limits.target is None
         each = tuning.noisy_most_evals if is_noisy else tuning.most_evals
-        return each * self.context.dim if limits.max_time is None else None
+        most = each * self.context.dim
+        if self.gate.has_gradients and limits.target is None:
+            fixed, each = tuning.most_evals_with_gradients
+            most = min(most, fixed + each * self.context.dim)
+        return most if limits.max_time is None else None
 
     def start(self, known: Swarm | None) -> None:
         (self.noise or self.scheduler).start(known)

@@ -60,7 +60,9 @@ class Tuning(NamedTuple):
 
     # Gradients.
     first_gradient_check: int = 30  # evaluations, unless the first descent ends before
-    idle_scan_weight: float = 0.005  # on its share, unless the objective is additive
+    most_evals_with_gradients: tuple[int, int] = (100_000, 20)  # so many, and so many x D
+    idle_hops: int = 50  # with no record, which halve basin hopping's share
+    idle_scan_weight: float = 0.01  # on its share, unless the objective is additive
     slow_fall: float = 1e-3  # of a step, over the gap to the best value; three end a descent
     patient_fall: float = 1e-7  # the same, while minima are being counted
 

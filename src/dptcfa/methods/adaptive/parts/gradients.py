@@ -1,5 +1,6 @@
 """The parts that only a run with gradients has."""
 
+import math
 from typing import TYPE_CHECKING
 
 from ...schedule import Refutation
@@ -49,10 +50,14 @@ class GradientCheck(Part):
 class BasinHopping(Part):
     name = "hopping"
     is_reused = is_batched = needs_first_values = True
+    has_fresh_lead = False  # on ripples it sets many small records, and would starve the others
 
     def weight(self) -> float:
         """Under constraints the descent's own restarts take its place."""
-        return self.context.constraints is None and self.context.gate.score[1] < float("inf")
+        context, chain = self.context, self.context.searcher(BasinHopping)
+        if context.constraints is not None or context.gate.score[1] == math.inf:
+            return 0
+        return 1 if chain is None else 1 / (1 + float(chain.n_idle) / self.tuning.idle_hops)
 
     def build(self, number: int, size: int) -> "MinimaChain":
         from ...._core.search.hopping import MinimaChain

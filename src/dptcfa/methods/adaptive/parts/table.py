@@ -51,10 +51,10 @@ ROWS = (
 # A run with gradients has these parts too, or these shares.
 _FOR_GRADIENTS = (
     Row(GradientCheck),
-    Row(Descent, "quasi_newton", Shares(15, 15), Shares(3, 3)),
-    Row(AsinhDescent, "quasi_newton", Shares(8, 8), Shares(1, 1)),
-    Row(CoordinateScan, "scan", Shares(40, 40), Shares(0.01, 0.01)),
-    Row(BasinHopping, "quasi_newton", Shares(60, 40), Shares(8, 8)),
+    Row(Descent, "quasi_newton", Shares(3, 2), Shares(1, 1)),
+    Row(Model, "covariance", Shares(10, 10), Shares(0.6, 0.1)),
+    Row(CoordinateScan, "scan", Shares(15, 15), Shares(0.01, 0.01)),
+    Row(BasinHopping, "quasi_newton", Shares(22, 10), Shares(5, 3)),
 )
 _NOT_FOR_GRADIENTS = (Surrogate, Valley)  # a few descents cost less, and tell more
 _NEVER = 1e99
