@@ -1,4 +1,8 @@
-"""Problems for gradients.py, written in JAX. Each returns a function, its bounds and a start."""
+"""Problems for gradients.py, written in JAX.
+
+Each returns a function, its bounds and a start; a rugged one, in place of the start, whether it has
+lower values outside its bounds.
+"""
 
 import jax
 import jax.numpy as jnp
@@ -161,7 +165,7 @@ def lennard_jones(dim, rng):
         attraction = distances(x) ** -6
         return 4 * attraction @ (attraction - 1)
 
-    return energy, [(-2.5, 2.5)] * dim, None
+    return energy, [(-2.5, 2.5)] * dim, False
 
 
 def thomson(dim, rng):
@@ -171,7 +175,7 @@ def thomson(dim, rng):
         points = x.reshape(-1, 3)
         return (1 / distances(points / jnp.linalg.norm(points, axis=1, keepdims=True))).sum()
 
-    return energy, [(-1, 1)] * dim, None
+    return energy, [(-1, 1)] * dim, False
 
 
 def mixture(dim, rng):
@@ -183,7 +187,7 @@ def mixture(dim, rng):
         squares = ((data[:, np.newaxis] - x.reshape(-1, 2)) ** 2).sum(axis=2)
         return -jax.nn.logsumexp(-0.5 * squares, axis=1).sum()
 
-    return loss, [(-20, 20)] * dim, None
+    return loss, [(-20, 20)] * dim, False
 
 
 def tones(dim, rng):
@@ -194,7 +198,7 @@ def tones(dim, rng):
         return x[::3] @ jnp.sin(jnp.outer(x[1::3], times) + x[2::3, np.newaxis])
 
     data = signal(rng.uniform(*np.transpose(bounds))) + 0.1 * rng.normal(size=200)
-    return (lambda x: ((signal(x) - data) ** 2).sum()), bounds, None
+    return (lambda x: ((signal(x) - data) ** 2).sum()), bounds, True
 
 
 def linkage(dim, rng):
@@ -207,7 +211,7 @@ def linkage(dim, rng):
         nearness = jnp.exp(-0.2 * ((joints[:, np.newaxis] - obstacles) ** 2).sum(axis=2))
         return ((joints[-1] - 0.4 * dim) ** 2).sum() + 10 * nearness.sum() + x[1:] @ x[1:]
 
-    return cost, [(-np.pi, np.pi)] * dim, None
+    return cost, [(-np.pi, np.pi)] * dim, False
 
 
 def schwefel(dim, rng):
@@ -216,7 +220,7 @@ def schwefel(dim, rng):
     return (
         lambda x: -(signs * x) @ jnp.sin((x * x + 1e-9) ** 0.25),
         [(-500, 500)] * dim,
-        None,
+        True,
     )
 
 

@@ -3,8 +3,8 @@
     python benchmarks/gradients.py [local] [constrained] [rugged]
 
 `local` and `constrained` make one descent from the same start, with every default. `rugged` counts
-the calls to come within 1e-3 of the least value that any run has found; a miss counts as twice the
-budget. JAX compiles each function and its gradient before any timing.
+the calls to come within 1e-3 of the least value of a pilot run by each solver; a miss counts as
+twice the budget. JAX compiles each function and its gradient before any timing.
 """
 
 import argparse
@@ -33,11 +33,12 @@ class Counted:
     """A function and its gradient, which keeps its values."""
 
     def __init__(self, fun, start):
-        self.both, self.values, self.budget = jax.jit(jax.value_and_grad(fun)), [], np.inf
+        self.both, self.values = jax.jit(jax.value_and_grad(fun)), []
+        self.budget, self.target = np.inf, -np.inf
         self(start)
 
     def __call__(self, x):
-        if len(self.values) >= self.budget:
+        if len(self.values) >= self.budget or (self.values and self.values[-1] <= self.target):
             raise SpentError
         value, gradient = self.both(x)
         self.values.append(float(value))
@@ -108,10 +109,13 @@ def constrained():
 
 
 def hops(fun, bounds, budget, seed):
-    """Its steps suit the box, and it starts in the middle half, as ours does."""
+    """Its steps suit the box, and it starts in the middle half, as ours does.
+
+    It gets the bounds only if it must. With them, L-BFGS-B's first step is often far too long.
+    """
     low, high = np.transpose(bounds)
     start = low + (high - low) * np.random.default_rng(seed).uniform(0.25, 0.75, len(low))
-    descent = {"jac": True, "method": "L-BFGS-B", "bounds": bounds}
+    descent = {"jac": True, "method": "L-BFGS-B", "bounds": bounds if fun.needs_bounds else None}
     step = 0.1 * np.mean(high - low)
     optimize.basinhopping(fun, start, budget, stepsize=step, minimizer_kwargs=descent, rng=seed)
 
@@ -146,22 +150,20 @@ SOLVERS = {
 
 
 def rugged(n_seeds=10, budget=20_000):
+    def run(solve, seed):
+        fun.values = []
+        with contextlib.suppress(SpentError):
+            solve(fun, bounds, budget, seed)
+        return np.nanmin(fun.values), fun.calls_to(fun.target) or 2 * budget
+
     row("Problem", "D", *SOLVERS)
-    table = []
+    table, solvers = [], SOLVERS.values()
     for make, dim in RUGGED:
-        fun, bounds, _ = make(dim, np.random.default_rng(0))
-        fun, runs = Counted(fun, np.linspace(0, 1, dim)), []
-        fun.budget = budget
-        for solve in SOLVERS.values():
-            for seed in range(n_seeds):
-                fun.values = []
-                with contextlib.suppress(SpentError):
-                    solve(fun, bounds, budget, seed)
-                runs.append(fun.values)
-        least, costs = min(map(np.nanmin, runs)), []
-        for fun.values in runs:
-            costs.append(fun.calls_to(least + 1e-3) or 2 * budget)
-        costs = np.reshape(costs, (len(SOLVERS), n_seeds))
+        fun, bounds, needs_bounds = make(dim, np.random.default_rng(0))
+        fun = Counted(fun, np.linspace(0, 1, dim))
+        fun.budget, fun.needs_bounds = budget, needs_bounds
+        fun.target = min(run(solve, n_seeds)[0] for solve in solvers) + 1e-3
+        costs = np.array([[run(solve, seed)[1] for seed in range(n_seeds)] for solve in solvers])
         table.append(geometric_mean(costs.T))
         solved = (costs <= budget).sum(axis=1)
         row(make.__name__, dim, *map("{:,.0f} ({})".format, table[-1], solved))

@@ -195,7 +195,7 @@ cdef class GradientDescent(Local):
         if self.n_small + 1 < MAX_SMALL_STEPS:
             self.n_small += 1
             self.open_line()
-        elif self.gap(self.best) <= 0 and self.needs_rescaling():
+        elif self.n_steps and self.gap(self.best) <= 0 and self.needs_rescaling():
             self.reset()  # the best point has yet to be seen on its own scale
         else:
             self.has_stalled |= self.tries > ROUGH
