@@ -77,6 +77,16 @@ def test_a_slope_to_infinity_is_no_success():
     assert (result.status, result.success) == (Status.DIVERGED, False)
 
 
+@pytest.mark.parametrize("has_gradient", [False, True])
+def test_nor_is_one_that_falls_until_it_underflows(has_gradient):
+    def fun(x):
+        return np.exp(-x).sum(), -np.exp(-x)
+
+    options = {"jac": has_gradient, "x0": [1], "method": "local", "rng": 0}
+    result = minimize(fun if has_gradient else value_of(fun), [(0, None)], **options)
+    assert result.status is Status.DIVERGED
+
+
 def test_a_descent_that_a_kink_has_stopped_says_so():
     def kinked(x):
         rise = x[1:] - x[:-1] ** 2
@@ -86,6 +96,15 @@ def test_a_descent_that_a_kink_has_stopped_says_so():
     for seed in range(20):
         result = descend(kinked, [(-2, 2)] * 6, np.random.default_rng(seed).uniform(-1, 1, 6))
         assert result.fun < 1e-4 or "stalled" in result.message
+
+
+@pytest.mark.parametrize("start", [5, 30])
+def test_a_plateau_is_not_called_a_minimum(start):
+    def well(x):
+        return 1 - np.exp(-x @ x), 2 * x * np.exp(-x @ x)
+
+    result = descend(well, [(-50, 50)] * 3, [start] * 3)
+    assert result.fun < 1e-9 or "x lies on a plateau" in result.message
 
 
 def test_a_start_on_a_maximum_is_left():

@@ -23,6 +23,7 @@ _ROWS = [row for row in ROWS if row.part in (Repetition, Probe, Descent, Levenbe
 _TABLES = tabulate(_ROWS, is_fit=False), tabulate(_ROWS, is_fit=True)
 _WITH_GRADIENTS = for_gradients(_TUNING), tabulate([*_ROWS, Row(GradientCheck)], is_fit=False)
 _FAR = 1e3  # widths of the sampling box
+_TINY = 1e-290  # a value, below which a descent can no longer tell a gain from rounding
 
 
 class AfterOneDescent:
@@ -33,12 +34,15 @@ class AfterOneDescent:
 
     def _is_at_minimum(self) -> bool:
         context, descent = self._context, self._context.searcher(Descent)
-        if context.gate.farthest_out()[0] > _FAR:
+        has_underflowed = 0 < abs(context.gate.score[1]) < _TINY
+        if context.gate.farthest_out()[0] > (0 if has_underflowed else _FAR):
             return False
         if context.leading_fit():
             return True
         is_settled = descent is not None and descent.is_finished and descent.has_settled
-        return is_settled and context.progress.is_polished
+        check = context.searcher(GradientCheck)  # a slope of 0 may also be a plateau's
+        is_flat = check is not None and check.score == context.gate.score
+        return is_settled and context.progress.is_polished and not is_flat
 
     def next_step(self, limits: Limits) -> type[Part] | Status:
         context, descent = self._context, self._context.searcher(Descent)
