@@ -73,7 +73,7 @@ typedef struct {
                     const dp_box *box);
 
     void (*fly)(double *out, double *n_moved, const dp_flight *flights, ptrdiff_t n_flights,
-                dp_lanes *lanes, const dp_box *box, const dp_box *sampling);
+                dp_lanes *lanes, const dp_box *box);
     void (*fold)(double *out, const double *mean, const double *scale, const double *step,
                  double margin, const dp_box *box);
 

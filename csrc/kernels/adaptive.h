@@ -4,11 +4,11 @@ static const double ordinals[DP_LANES] = {1, 2, 3, 4, 5, 6, 7, 8};
 
 /* A firefly's move, x + beta (brighter - x) + factor (c - d). Returns how many coordinates moved.
  *
- * Coordinate j moves with probability rate chances[j]. If that takes it out of the box, it is drawn
- * anew in `sampling`, or without one it goes halfway to the bound.
+ * Coordinate j moves with probability rate chances[j]. If that takes it out of the box, it goes
+ * halfway to the bound.
  */
 INLINE double fly_one(double *out, const dp_flight f, const dp_flight next, dp_lanes *lanes,
-                      const dp_box box, const dp_box *sampling) {
+                      const dp_box box) {
     const vec middle = v_set(0.5 * (f.before + f.end) + 1), reach = v_set(0.5 * (f.end - f.before));
     vec n_moved = v_set(0.0), from_middle[PARTS];
     DP_UNROLL for (int p = 0; p < PARTS; p++)
@@ -31,11 +31,7 @@ INLINE double fly_one(double *out, const dp_flight f, const dp_flight next, dp_l
         vec inside = v_min(v_max(x, low), high);
         vmask is_out = v_differ(x, inside);
         if (WIDTH == 8 || v_any(is_out)) { /* with masks, doing it costs less than asking */
-            /* The lower bits of the same draw, since every path must draw equally often. */
-            unit = v_scale(0x1p16, unit);
-            x = sampling ? v_line(v_load(sampling->low + j), v_sub(unit, v_floor(unit)),
-                              v_load(sampling->width + j))
-                     : v_line(here, v_set(0.5), v_sub(inside, here));
+            x = v_line(here, v_set(0.5), v_sub(inside, here));
             inside = v_select(is_out, v_min(v_max(x, low), high), inside);
         }
         v_store(out + j, inside);
@@ -45,12 +41,12 @@ INLINE double fly_one(double *out, const dp_flight f, const dp_flight next, dp_l
 
 /* Those moves, for a row each. */
 KERNEL void fly(double *out, double *n_moved, const dp_flight *flights, ptrdiff_t n_flights,
-                dp_lanes *lanes, const dp_box *bounds, const dp_box *sampling) {
+                dp_lanes *lanes, const dp_box *bounds) {
     const dp_box box = *bounds;
     dp_lanes own = *lanes; /* which no store to `out` can touch, so it stays in registers */
     for (ptrdiff_t i = 0; i < n_flights; i++) {
         const dp_flight *next = flights + i + (i + 1 < n_flights);
-        n_moved[i] = fly_one(out + i * box.stride, flights[i], *next, &own, box, sampling);
+        n_moved[i] = fly_one(out + i * box.stride, flights[i], *next, &own, box);
     }
     *lanes = own;
 }

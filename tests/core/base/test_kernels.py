@@ -168,19 +168,13 @@ def advance(call, b):
 def fly(call, b):
     chances = b.row(0, 2)
     rows = (row.ctypes.data for row in (b.x, b.y, b.c, b.d, chances))
-    flight, outs, expected = Flight(*rows, 0.4, 0.9, 0.7, b.dim - 4, b.dim - 1), [], []
-    n_moved = np.zeros(1)
-    for sampling in (None, b.box):
-        call(b.out, n_moved, flight, 1, b.lanes, b.box, sampling)
-        outs.append(b.out.copy())
-        units = b.units()
-        moves = units < 0.7 * chances
-        moves[max(b.dim - 3, 0) : b.dim - 1] = True
-        moved = np.where(moves, b.x + 0.4 * (b.y - b.x) + 0.9 * (b.c - b.d), b.x)
-        halfway, anew = (b.x + b.clip(moved)) / 2, b.low + units * 2**16 % 1 * b.width
-        expected.append(np.where(b.clip(moved) == moved, moved, anew if sampling else halfway))
-        assert n_moved[0] == moves.sum()
-    return np.array(outs), expected
+    flight, n_moved = Flight(*rows, 0.4, 0.9, 0.7, b.dim - 4, b.dim - 1), np.zeros(1)
+    call(b.out, n_moved, flight, 1, b.lanes, b.box)
+    moves = b.units() < 0.7 * chances
+    moves[max(b.dim - 3, 0) : b.dim - 1] = True
+    moved = np.where(moves, b.x + 0.4 * (b.y - b.x) + 0.9 * (b.c - b.d), b.x)
+    assert n_moved[0] == moves.sum()
+    return b.out, np.where(b.clip(moved) == moved, moved, (b.x + b.clip(moved)) / 2)
 
 
 @case

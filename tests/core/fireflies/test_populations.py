@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from alone import Rig
+from alone import Rig, rotation
 
 from dptcfa._core.fireflies.populations import Ring, ScaleFree
 from dptcfa.methods.adaptive.parts.populations import scale_free_links
@@ -44,13 +44,27 @@ def test_the_hubs_hold_the_best_of_the_ring_and_both_shrink_to_the_horizon(seed)
         before = np.sort(values(ring.best_ones))
         rig.step(ring)
         best = np.sort(values(ring.best_ones))
-        assert ring.n_known == len(best) == 5 + int(55 * ring.n_left / 1200)
+        assert ring.n_known == len(best) == 5 + int(55 * np.sqrt(ring.n_left / 1200))
         assert (best <= before[: len(best)]).all()
         assert best[0] == rig.gate.best_value
         for population in (ring, ring.best_ones):
             assert list(map(bowl, population.members()[0])) == list(values(population))
     assert 1200 <= rig.gate.nfev < 1206
     assert rig.gate.best_value < 3  # of 140 at a random point
+
+
+@each_seed
+def test_a_ring_gathers_among_deep_ripples_and_does_not_stagnate(seed):
+    axes = rotation(20, seed)
+
+    def rastrigin(x):
+        z = axes @ (x - np.linspace(-3, 3, 20))
+        return z @ z + 10 * (1 - np.cos(2 * np.pi * z)).sum()
+
+    rig = Rig(rastrigin, [(-5, 5)] * 20, seed)
+    ring = make_ring(rig, 200)
+    ring.start(range(20), 30_000)
+    assert rig.run(ring, 30_000) < 15  # a stagnant ring ends near 80
 
 
 def test_a_ring_on_some_variables_holds_the_others_at_the_best_point():

@@ -280,8 +280,8 @@ cdef enum:
     IS_MOVE, RATE                 # the notes of both
     MOVER = 2                     # then the scale-free population's
     FACTOR = 3
-    START_VIOLATION = 2           # or the ring's
-    START_VALUE = 3
+    RIVAL_VIOLATION = 2           # or the ring's
+    RIVAL_VALUE = 3
 
 
 @cython.final
@@ -341,18 +341,18 @@ cdef class RingAdapter(Adapter):
         if state.is_restoring:
             self.ring.box.clip(self.ring.trials, self.n_arrived)
         state.reals("rates", self.ring.rates, self.n_arrived)
-        describe_scores(state, "starts", self.ring.starts, self.n_arrived)
+        describe_scores(state, "to_beat", self.ring.to_beat, self.n_arrived)
         return describe_scores(state, "scores", self.ring.trial_scores, self.n_arrived)
 
     cdef bint emit(self) noexcept nogil:
         cdef Py_ssize_t row = self.n_arrived
-        cdef Score start
+        cdef Score rival
         self.notes[IS_MOVE] = self.ring.n_known > 0
         if self.notes[IS_MOVE]:
             self.ring.move(row, row + 1)
-            start = self.ring.scores[self.ring.movers[row]]
+            rival = self.ring.scores[self.ring.rivals[row]]
             self.notes[RATE] = self.ring.rates[row]
-            self.notes[START_VIOLATION], self.notes[START_VALUE] = start.violation, start.value
+            self.notes[RIVAL_VIOLATION], self.notes[RIVAL_VALUE] = rival.violation, rival.value
         else:
             self.ring.scatter(row, row + 1)
         self.offer(self.ring.trial(row))
@@ -364,7 +364,7 @@ cdef class RingAdapter(Adapter):
             return False
         self.ring.kernels.copy(self.ring.trial(row), self.point, self.ring.stride)
         self.ring.trial_scores[row], self.ring.rates[row] = score, self.notes[RATE]
-        self.ring.starts[row] = Score(self.notes[START_VIOLATION], self.notes[START_VALUE])
+        self.ring.to_beat[row] = Score(self.notes[RIVAL_VIOLATION], self.notes[RIVAL_VALUE])
         self.n_arrived += 1
         if self.n_arrived < (self.ring.n_known or self.ring.size):
             return False

@@ -55,7 +55,7 @@ cdef extern from "dptcfa.h" nogil:
 
         void fly(
             double* out, double* n_moved, const dp_flight*, Py_ssize_t n_flights, dp_lanes*,
-            const dp_box*, const dp_box*
+            const dp_box*
         ) nogil
         void count_below(double* out, row x, Py_ssize_t stride) nogil
         void fold(double* out, row mean, row scale, row step, double margin, const dp_box*) nogil

@@ -75,20 +75,20 @@ cdef class Ring(Swarm):
     cdef double[N_MEMORIES] rate_memory
     cdef Py_ssize_t next_memory
 
-    cdef Py_ssize_t* movers       # for each trial
-    cdef Score* starts            # the mover's score
+    cdef Py_ssize_t* rivals       # for each trial
+    cdef Score* to_beat           # the rival's score
     cdef double* rates            # the share of the variables that it moved
-    cdef double* factors
+    cdef double* deviations       # normal ones, for the rates
     cdef Py_ssize_t* successes
 
     cdef void scatter(self, Py_ssize_t first, Py_ssize_t end) noexcept nogil
     # Fills some rows of `trials` with moves.
     cdef void move(self, Py_ssize_t first, Py_ssize_t end) noexcept nogil
     cdef void plan(
-        self, dp_flight* flights, Py_ssize_t first, Py_ssize_t count, const double* factors,
-        const double* deviations, Py_ssize_t n_hubs
+        self, dp_flight* flights, Py_ssize_t first, Py_ssize_t count, double factor,
+        const double* deviations
     ) noexcept nogil
-    # Takes the trials, given their `starts`.
+    # Takes the trials, given the scores that they had `to_beat`.
     cdef void close_generation(self) noexcept nogil
     cdef Py_ssize_t learn(self) noexcept nogil
     cdef void shrink(self) noexcept nogil

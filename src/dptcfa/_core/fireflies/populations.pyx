@@ -2,11 +2,11 @@
 
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport uint64_t
 
 from ..base.component cimport State
-from ..base.kernels cimport clamp, dp_below, dp_exp, dp_unit, padded
+from ..base.kernels cimport clamp, dp_below, dp_exp, dp_log, dp_unit, padded
 from ..base.score cimport darkest, describe_scores, is_brighter, merge_by_score, sort_by_score
 from ..base.stream cimport choose, other_than, other_than_both
 
@@ -150,7 +150,7 @@ cdef class ScaleFree(Swarm):
                 n_used += self.plan(flights + k, first + k, i, drawn + n_used)
             self.stream.skip(n_used)
             self.kernels.fly(
-                self.trial(first), n_moved, flights, n, &self.stream.lanes, &self.box.bounds, NULL
+                self.trial(first), n_moved, flights, n, &self.stream.lanes, &self.box.bounds
             )
             first += n
 
@@ -235,12 +235,19 @@ cdef class ScaleFree(Swarm):
 
 
 cdef double REACH = 0.25      # of a neighbourhood to each side, as a share of the ring
+cdef double PULL = 0.73       # beta over F; with more the ring gathers before it finds a funnel
+# With no successes F is this over the sixth root of the number of variables, since among many
+# only short steps succeed. The ring then contracts, until the ripples no longer hide the slope.
+cdef double FACTOR_OF_ONE = 0.48
+cdef double LEAST_FACTOR = 0.22  # that of 100 variables; with less the ring collapses on a slope
+cdef double FACTOR_RANGE = 0.41  # that success adds, so that the ring keeps up with a valley
+cdef double RATE_BIAS = 0.02  # moves of few variables succeed by refining a ripple, which misleads
 cdef double RING_COLLAPSED = 1e-5  # the extent below which a local search is quicker
 cdef double HOPELESS = 1e-3   # the spread of the values, as a share of the gap to the best so far
 
 cdef enum:
     FEWEST = N_LINKS + 1
-    MOST_RING_DRAWS = 9  # for a move
+    RING_DRAWS = 8  # for a move
 
 
 cdef inline Py_ssize_t brighter_of(const Score* scores, Py_ssize_t i, Py_ssize_t k) noexcept nogil:
@@ -260,13 +267,16 @@ cdef class Ring(Swarm):
     """The population on a ring, which holds the newest successes, beside a scale-free one of the
     best.
 
-    A firefly moves by F (hub - x) + F (neighbour - other): the hub and the other are of the scale-
-    free population, and the neighbour is a bright one on the ring. A move that is no worse than its
-    start takes the next place around the ring, even from a brighter firefly, and is merged into the
-    scale-free population. Both shrink to a few fireflies over a horizon that is set at the start.
+    A firefly moves by beta (hub - x) + F (neighbour - other): the hub and the other are of the
+    scale-free population, and the neighbour is a bright one on the ring. The move succeeds if it is
+    no worse than its rival, the dimmer of its start and another neighbour. Against its start alone
+    it would seldom succeed once that lies deep in a ripple, and the ring would stagnate.
 
-    That pairing, and how F, CR and the number of hubs follow success, are from Stanovov and
-    Semenkin's L-SRTDE.
+    A success takes the next place around the ring, even from a brighter firefly, and is merged into
+    the scale-free population. Both shrink to a few fireflies, as the root of what is left of a
+    horizon that is set at the start.
+
+    That pairing, and how F and CR follow success, are from Stanovov and Semenkin's L-SRTDE.
     """
 
     def __cinit__(
@@ -282,10 +292,10 @@ cdef class Ring(Swarm):
         self.least_batch = least_batch
         self.chances = self.new_reals(self.stride)
         self.variables = self.new_indices(self.box.dim)
-        self.movers = self.new_indices(size)
+        self.rivals = self.new_indices(size)
         self.rates = self.new_reals(padded(size))
-        self.factors = self.new_reals(2 * padded(size))
-        self.starts = <Score*> self.allocate(size, sizeof(Score))
+        self.deviations = self.new_reals(padded(size))
+        self.to_beat = <Score*> self.allocate(size, sizeof(Score))
         self.successes = self.new_indices(size)
         self.success_rate = 0.5
         for k in range(N_MEMORIES):
@@ -308,7 +318,7 @@ cdef class Ring(Swarm):
         state.reals("success_rate", &self.success_rate)
         state.reals("rate_memory", self.rate_memory, N_MEMORIES)
         state.count("next_memory", &self.next_memory, N_MEMORIES - 1)
-        state.indices("movers", self.movers, self.n_trials, self.size)
+        state.indices("rivals", self.rivals, self.n_trials, self.size)
         return state.reals("rates", self.rates, self.n_trials)
 
     def start(self, variables, Py_ssize_t horizon):
@@ -338,23 +348,18 @@ cdef class Ring(Swarm):
     cdef void move(self, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
         cdef dp_flight[N_FLIGHTS] flights
         cdef Py_ssize_t k, n, count = end - first
-        cdef double* deviations = self.factors + padded(count)  # of the rates
-        # Where few moves succeed, steps are short and many hubs attract.
-        cdef double fall = dp_exp(-10 * self.success_rate)
-        cdef double factor = 0.43 + 0.27 * (1 - fall) / (1 + fall)  # tanh(5 success_rate)
-        cdef double share = min(1.75 * dp_exp(-7 * self.success_rate), 1)
-        cdef Py_ssize_t n_hubs = max(<Py_ssize_t> (share * self.n_known), 2)
-        self.kernels.normal(self.factors, &self.stream.lanes, padded(count))
-        self.kernels.normal(deviations, &self.stream.lanes, padded(count))
-        for k in range(count):
-            self.factors[k] = factor + 0.02 * self.factors[k]
+        cdef double fall = dp_exp(-9 * self.success_rate)
+        cdef double factor = FACTOR_OF_ONE * dp_exp(-dp_log(self.n_variables) / 6)
+        factor = max(factor, LEAST_FACTOR)
+        factor += FACTOR_RANGE * (1 - fall) / (1 + fall)  # tanh(4.5 success_rate)
+        self.kernels.normal(self.deviations, &self.stream.lanes, padded(count))
         k = 0
         while k < count:
             n = min(count - k, <Py_ssize_t> N_FLIGHTS)
-            self.plan(flights, first + k, n, self.factors + k, deviations + k, n_hubs)
+            self.plan(flights, first + k, n, factor, self.deviations + k)
             self.kernels.fly(
                 self.trial(first + k), self.rates + first + k, flights, n, &self.stream.lanes,
-                &self.box.bounds, &self.box.sampling,
+                &self.box.bounds,
             )
             k += n
         for k in range(first, end):
@@ -369,43 +374,40 @@ cdef class Ring(Swarm):
                     self.box.set(self.trial(row), j, self.gate.best_point[j])
 
     cdef void plan(
-        self, dp_flight* flights, Py_ssize_t first, Py_ssize_t count, const double* factors,
-        const double* deviations, Py_ssize_t n_hubs
+        self, dp_flight* flights, Py_ssize_t first, Py_ssize_t count, double factor,
+        const double* deviations
     ) noexcept nogil:
-        cdef uint64_t[MOST_RING_DRAWS * N_FLIGHTS] drawn
-        cdef const uint64_t* bits = drawn
-        cdef Py_ssize_t k, i, c, third, end, hub, surely, n = self.n_known, stride = self.stride
+        cdef uint64_t[RING_DRAWS * N_FLIGHTS] drawn
+        cdef const uint64_t* bits
+        cdef Py_ssize_t k, i, c, rival, end, hub, surely, n = self.n_known, stride = self.stride
         cdef Py_ssize_t reach = max(<Py_ssize_t> (REACH * n), 2)
-        cdef bint has_third
         cdef dp_flight* flight
-        self.kernels.foresee(drawn, self.stream.counter, padded(MOST_RING_DRAWS * count))
+        self.kernels.foresee(drawn, self.stream.counter, RING_DRAWS * count)
+        self.stream.skip(RING_DRAWS * count)
         for k in range(count):
-            flight = flights + k
-            i = self.movers[first + k] = dp_below(bits[0], n)
+            flight, bits = flights + k, drawn + RING_DRAWS * k
+            i = dp_below(bits[0], n)
             c = neighbour(bits[1], i, reach, n)
             c = brighter_of(self.scores, c, neighbour(bits[2], i, reach, n))
-            has_third, third = not bits[3] >> 63, neighbour(bits[4], i, reach, n)
-            c = brighter_of(self.scores, c, choose(has_third, third, c))
-            bits += 4 + has_third
-            # Either end of a link among the brightest nodes, so each counts by its degree.
-            end = dp_below(bits[0], 2 * N_LINKS * n_hubs)
+            rival = neighbour(bits[3], i, reach, n)
+            self.rivals[first + k] = i + rival - brighter_of(self.scores, i, rival)
+            # Either end of a link, so each node counts by its degree.
+            end = dp_below(bits[4], 2 * N_LINKS * n)
             hub = choose(end & 1, self.best_ones.links[end >> 1], <size_t> end // (2 * N_LINKS))
             flight.x, flight.c = self.positions + i * stride, self.positions + c * stride
             flight.brighter = self.best_ones.ranked(hub)
-            flight.d = self.best_ones.position(dp_below(bits[1], n))
-            flight.beta = flight.factor = factors[k]
+            flight.d = self.best_ones.position(dp_below(bits[5], n))
+            flight.beta, flight.factor = PULL * factor, factor
             flight.chances = self.chances
-            flight.rate = self.rate_memory[dp_below(bits[2], N_MEMORIES)]
+            flight.rate = self.rate_memory[dp_below(bits[6], N_MEMORIES)] + RATE_BIAS
             flight.rate = clamp(flight.rate + 0.05 * deviations[k], 1e-3, 1)
-            surely = self.variables[dp_below(bits[3], self.n_variables)]
+            surely = self.variables[dp_below(bits[7], self.n_variables)]
             flight.before, flight.end = surely - 1, surely + 1
-            bits += 4
-        self.stream.skip(bits - <const uint64_t*> drawn)
 
     cdef bint take(self) noexcept nogil:
         cdef Py_ssize_t row
         for row in range(self.n_trials if self.n_known else 0):
-            self.starts[row] = self.scores[self.movers[row]]
+            self.to_beat[row] = self.scores[self.rivals[row]]
         self.close_generation()
         return True
 
@@ -429,16 +431,16 @@ cdef class Ring(Swarm):
         self.judge()
 
     cdef Py_ssize_t learn(self) noexcept nogil:
-        """List the trials that are no worse than their starts, and return their number."""
+        """List the trials that are no worse than their rivals, and return their number."""
         cdef Py_ssize_t k, row, n_successes = 0
         cdef double gain, rates = 0, squares = 0
         cdef Score old, new
         for row in range(self.n_trials):
             self.successes[n_successes] = row
-            n_successes += not is_brighter(self.starts[row], self.trial_scores[row])
+            n_successes += not is_brighter(self.to_beat[row], self.trial_scores[row])
         for k in range(n_successes):
             row = self.successes[k]
-            old, new = self.starts[row], self.trial_scores[row]
+            old, new = self.to_beat[row], self.trial_scores[row]
             gain = old.violation - new.violation if old.violation else old.value - new.value
             if gain < INFINITY:
                 rates += gain * self.rates[row]
@@ -453,7 +455,7 @@ cdef class Ring(Swarm):
     cdef void shrink(self) noexcept nogil:
         cdef double share_left = clamp(<double> self.n_left / self.horizon, 0, 1)
         cdef Py_ssize_t dimmest
-        cdef Py_ssize_t n_kept = FEWEST + <Py_ssize_t> (share_left * (self.size - FEWEST))
+        cdef Py_ssize_t n_kept = FEWEST + <Py_ssize_t> (sqrt(share_left) * (self.size - FEWEST))
         n_kept = max(n_kept, min(self.least_batch // 2, self.size))
         self.best_ones.shrink(n_kept)
         while self.n_known > n_kept:

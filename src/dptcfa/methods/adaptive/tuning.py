@@ -100,8 +100,8 @@ class Tuning(NamedTuple):
 
     # The populations. They find their answer only as they shrink, so they work in campaigns.
     population_growth: float = 1.8
-    ring_size: float = 0.3  # over the square root of its variables times its evaluations
-    ring_size_if_grouped: float = 0.4
+    ring_size: float = 0.22  # over the square root of its variables times its evaluations
+    most_for_ring_size: int = 100  # variables that count; more of them need more generations
     campaign_share: float = 0.8  # of the evaluations since the last campaign
     campaign_share_if_few: float = 0.45  # in one group of few variables, restarts do well too
     few_and_many: tuple[int, int] = (10, 30)  # variables, between which those shares blend

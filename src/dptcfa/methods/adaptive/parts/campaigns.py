@@ -137,10 +137,9 @@ class RingInCampaign(Part):
         return groups[0], max(n_left * len(groups[0]) // sum(map(len, groups)), 1)
 
     def plan(self) -> int:
-        (variables, horizon), tuning = self._task(), self.tuning
-        is_grouped = len(variables) < self.context.dim
-        factor = tuning.ring_size_if_grouped if is_grouped else tuning.ring_size
-        return int(factor * math.sqrt(len(variables) * horizon))
+        variables, horizon = self._task()
+        n_counted = min(len(variables), self.tuning.most_for_ring_size)
+        return int(self.tuning.ring_size * math.sqrt(n_counted * horizon))
 
     def build(self, number: int, size: int) -> Ring:
         context = self.context
