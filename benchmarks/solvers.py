@@ -69,6 +69,20 @@ def pycma(fun, bounds, budget, seed):
     cma.fmin2(fun, random_starts(bounds, seed), 0.2, options, restarts=9, bipop=True)
 
 
+def diagonal_cma(fun, bounds, budget, seed):
+    import cma
+
+    options = pycma_options(bounds, budget, seed) | {"CMA_diagonal": True}
+    cma.fmin2(fun, random_starts(bounds, seed), 0.2, options, restarts=9)
+
+
+def lbfgsb(fun, bounds, budget, seed):
+    from scipy.optimize import minimize
+
+    options = {"maxfun": budget, "maxiter": budget, "maxcor": 50, "ftol": 1e-15}
+    minimize(fun, random_starts(bounds, seed)(), bounds=bounds, options=options | {"gtol": 0})
+
+
 def lq_cma(fun, bounds, budget, seed):
     import cma
 
@@ -120,11 +134,11 @@ def modcma(fun, bounds, budget, seed):
     c_maes.ModularCMAES(settings).run(fun)
 
 
-def _fcmaes(module, fun, bounds, budget, seed):
+def _fcmaes(module, fun, bounds, budget, seed, **options):
     from scipy.optimize import Bounds
 
     box = Bounds(*np.array(bounds, float).T)
-    module.minimize(fun, box, max_evaluations=budget, rg=np.random.default_rng(seed))
+    module.minimize(fun, box, max_evaluations=budget, rg=np.random.default_rng(seed), **options)
 
 
 def fcmaes_cma(fun, bounds, budget, seed):
@@ -137,6 +151,14 @@ def fcmaes_crfmnes(fun, bounds, budget, seed):
     from fcmaes import crfmnescpp
 
     _fcmaes(crfmnescpp, fun, bounds, budget, seed)
+
+
+def wide_crfmnes(fun, bounds, budget, seed):
+    """Its first step is in the variables' units, and by default far smaller than a wide box."""
+    from fcmaes import crfmnescpp
+
+    start, sigma = random_starts(bounds, seed)(), 0.2 * np.ptp(bounds, axis=1).mean()
+    _fcmaes(crfmnescpp, fun, bounds, budget, seed, x0=start, input_sigma=sigma)
 
 
 def pygmo_de1220(fun, bounds, budget, seed):
@@ -177,6 +199,13 @@ SOLVERS = {
 }
 # For expensive evaluations. They are too slow for long runs.
 MODEL_SOLVERS = {"pycma lq-CMA-ES": lq_cma, "NLopt BOBYQA": bobyqa}
+# For hundreds of variables.
+LARGE_SOLVERS = {
+    "dptcfa": adaptive,
+    "fcmaes CR-FM-NES": wide_crfmnes,
+    "pycma sep-CMA-ES": diagonal_cma,
+    "SciPy L-BFGS-B": lbfgsb,
+}
 
 
 def choose(words, solvers=SOLVERS):
