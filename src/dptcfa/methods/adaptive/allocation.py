@@ -29,6 +29,9 @@ class SliceAllocator:
     def note_leader(self, row: Row) -> None:
         self.leader, self.led_at = row.number, self._context.gate.n_tried * row.part.has_fresh_lead
 
+    def drop_leader(self) -> None:
+        self.leader = len(self.debts)
+
     def charge(self, row: Row, weight: float, n_used: int, n_tried: int) -> None:
         # A searcher that could not even start must not get the turn again at once.
         turns = (n_used / self._turn or 1.0) / (weight or 1.0)

@@ -6,10 +6,13 @@ each starts again when it finishes. The populations' campaigns hold up those tur
 
 from ..._checks import LARGEST_COUNT
 from ..._core.engine.searcher import Swarm
+from ..._core.search.descent import QuasiNewton
 from ..._problem.limits import Limits, Status
 from ..schedule import Slice
 from .allocation import SliceAllocator
 from .context import Search
+from .pace import GAINING, STALLED, UNKNOWN, Pace
+from .parts.descent import Descent
 from .parts.part import Part
 from .parts.populations import ScaleFreeAlone
 from .parts.surrogate import Surrogate
@@ -26,6 +29,8 @@ class BatchScheduler:
         n_probes = 1 if self.context.gate.has_gradients else self.context.dim
         self._least_slice = max(tuning.least_slice * n_probes, tuning.least_slice_in_all)
         self.allocator = SliceAllocator(self.context, portfolio.table.first_debts)
+        self.pace = Pace(self.context)
+        self._is_paced = self.context.dim >= tuning.least_for_pace and not tuning.is_local
         self.is_opening = True
         self.part = len(self._rows)  # the row whose slice is under way, if it is one
         self.began_at = self.nfev_before = 0  # the trials and the evaluations before that slice
@@ -113,3 +118,18 @@ class BatchScheduler:
         part.review(search)
         if search.searcher.is_finished and not search.is_over:
             portfolio.finish(search)
+        elif self._is_paced and row.number == self.allocator.leader and row.part is Descent:
+            self._review_pace(search, n_tried - self.began_at)
+
+    def _review_pace(self, search: Search, n_used: int) -> None:
+        """Any gain sets a record, however small, so a descent keeps the lead only by its pace."""
+        context, searcher = self.context, search.searcher
+        pace = self.pace.measure(search, n_used) if isinstance(searcher, QuasiNewton) else UNKNOWN
+        if pace == UNKNOWN or not context.progress.is_level(searcher.score):
+            return
+        if pace == GAINING:
+            self.allocator.note_leader(search.row)
+        elif pace == STALLED:  # the next descent starts afresh from the best point
+            self.portfolio.finish(search, is_whole=False)
+        else:
+            self.allocator.drop_leader()

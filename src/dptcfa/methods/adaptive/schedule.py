@@ -104,6 +104,7 @@ class PortfolioSchedule(Schedule):
         owners = [context.progress, context.landscape, context.fit, portfolio.termination]
         owners += [context.fit and context.fit.alias, self.noise and self.noise.averaging.options]
         owners += [scheduler, scheduler.allocator, self.noise, self.dispatcher, *parts]
+        owners += [scheduler.pace] if isinstance(scheduler, BatchScheduler) else []
         owners += portfolio.parts.values()  # with those that the noise handler has added
         return {type(owner).__name__: owner for owner in owners if owner is not None}
 

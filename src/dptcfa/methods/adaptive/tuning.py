@@ -20,6 +20,14 @@ class Tuning(NamedTuple):
     n_slices_if_tying: int = 4  # once nearly all starts tie, whose turn it is matters little
     pass_over: float = 1.1  # on the debt of a part that has nothing to do
 
+    # A leading descent's pace. It has stalled if its gain in a window is both small and lasting.
+    least_for_pace: int = 41  # variables; with fewer, descents end soon and the rule gains nothing
+    pace_window: int = 80  # evaluations x D
+    small_gain: float = 0.15  # of its greatest; along a valley the gains keep their size
+    lasting_gain: float = 0.33  # of the one before; near a minimum they shrink faster
+    restart_gain: float = 0.1  # of that at the last stall, below which the restart has paid
+    travel_at_rest: float = 0.05  # in a window; on an ill-conditioned problem it is slow but moves
+
     # Sizes, which bound time and memory.
     most_for_matrix: int = 100  # variables; above it, searchers that are linear in D take over
     most_for_sqp: int = 1000  # variables, with gradients
@@ -48,6 +56,10 @@ class Tuning(NamedTuple):
     opening_share_if_mixed: float = 0.2  # of the budget, at most, beside integers
     first_check: int = 10  # evaluations x D, after which one that has hardly moved is on a ripple
     least_travel: float = 0.045  # of each variable, by then
+    # With too many variables for the model, plain CMA-ES takes over.
+    least_travel_if_many: float = 0.08  # higher, since travel then varies less by chance
+    least_for_cma: int = 100  # evaluations x D in the budget; with fewer it could not finish
+    travel_to_lead: float = 0.3  # in all, which a smooth slope gives even if few variables matter
     start_chances: tuple[float, ...] = (0.4, 0.82, 0.9, 1.0)  # cumulative: RANDOM, HOP, NEAR, MERGE
     repeat_chance: float = 0.55  # of the kind of start that last set a record
     longest_hop: int = 4  # adjacent variables, since models list each term's parameters together

@@ -86,6 +86,7 @@ class Descent(Part):
         self.best_start = RANDOM  # the kind that last set a record
         self.awaits_first_check = False
         self.checked_at = 0  # the trials before the constraints' jac was last tested
+        self.is_on_ripple = False  # the first descent, with no model to take over from it
         self.n_infeasible = 0  # of a fit's infeasible ends, when it last started from one
 
     def weight(self) -> float:
@@ -104,9 +105,11 @@ class Descent(Part):
         if context.gate.has_gradients or self._has_constraint_jac():  # its slices are short
             has_ended = searcher is not None and searcher.is_finished
             return 0 if has_ended or context.gate.n_tried >= longest * dim else evals
+        has_many = dim > tuning.model_most_variables
         if searcher is None:
             is_additive = context.landscape.is_additive
             self.awaits_first_check = not is_additive and self._may_meet_ripples()
+            self.is_on_ripple = self.awaits_first_check and has_many
             each = tuning.opening_descent_if_additive if is_additive else longest
             return (tuning.first_check if self.awaits_first_check else each) * max(
                 dim, context.min_batch
@@ -114,7 +117,8 @@ class Descent(Part):
         is_first_check, self.awaits_first_check = self.awaits_first_check, False
         if searcher.is_finished:
             return 0
-        if is_first_check and searcher.travel > tuning.least_travel * dim**0.5:
+        least = tuning.least_travel_if_many if has_many else tuning.least_travel
+        if is_first_check and searcher.travel > least * dim**0.5:
             return (longest - tuning.first_check) * dim
         # Do not switch to coordinate search while the best point is outside the sampling box.
         is_early = context.gate.n_tried < longest * dim
@@ -134,12 +138,13 @@ class Descent(Part):
                 return
 
     def _may_meet_ripples(self) -> bool:
-        """From a random start, a descent that hardly moves should leave the turn to the model."""
+        """From a random start, a descent that hardly moves should leave the turn to CMA-ES."""
         context, tuning = self.context, self.tuning
         is_plain = context.constraints is None and context.min_batch == 1
         is_random = context.landscape.looseness == TIGHT and not context.populations()
-        is_modelled = 1 < context.dim <= tuning.model_most_variables
-        return is_plain and is_random and is_modelled and not context.landscape.has_outliers
+        is_long = context.gate.max_evals >= tuning.least_for_cma * context.dim
+        has_rival = context.dim > 1 and (context.dim <= tuning.model_most_variables or is_long)
+        return is_plain and is_random and has_rival and not context.landscape.has_outliers
 
     def is_due(self) -> bool | None:
         """SQP can go on where Levenberg-Marquardt has found no feasible point."""
@@ -213,7 +218,9 @@ class Descent(Part):
         is_opening = search.number == 1 and not (
             context.is_asynchronous or context.uses_residuals()
         )
-        return search.start != BEST or is_opening
+        if self.is_on_ripple:
+            self.is_on_ripple = is_opening and search.searcher.travel < self.tuning.travel_to_lead
+        return search.start != BEST or (is_opening and not self.is_on_ripple)
 
     def finish(self, search: Search, is_whole: bool) -> None:
         if search.slot == 0 and not is_whole:
