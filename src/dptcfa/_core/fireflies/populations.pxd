@@ -86,7 +86,7 @@ cdef class Ring(Swarm):
     cdef void move(self, Py_ssize_t first, Py_ssize_t end) noexcept nogil
     cdef void plan(
         self, dp_flight* flights, Py_ssize_t first, Py_ssize_t count, double factor,
-        const double* deviations
+        const double* deviations, Py_ssize_t n_hubs
     ) noexcept nogil
     # Takes the trials, given the scores that they had `to_beat`.
     cdef void close_generation(self) noexcept nogil

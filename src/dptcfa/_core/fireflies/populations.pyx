@@ -241,6 +241,7 @@ cdef double PULL = 0.73       # beta over F; with more the ring gathers before i
 cdef double FACTOR_OF_ONE = 0.48
 cdef double LEAST_FACTOR = 0.22  # that of 100 variables; with less the ring collapses on a slope
 cdef double FACTOR_RANGE = 0.41  # that success adds, so that the ring keeps up with a valley
+cdef double SLOPE_SUCCESS = 0.3  # above this rate the ring is on a slope, and fewer hubs attract
 cdef double RATE_BIAS = 0.02  # moves of few variables succeed by refining a ripple, which misleads
 cdef double RING_COLLAPSED = 1e-5  # the extent below which a local search is quicker
 cdef double HOPELESS = 1e-3   # the spread of the values, as a share of the gap to the best so far
@@ -276,7 +277,8 @@ cdef class Ring(Swarm):
     the scale-free population. Both shrink to a few fireflies, as the root of what is left of a
     horizon that is set at the start.
 
-    That pairing, and how F and CR follow success, are from Stanovov and Semenkin's L-SRTDE.
+    That pairing, and how F, CR and the number of hubs follow success, are from Stanovov and
+    Semenkin's L-SRTDE.
     """
 
     def __cinit__(
@@ -352,11 +354,13 @@ cdef class Ring(Swarm):
         cdef double factor = FACTOR_OF_ONE * dp_exp(-dp_log(self.n_variables) / 6)
         factor = max(factor, LEAST_FACTOR)
         factor += FACTOR_RANGE * (1 - fall) / (1 + fall)  # tanh(4.5 success_rate)
+        cdef double share = min(dp_exp(14 * (SLOPE_SUCCESS - self.success_rate)), 1)
+        cdef Py_ssize_t n_hubs = max(<Py_ssize_t> (share * self.n_known), 2)
         self.kernels.normal(self.deviations, &self.stream.lanes, padded(count))
         k = 0
         while k < count:
             n = min(count - k, <Py_ssize_t> N_FLIGHTS)
-            self.plan(flights, first + k, n, factor, self.deviations + k)
+            self.plan(flights, first + k, n, factor, self.deviations + k, n_hubs)
             self.kernels.fly(
                 self.trial(first + k), self.rates + first + k, flights, n, &self.stream.lanes,
                 &self.box.bounds,
@@ -375,7 +379,7 @@ cdef class Ring(Swarm):
 
     cdef void plan(
         self, dp_flight* flights, Py_ssize_t first, Py_ssize_t count, double factor,
-        const double* deviations
+        const double* deviations, Py_ssize_t n_hubs
     ) noexcept nogil:
         cdef uint64_t[RING_DRAWS * N_FLIGHTS] drawn
         cdef const uint64_t* bits
@@ -391,8 +395,8 @@ cdef class Ring(Swarm):
             c = brighter_of(self.scores, c, neighbour(bits[2], i, reach, n))
             rival = neighbour(bits[3], i, reach, n)
             self.rivals[first + k] = i + rival - brighter_of(self.scores, i, rival)
-            # Either end of a link, so each node counts by its degree.
-            end = dp_below(bits[4], 2 * N_LINKS * n)
+            # Either end of a link among the brightest nodes, so each counts by its degree.
+            end = dp_below(bits[4], 2 * N_LINKS * n_hubs)
             hub = choose(end & 1, self.best_ones.links[end >> 1], <size_t> end // (2 * N_LINKS))
             flight.x, flight.c = self.positions + i * stride, self.positions + c * stride
             flight.brighter = self.best_ones.ranked(hub)
