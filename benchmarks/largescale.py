@@ -43,7 +43,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--dims", type=int, nargs="+", default=[160])
     parser.add_argument("--functions", type=int, nargs="+", default=range(1, 25))
-    parser.add_argument("--instances", type=int, nargs="+", default=[11])
+    parser.add_argument("--instances", type=int, nargs="+", default=[12])
     parser.add_argument("--budget", type=int, default=1000, help="for each variable")
     parser.add_argument("--solvers", nargs="+", default=list(LARGE_SOLVERS))
     arguments = parser.parse_args()

@@ -58,6 +58,21 @@ def test_among_ripples_in_many_variables_cma_takes_over_soon():
     assert min(run.fun for run in runs) < 0.5  # a descent ends above 2
 
 
+def test_a_few_steep_axes_are_not_taken_for_ripples():
+    weights = np.r_[np.geomspace(1e4, 1e8, 8), np.ones(DIM - 8)]
+
+    def error(method):
+        return dptcfa.minimize(
+            lambda x: weights @ (AXES @ (x - CENTRE)) ** 2,
+            BOX,
+            method=method,
+            max_evals=100 * DIM,
+            rng=0,
+        ).fun
+
+    assert error("adaptive") == error(Variant(tuning=Tuning(least_for_cma=10**9)))
+
+
 def sector(x):
     """A bowl that is far steeper on one side of each axis, and whose slope wavers."""
     z = AXES @ (x - CENTRE)

@@ -57,7 +57,8 @@ class Tuning(NamedTuple):
     first_check: int = 10  # evaluations x D, after which one that has hardly moved is on a ripple
     least_travel: float = 0.045  # of each variable, by then
     # With too many variables for the model, plain CMA-ES takes over.
-    least_travel_if_many: float = 0.08  # higher, since travel then varies less by chance
+    first_check_if_many: int = 30  # later, since a few steep axes can take the first steps
+    least_travel_if_many: float = 0.16
     least_for_cma: int = 100  # evaluations x D in the budget; with fewer it could not finish
     travel_to_lead: float = 0.3  # in all, which a smooth slope gives even if few variables matter
     start_chances: tuple[float, ...] = (0.4, 0.82, 0.9, 1.0)  # cumulative: RANDOM, HOP, NEAR, MERGE

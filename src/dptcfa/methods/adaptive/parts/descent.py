@@ -106,20 +106,19 @@ class Descent(Part):
             has_ended = searcher is not None and searcher.is_finished
             return 0 if has_ended or context.gate.n_tried >= longest * dim else evals
         has_many = dim > tuning.model_most_variables
+        check = min(tuning.first_check_if_many, longest) if has_many else tuning.first_check
+        least = tuning.least_travel_if_many if has_many else tuning.least_travel
         if searcher is None:
             is_additive = context.landscape.is_additive
             self.awaits_first_check = not is_additive and self._may_meet_ripples()
             self.is_on_ripple = self.awaits_first_check and has_many
             each = tuning.opening_descent_if_additive if is_additive else longest
-            return (tuning.first_check if self.awaits_first_check else each) * max(
-                dim, context.min_batch
-            )
+            return (check if self.awaits_first_check else each) * max(dim, context.min_batch)
         is_first_check, self.awaits_first_check = self.awaits_first_check, False
         if searcher.is_finished:
             return 0
-        least = tuning.least_travel_if_many if has_many else tuning.least_travel
         if is_first_check and searcher.travel > least * dim**0.5:
-            return (longest - tuning.first_check) * dim
+            return (longest - check) * dim
         # Do not switch to coordinate search while the best point is outside the sampling box.
         is_early = context.gate.n_tried < longest * dim
         return evals if is_early and context.gate.farthest_out()[0] > 0 else 0
