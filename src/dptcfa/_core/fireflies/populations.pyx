@@ -242,7 +242,6 @@ cdef double FACTOR_OF_ONE = 0.48
 cdef double LEAST_FACTOR = 0.22  # that of 100 variables; with less the ring collapses on a slope
 cdef double FACTOR_RANGE = 0.41  # that success adds, so that the ring keeps up with a valley
 cdef double SLOPE_SUCCESS = 0.3  # above this rate the ring is on a slope, and fewer hubs attract
-cdef double RATE_BIAS = 0.02  # moves of few variables succeed by refining a ripple, which misleads
 cdef double RING_COLLAPSED = 1e-5  # the extent below which a local search is quicker
 cdef double HOPELESS = 1e-3   # the spread of the values, as a share of the gap to the best so far
 
@@ -403,7 +402,7 @@ cdef class Ring(Swarm):
             flight.d = self.best_ones.position(dp_below(bits[5], n))
             flight.beta, flight.factor = PULL * factor, factor
             flight.chances = self.chances
-            flight.rate = self.rate_memory[dp_below(bits[6], N_MEMORIES)] + RATE_BIAS
+            flight.rate = self.rate_memory[dp_below(bits[6], N_MEMORIES)]
             flight.rate = clamp(flight.rate + 0.05 * deviations[k], 1e-3, 1)
             surely = self.variables[dp_below(bits[7], self.n_variables)]
             flight.before, flight.end = surely - 1, surely + 1
