@@ -45,10 +45,10 @@ def build_descent(
     return kind(*common, context.n_probes(2 * dim), context.gate, n_lengths, view=view)
 
 
-def start_descent(context: Context, search: Search) -> None:
-    """Start it in the way that `search.start` names."""
+def start_descent(context: Context, search: Search, n_draws: int = 0) -> None:
+    """Start it in the way that `search.start` names, by default from the best of one batch."""
     searcher, stream, dim = search.searcher, context.stream, context.dim
-    n_draws = max(2 * dim, context.min_batch)
+    n_draws = n_draws or min(max(2 * dim, context.min_batch), searcher.size)
     if search.start == RANDOM:
         searcher.start_near_best(dim, 1, n_draws)
     elif search.start == HOP:
