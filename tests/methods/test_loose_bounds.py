@@ -28,6 +28,32 @@ def test_a_decay_is_fitted_though_nearly_all_of_the_box_is_a_plateau(pair, seed)
     assert result.success
 
 
+def squares(model, truth, x):
+    y = model(np.array(truth), x)
+
+    def total(p):
+        with np.errstate(all="ignore"):
+            return np.sum((model(p, x) - y) ** 2) / (y @ y)
+
+    return total
+
+
+def n_solved(fun, bounds):
+    options = {"max_evals": 2000 * len(bounds), "target": 1e-10}
+    return sum(dptcfa.minimize(fun, bounds, rng=seed, **options).fun <= 1e-10 for seed in range(6))
+
+
+def peaks_on_decay(p, x):
+    peaks = (p[j] * np.exp(-(((x - p[j + 1]) / p[j + 2]) ** 2)) for j in (2, 5))
+    return p[0] * np.exp(-p[1] * x) + sum(peaks)
+
+
+def test_peaks_that_overlap_are_told_apart_with_bounds_of_ten_times_their_size():
+    truth = [2, 0.02, 3, 30, 10, 2, 50, 9]
+    fun = squares(peaks_on_decay, truth, np.linspace(0, 100, 50))
+    assert n_solved(fun, [(0, 10 * size) for size in truth]) >= 5
+
+
 @pytest.mark.parametrize("reach", [1e3, 1e20, 1e150, 1e300, 1.7e308, math.inf])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_bowl_in_a_huge_box(reach, seed):

@@ -45,6 +45,40 @@ def test_a_descent_follows_rosenbrocks_valley_and_settles(kind, n_lengths):
     assert descent.has_settled
 
 
+def gorge(x):
+    return 1e10 * (x[1] - 0.2 * x[0] ** 2) ** 2 + (x[0] - 4) ** 2
+
+
+def test_a_descent_predicts_its_way_along_a_narrow_curved_valley():
+    """By straight steps alone it takes more than 20,000 evaluations."""
+    rig, bfgs = descent_on(gorge, 2, Bfgs, [-4, 3])
+    assert rig.run(bfgs, 8000, 1e-6) <= 1e-6
+
+
+@each_descent
+@pytest.mark.parametrize("beyond", [np.nan, 1e9])
+def test_a_prediction_past_the_end_of_a_valley_is_taken_back(kind, beyond):
+    rig, descent = descent_on(lambda x: gorge(x) if x[0] < 1 else beyond, 2, kind, [-4, 3])
+    scores = []
+    while not descent.is_finished and rig.gate.nfev < 5000:
+        rig.step(descent)
+        scores.append(descent.score)
+    assert scores == sorted(scores, reverse=True)
+    assert descent.distance_to_best() < 1e-3
+
+
+def test_a_start_by_ratios_is_the_best_of_several_batches():
+    points = []
+    rig = Rig(lambda x: points.append(x.copy()) or x[0], [(-5, 5)] * 3)
+    bfgs = rig.make(Bfgs, 6, rig.gate, 1)
+    bfgs.start_around(np.array([1.0, -2, 3]), np.array([1.0, 0.5, 0]), 40)
+    rig.run(bfgs, 41)
+    logarithms = np.log(np.array(points[:40]) / [1, -2, 3])
+    assert (abs(logarithms) <= [1, 0.5, 0]).all()
+    assert (np.ptp(logarithms, axis=0) >= [1, 0.5, 0]).all()
+    assert points[40] == pytest.approx(min(points[:40], key=lambda x: x[0]), abs=1e-4)
+
+
 @each_descent
 def test_a_descent_ends_exactly_on_the_bounds_that_hold_it(kind):
     rig, descent = descent_on(lambda x: ((x - [9, -9, 1]) ** 2).sum(), 3, kind, [0, 1, 2])

@@ -176,8 +176,11 @@ cdef class AsinhTransform(Component):
     it the map is linear, so 0 and both signs stay within reach.
     """
 
-    def __cinit__(self, Box outer not None, double depth):
-        """t is `depth` times the largest magnitude that a variable is likely to have."""
+    def __cinit__(self, Box outer not None, double depth, double reach=LIKELY):
+        """t is `depth` times the largest magnitude that a variable is likely to have.
+
+        Random points go up to `reach`, in units of the variable.
+        """
         cdef Py_ssize_t j, dim = outer.dim
         cdef double* ends = self.new_reals(4 * dim)
         cdef double low, high, nearest, farthest, unit, likely
@@ -193,6 +196,7 @@ cdef class AsinhTransform(Component):
             if spans_magnitudes(outer, j) and likely > 1e-200:
                 self.thresholds[j] = depth * min(likely, LIKELY * min(unit, 1))
                 self.log_thresholds[j] = dp_log(self.thresholds[j])
+                likely = min(likely, reach * max(nearest, unit, 1))
                 low, high = max(low, -likely), min(high, likely)
             else:
                 low, high = outer.sampling.low[j], outer.sampling.high[j]

@@ -1,5 +1,6 @@
 from ..base.score cimport Score
 from .local cimport Line, Local, NoiseGauge
+from .valley cimport ValleyPredictor
 
 
 cdef enum:
@@ -9,6 +10,7 @@ cdef enum:
 cdef class QuasiNewton(Local):
     cdef Line line
     cdef NoiseGauge gauge
+    cdef ValleyPredictor valley
     cdef bint is_gauged           # the noise has been measured since it started
     cdef bint has_started_over    # on finding noise
     cdef double fall_since        # it was last measured
@@ -19,6 +21,7 @@ cdef class QuasiNewton(Local):
     cdef public double known_value  # at the best point, or just above; there it has no more to do
     cdef Py_ssize_t n_lengths       # step lengths to try at once, where workers would else be idle
     cdef Py_ssize_t phase
+    cdef Py_ssize_t n_drawn       # of the points from which it chooses its start
     cdef Py_ssize_t n_steps       # taken since it started
     cdef Py_ssize_t n_failures    # searches in a row that found nothing lower
     cdef Py_ssize_t n_slow        # steps in a row that gained next to nothing
@@ -59,6 +62,9 @@ cdef class QuasiNewton(Local):
     cdef Py_ssize_t propose_lengths(self) noexcept nogil
     cdef bint take_line(self) noexcept nogil
     cdef void close_line(self) noexcept nogil
+    cdef bint follow_valley(self, double length) noexcept nogil
+    # Goes on from an x that has no value yet, with the axes that it has.
+    cdef void resume(self) noexcept nogil
     cdef bint is_smooth(self) noexcept nogil
     cdef bint is_at_known_minimum(self) noexcept nogil
     cdef void conclude(self, bint has_settled) noexcept nogil

@@ -47,6 +47,7 @@ cdef class QuasiNewton(Local):
         self.known_value = -INFINITY
         self.line = Line()
         self.gauge = NoiseGauge(self.box)
+        self.valley = ValleyPredictor(self.box)
         self.lengths = self.new_reals(self.stride)
         self.slopes = self.new_reals(self.stride)
         self.stretches = self.new_reals(self.stride)
@@ -60,6 +61,7 @@ cdef class QuasiNewton(Local):
         state.reals("travel", &self.travel)
         state.part("line", self.line)
         state.part("gauge", self.gauge)
+        state.part("valley", self.valley)
         state.flag("is_gauged", &self.is_gauged)
         state.flag("has_started_over", &self.has_started_over)
         state.reals("fall_since", &self.fall_since)
@@ -69,6 +71,7 @@ cdef class QuasiNewton(Local):
         state.flag("is_patient", &self.is_patient)
         state.reals("known_value", &self.known_value)
         state.count("phase", &self.phase, SEARCHING)
+        state.count("n_drawn", &self.n_drawn)
         state.count("n_steps", &self.n_steps)
         state.count("n_failures", &self.n_failures)
         state.count("n_slow", &self.n_slow)
@@ -94,7 +97,8 @@ cdef class QuasiNewton(Local):
 
     cdef void reset(self) noexcept nogil:
         Local.reset(self)
-        self.travel = self.n_repeats = 0
+        self.travel = self.n_repeats = self.n_drawn = 0
+        self.valley.reset()
         self.phase = OPENING if is_usable(self.best) else STARTING
         self.n_runs += 1
         self.is_gauged = self.has_started_over = False
@@ -107,10 +111,17 @@ cdef class QuasiNewton(Local):
             Local.start_beside(self, point)
             return
         self.kernels.copy(self.x, point, self.stride)
-        self.best, self.n_draws, self.phase = darkest(), 1, STARTING
-        self.is_finished = self.has_settled = self.has_secant = False
-        self.n_steps = self.n_failures = self.n_slow = 0
-        self.fall = self.fall_since = self.last_length = 0
+        self.valley.reset()
+        self.resume()
+        self.is_finished = self.has_settled = False
+        self.n_steps = 0
+        self.fall_since = 0
+
+    cdef void resume(self) noexcept nogil:
+        self.best, self.n_draws, self.n_drawn, self.phase = darkest(), 1, 0, STARTING
+        self.has_secant = self.is_central = False
+        self.n_failures = self.n_slow = 0
+        self.fall = self.last_length = 0
 
     cdef void forget(self) noexcept nogil:
         """Drop all that was learnt of the function's shape."""
@@ -139,6 +150,14 @@ cdef class QuasiNewton(Local):
         return self.gauge.at(self.level(self.best))
 
     @property
+    def score(self):
+        """The best (violation, value) since it started."""
+        cdef Score best = self.valley.score
+        if not is_brighter(best, self.best):
+            best = self.best
+        return best.violation, best.value
+
+    @property
     def noise_level(self):
         """How far the values near x may be off, as far as it has seen."""
         return self.noise()
@@ -160,8 +179,8 @@ cdef class QuasiNewton(Local):
             return 0
         if self.phase == STARTING:
             self.kernels.copy(self.trials, self.x, self.stride)
-            count = min(max(self.n_draws, 1), self.size)
-            for i in range(1, count):
+            count = min(max(self.n_draws - self.n_drawn, 1), self.size)
+            for i in range(self.n_drawn == 0, count):
                 self.draw(self.trial(i))
             return count
         if self.phase == OPENING:
@@ -203,6 +222,12 @@ cdef class QuasiNewton(Local):
                 if is_brighter(self.trial_scores[i], self.best):
                     self.best = self.trial_scores[i]
                     self.kernels.copy(self.x, self.trial(i), self.stride)
+            self.n_drawn += self.n_trials
+            if self.n_drawn < self.n_draws:
+                return False
+            if self.valley.reach > 0 and self.best.violation > self.valley.score.violation:
+                self.conclude(False)
+                return False
             self.phase = OPENING
             if self.is_scaled:
                 self.spacing = FORWARD_SHARE * sqrt(fabs(self.gap(self.best)))
@@ -457,8 +482,16 @@ cdef class QuasiNewton(Local):
         is_last &= self.has_secant and self.is_smooth()
         if is_last or self.n_slow >= MAX_SLOW_STEPS or self.is_at_known_minimum():
             self.conclude(True)
-        elif self.has_outgrown_scaling():
+        elif self.follow_valley(length):
+            self.resume()
+        elif self.valley.reach == 0 and self.has_outgrown_scaling():
             self.reset()
+
+    cdef bint follow_valley(self, double length) noexcept nogil:
+        """A race with a rival value is decided by steps that only fall."""
+        if self.best.violation > 0 or self.rival_value < INFINITY:
+            return False
+        return self.valley.follow(self.x, self.best, length, self.inverse_width)
 
     cdef bint is_smooth(self) noexcept nogil:
         """Whether the steps have gone as planned. Along a kink they are short too."""
@@ -470,7 +503,10 @@ cdef class QuasiNewton(Local):
     cdef void conclude(self, bint has_settled) noexcept nogil:
         """Finish, unless the best point so far has yet to be seen on its own scale."""
         cdef Py_ssize_t n_repeats = self.n_repeats
-        if self.gap(self.best) <= 0 and self.needs_rescaling():
+        if self.valley.reach > 0 and not is_brighter(self.best, self.valley.score):
+            self.valley.retreat(self.x)
+            self.resume()
+        elif self.gap(self.best) <= 0 and self.needs_rescaling():
             self.reset()
         elif n_repeats and not is_brighter(self.gate.best_score, self.record):
             self.draw(self.x)

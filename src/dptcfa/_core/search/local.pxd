@@ -18,6 +18,8 @@ cdef class Local(Searcher):
     cdef double rival_value        # if finite, a descent ends once it cannot expect to beat this
     cdef Py_ssize_t n_moved        # by `draw`, and how far
     cdef double reach
+    cdef double* centre            # of its draws if none is `n_moved`, in the gate's box
+    cdef double* spreads           # of their logarithms
     cdef Py_ssize_t n_draws        # it may start from the best of this many
 
     # The part of the box that sets the scale of its steps. As a rule that is the whole box, but in
@@ -43,6 +45,7 @@ cdef class Local(Searcher):
     # Draws a step of up to `length` widths in each continuous variable.
     cdef void scatter_step(self, double* step, double length) noexcept nogil
     cdef void draw(self, double* out) noexcept nogil
+    cdef void draw_by_ratio(self, double* out) noexcept nogil
     # Forgets the last search. `x` and `best` are set; a `best` that is not usable is unknown.
     cdef void reset(self) noexcept nogil
     # Starts at a point that differs from its last one mainly in the integers.

@@ -4,9 +4,9 @@ cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 
-from ..base.box cimport INTEGER, Box, AsinhTransform
+from ..base.box cimport INTEGER, LOGARITHMIC, Box, AsinhTransform
 from ..base.component cimport State, array_to_row
-from ..base.kernels cimport clamp
+from ..base.kernels cimport clamp, dp_exp
 from ..base.score cimport darkest, describe_scores, is_brighter
 from ..engine.searcher cimport Swarm
 
@@ -35,7 +35,9 @@ cdef class Local(Searcher):
         self.inverse_width = self.scaling.width + self.stride
         self.spare_point = self.inverse_width + self.stride
         self.gate = gate
-        self.x = self.new_reals(self.stride)
+        self.x = self.new_reals(3 * self.stride)
+        self.centre = self.x + self.stride
+        self.spreads = self.centre + self.stride
         self.best = darkest()
         self.is_finished = True
         self.reset_scaling()
@@ -53,6 +55,8 @@ cdef class Local(Searcher):
         state.reals("last_length", &self.last_length)
         state.reals("last_fall", &self.last_fall)
         state.reals("reach", &self.reach)
+        state.reals("centre", self.centre, self.box.dim)
+        state.reals("spreads", self.spreads, self.box.dim)
         state.count("n_draws", &self.n_draws)
         if state.is_restoring:
             self.box.clip(self.scaling.low, 2)
@@ -198,6 +202,26 @@ cdef class Local(Searcher):
         self.best = darkest()
         self.reset()
 
+    def start_around(self, centre, spreads, Py_ssize_t n_draws):
+        """Start at a point of the gate's box, with each variable times up to exp(its spread)."""
+        array_to_row(centre, self.centre, self.box.dim)
+        array_to_row(spreads, self.spreads, self.box.dim)
+        self.n_moved, self.n_draws = 0, n_draws
+        self.draw(self.x)
+        self.best = darkest()
+        self.reset()
+
+    cdef void draw_by_ratio(self, double* out) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef double x, step
+        for j in range(self.box.dim):
+            x, step = self.centre[j], self.spreads[j]
+            if step > 0:
+                step *= self.stream.unit()
+                step -= self.spreads[j] * self.stream.unit()
+                x = x + step if self.box.kinds[j] & LOGARITHMIC else x * dp_exp(step)
+            self.box.set(out, j, x if self.view is None else self.view.inward(j, x))
+
     cdef void scatter_step(self, double* step, double length) noexcept nogil:
         cdef Py_ssize_t j
         cdef double reach
@@ -208,6 +232,9 @@ cdef class Local(Searcher):
     cdef void draw(self, double* out) noexcept nogil:
         cdef Py_ssize_t j, first
         cdef double low, high, reach
+        if self.n_moved == 0:
+            self.draw_by_ratio(out)
+            return
         if self.n_moved == self.box.dim and self.reach >= 1:
             self.kernels.scatter(out, &self.stream.lanes, &self.box.sampling)
             return

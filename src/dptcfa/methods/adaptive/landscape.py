@@ -33,6 +33,7 @@ class Landscape:
         self.is_partly_flat = False  # or one that has no effect
         self.is_at_edge = False  # the last probe met a point with no value
         self.has_failed_scale_test = False
+        self.is_generous = False  # most variables are a small part of their bounds, but not tiny
         self.first_value = self.first_spread = 0.0  # the least at random points, and their range
         self.looseness = SUSPECT if self._is_open else TIGHT
 
@@ -56,6 +57,9 @@ class Landscape:
             is_loose &= self._are_few or are_small
         do_ends_tie = progress.n_tying >= progress.n_agreeing + 2 and not progress.is_on_plateau
         is_partly_flat = self.is_partly_flat and is_in_doubt and self.has_fallen()
+        if self._keeps_sign:
+            n_tiny, n_small = map(gate.count_small, self._tuning.generous)
+            self.is_generous = 2 * (n_small - n_tiny) > gate.space.box.dim
         if is_loose:
             self.looseness = LOOSE
         elif has_cause or are_small or do_ends_tie or is_partly_flat:
@@ -83,6 +87,9 @@ class Landscape:
     def is_suspect(self) -> bool:
         """Whether local searches should follow their start's own size, where it is small."""
         return self.looseness >= SUSPECT
+
+    def keeps_sign(self) -> bool:
+        return self._keeps_sign
 
     def has_open_end(self) -> bool:
         return self._is_open

@@ -82,13 +82,42 @@ class Tuning(NamedTuple):
     # Loose bounds. The tuples of four are by grade of looseness.
     asinh_weights: tuple[float, ...] = (0.0, 0.1, 1.0, 16.0)
     asinh_starts_before_stopping: tuple[int, ...] = (0, 2, 10, 20)
-    asinh_depths: tuple[float, ...] = (1e-8, 1e-11, 1e-6)  # of the linear threshold, in turn
-    asinh_start_chances: tuple[float, ...] = (0.5, 0.9, 1.0)  # cumulative: RANDOM, HOP, NEAR
+    # The views, in turn: the depth of the linear threshold, and the reach of random points. Most
+    # models have units that keep their parameters below 1,000.
+    asinh_views: tuple[tuple[float, float], ...] = (
+        *((1e-8, 1e3), (1e-11, 1e3), (1e-6, 1e6), (1e-8, 1e3), (1e-11, 1), (1e-6, 1e3)),
+        (1e-14, 1),  # for the coefficients of high powers
+    )
+    deep: float = 1e-12  # a deeper view has only random starts, to find what the others cannot
     small: float = 5e-3  # widths from 0; one uniform point in a hundred is so near
     small_if_many: float = 2e-5  # there a descent lingers near 0 longer, and this part costs more
     steep_fall: float = 1e3  # from random points' values to the best, if a variable is tiny too
     fine: float = 0.15  # a descent's noise over the range of those values, if the box is too coarse
     explosion: float = 1e20  # a ratio of random points' values that only an exponential gives
+    weight_if_fallen: float = 2  # with a kept sign; large terms may cancel, and leave none tiny
+
+    # Generous bounds, of about ten times a variable's size. Most random points are still useless.
+    generous: tuple[float, float] = (2e-3, 0.3)  # widths from 0, between which most variables lie
+    generous_weight: float = 8
+    generous_depth: float = 0.04
+    generous_chances: tuple[float, ...] = (1, 0.75, 0.5, 0.25)  # of that depth, by looseness
+
+    # The asinh descent's starts: random, a hop, near, all scaled, a term split, a term copied.
+    asinh_start_chances: tuple[float, ...] = (0.15, 0.28, 0.3, 0.5, 0.72, 1.0)  # cumulative
+    plain_start_chances: tuple[float, ...] = (0.5, 0.9, 1.0)  # where it seeks no terms
+    # A start is the best of so many x D. Of scaled points, the best would be the least changed.
+    asinh_draws: tuple[int, ...] = (6, 6, 2, 0, 3, 8)
+    most_asinh_draws: int = 100
+    end_chances: tuple[float, ...] = (0.58, 0.82, 1.0)  # cumulative: the best minimum, and the next
+    other_end: float = 0.01  # of the value; ends that are closer count as one minimum
+    term_sizes: tuple[int, ...] = (2, 3, 3)  # variables, as in a decay, a peak or a wave
+    most_halvings: int = (
+        7  # of a scaled point, since a ratio's terms drift to large values together
+    )
+    # The most by which a variable's logarithm moves.
+    scale_spread: float = 2.5
+    split_spread: float = 0.75
+    copy_spread: float = 3.4
 
     # CMA-ES. Large generations see through ripples, and grow as in Auger and Hansen's IPOP.
     cma_first_size: int = 4  # times the usual size
@@ -222,6 +251,7 @@ class Tuning(NamedTuple):
     noisy_first_size: float = 2.5  # of a generation, over the usual size
     noisy_growth: float = 1.4  # from one challenger to the next
     noisy_sigmas: tuple[float, float, float] = (0.06, 0.01, 0.17)  # first, narrow and wide
+    noisy_depths: tuple[float, ...] = (1e-8, 1e-11, 1e-6)  # of their asinh views, in turn
     measurement_spacing: float = 1.6  # the ratio of evaluations, from one to the next
     longest_wait: int = 1500  # trials x D, after which a search counts as at the noise floor
     challengers_share: float = 0.4  # of the trials so far

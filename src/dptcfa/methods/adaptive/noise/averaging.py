@@ -52,7 +52,7 @@ class Averaging(Part):
         return number > 1 and number % 2 == 1 and is_wide and context.constraints is None
 
     def build(self, number: int, size: int) -> NoisyCma:
-        context, tuning, depths = self.context, self.tuning, self.tuning.asinh_depths
+        context, tuning, depths = self.context, self.tuning, self.tuning.noisy_depths
         view = (
             AsinhTransform(context.box, depths[(number // 2 - 1) % len(depths)]) if size else None
         )
