@@ -148,6 +148,21 @@ def test_constraints_on_hundreds_of_variables(form):
     assert (result.message, result.nfev < 40) == (AT_MINIMUM, True)
 
 
+@settings(max_examples=12, derandomize=True, deadline=None)
+@given(st.integers(2, 160), st.integers(0, 999))
+def test_many_inequalities_and_bounds_meet_at_a_planted_minimum(dim, seed):
+    """The centre is the minimum plus a positive sum of the active constraints' normals."""
+    random = np.random.default_rng(seed)
+    rows, best = random.normal(size=(dim, dim)) + 1, np.clip(random.normal(size=dim), -1, 1)
+    is_active = random.random(dim) < 0.3
+    limits = rows @ best + ~is_active * random.uniform(0.1, 1, dim)
+    centre = best + (is_active * random.random(dim)) @ rows / dim + np.trunc(best)
+    rule = SimpleNamespace(A=rows, lb=-np.inf, ub=limits)
+    result = descend(quadratic(centre), [(-1, 1)] * dim, np.zeros(dim), constraints=rule)
+    assert (result.message, result.maxcv) == (AT_MINIMUM, 0)
+    assert result.x == pytest.approx(best, abs=1e-6)
+
+
 def test_a_constraints_jac_is_used_without_the_objectives():
     jac = Recorded(lambda p: {"a": 2 * p["a"], "b": 2 * p["b"]})
     disc = SimpleNamespace(fun=lambda p: p["a"] ** 2 + p["b"] ** 2, lb=0, ub=2, jac=jac)
