@@ -148,9 +148,8 @@ def power_allocation(dim, rng):
 
 
 CONSTRAINED = [
-    (problem, dim)
-    for problem in (risk_budget, hanging_rope, power_allocation)
-    for dim in (100, 1000)
+    *[(risk_budget, 100), (risk_budget, 1000), (power_allocation, 100), (power_allocation, 1000)],
+    *[(hanging_rope, 100), (hanging_rope, 300)],
 ]
 
 
