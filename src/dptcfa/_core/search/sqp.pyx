@@ -42,6 +42,7 @@ cdef double FIRST_DEPTH = 1e-3  # at the edge of its domain a slope is often inf
 cdef double LEAST_SPACING = 1e-11
 cdef double NEARBY = 1e-6
 
+cdef double LEAST_FALL = 1e-10  # of two steps on exact gradients, as a share of the merit
 cdef double NARROWING = 0.3
 cdef double GRADIENT_ERROR = 1e-5  # relative; forward differences have less, unless sharply curved
 
@@ -592,7 +593,11 @@ cdef class Sqp(Local):
         if has_stalled and not is_feasible:
             self.margin *= 16
         cdef double length = sqrt(self.kernels.dot(self.step, self.step, self.stride))
-        cdef bint is_last = self.is_last_step(length, fabs(fall), merit) and self.t == 1
+        cdef double both_falls = fabs(fall) + self.last_fall
+        cdef bint is_last = self.is_last_step(length, fabs(fall), merit)
+        if self.vector_size and self.tolerance:  # in many variables the steps shrink only slowly
+            is_last |= both_falls < LEAST_FALL * min(fabs(merit), self.first_level - merit)
+        is_last &= self.t == 1
         self.first_level = max(self.first_level, merit + self.last_fall)  # the merit's weights grow
         if self.is_closing:
             self.finish(is_feasible)
