@@ -8,6 +8,7 @@ from ways import BOX, bowl
 
 import dptcfa
 from dptcfa import Status
+from dptcfa.methods.adaptive.tuning import Tuning
 
 
 def test_powells_badly_scaled_valley_is_followed_to_its_end():
@@ -74,3 +75,11 @@ def test_the_broader_of_two_valleys_is_seldom_taken_for_the_only_one():
 
     values = [dptcfa.minimize(valleys, [(-4, 4)] * 2, rng=seed).fun for seed in range(20)]
     assert sum(value < -0.999 for value in values) >= 18
+
+
+def test_a_best_value_that_no_two_starts_have_had_is_not_trusted_soon():
+    def scrambled(x):
+        return (1e4 * np.sin(1e3 * x[0]) * np.cos(1e3 * x[1])) % 1 + 1e-3 * (x @ x)
+
+    runs = [dptcfa.minimize(scrambled, [(1, 2), (-3, -2)], rng=seed) for seed in range(8)]
+    assert min(result.nfev for result in runs) >= 2 * Tuning().effort_if_unrepeated

@@ -38,6 +38,8 @@ def have_starts_agreed(context: Context) -> bool:
     effort = progress.least_effort(
         context.unit, progress.improved_at, context.landscape.is_additive
     )
+    if progress.n_tying < 2 and not (progress.is_on_plateau or gate.has_gradients):
+        effort = max(effort, context.tuning.effort_if_unrepeated * dim)
     if gate.n_tried < effort or is_enumeration_cheap(context):
         return False
     most = context.tuning.efforts[-1] * dim  # withheld trials show little, so they count a tenth

@@ -111,9 +111,7 @@ class Tuning(NamedTuple):
     end_chances: tuple[float, ...] = (0.58, 0.82, 1.0)  # cumulative: the best minimum, and the next
     other_end: float = 0.01  # of the value; ends that are closer count as one minimum
     term_sizes: tuple[int, ...] = (2, 3, 3)  # variables, as in a decay, a peak or a wave
-    most_halvings: int = (
-        7  # of a scaled point, since a ratio's terms drift to large values together
-    )
+    most_halvings: int = 7  # of a scaled point, since a ratio's terms grow large together
     # The most by which a variable's logarithm moves.
     scale_spread: float = 2.5
     split_spread: float = 0.75
@@ -190,6 +188,7 @@ class Tuning(NamedTuple):
     slow_descent: int = 15  # times its evaluations, since few starts fit in and may agree by chance
     # The least evaluations x D: if nearly all starts agree, if most do, and otherwise.
     efforts: tuple[int, int, int] = (250, 1500, 4000)
+    effort_if_unrepeated: int = 5300  # x D, if no two starts have ended at the best value
     fit_efforts: tuple[int, int, int] = (150, 600, 1500)
     efforts_by_evidence: tuple[int, int, int] = (700, 25, 0)  # x (D + 2): fair, strong and sure
     most_minima: int = 2  # up to which descents from random starts have all the turns
