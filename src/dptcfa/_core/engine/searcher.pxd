@@ -46,6 +46,8 @@ cdef class Searcher(Component):
     cdef void scatter_inside(self, double* out, double* spare, Py_ssize_t n_points) noexcept nogil
 
     cdef int want_gradients(self, Space space) except -1
+    # Makes the trials of an inner searcher its own, with all that their evaluation brings.
+    cdef void share_trials(self, Searcher inner) noexcept
 
     cdef inline double* trial(self, Py_ssize_t i) noexcept nogil:
         return self.trials + i * self.stride

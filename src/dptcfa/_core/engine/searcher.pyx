@@ -58,6 +58,12 @@ cdef class Searcher(Component):
         self.trial_vectors = self.new_reals(self.size * space.stride)
         return 0
 
+    cdef void share_trials(self, Searcher inner) noexcept:
+        self.trials, self.trial_scores = inner.trials, inner.trial_scores
+        self.n_constraints, self.trial_constraints = inner.n_constraints, inner.trial_constraints
+        self.vector_size, self.vector_stride = inner.vector_size, inner.vector_stride
+        self.trial_vectors = inner.trial_vectors
+
     def proposed(self):
         """Return the trials that await their scores."""
         return rows_to_array(self.trials, self.n_trials, self.box.dim, self.stride)

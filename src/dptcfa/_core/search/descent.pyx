@@ -4,7 +4,6 @@ Every tolerance is relative, to the rounding of x, the noise of the values or th
 adding to the objective or scaling it changes nothing. Integer variables stay as they are.
 """
 
-from libc.float cimport FLT_MAX
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcmp
 
@@ -12,6 +11,7 @@ from ..base.box cimport INTEGER
 from ..base.component cimport State
 from ..base.kernels cimport clamp, dp_exp
 from ..base.score cimport Score, darkest, describe_scores, is_brighter, is_usable
+from .local cimport is_float32
 
 
 cdef enum:
@@ -338,7 +338,7 @@ cdef class QuasiNewton(Local):
             level = self.level(self.trial_scores[i])
             if level == self.level(self.best):
                 return True
-            are_short &= fabs(level) < FLT_MAX and <float> level == level
+            are_short &= is_float32(level)
         return are_short
 
     cdef void take_probes(self) noexcept nogil:

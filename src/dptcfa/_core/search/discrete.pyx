@@ -218,15 +218,11 @@ cdef class DiscreteSearch(Local):
         self.moves, self.descent = Moves(self.box, self.stream), descent
         self.good = Swarm(self.box, self.stream, self.track, N_GOOD, proposes=False)
         self.step, self.moved = self.new_reals(self.stride), self.new_reals(self.stride)
-        if descent is not None:  # whose trials are its own
+        if descent is not None:
             if descent.box is not self.box or descent.size != size:
                 raise ValueError("the descent has another box or size")
             self.tried = <uint64_t*> self.allocate(N_REMEMBERED, sizeof(uint64_t))
-            self.trials, self.trial_scores = descent.trials, descent.trial_scores
-            self.n_constraints = descent.n_constraints
-            self.trial_constraints = descent.trial_constraints
-            self.vector_size, self.vector_stride = descent.vector_size, descent.vector_stride
-            self.trial_vectors = descent.trial_vectors
+            self.share_trials(descent)
 
     cdef int describe(self, State state) except -1:
         Local.describe(self, state)

@@ -5,7 +5,7 @@ Wolfe conditions. Integer variables stay as they are.
 """
 
 cimport cython
-from libc.float cimport DBL_EPSILON, DBL_MIN, FLT_EPSILON, FLT_MAX
+from libc.float cimport DBL_EPSILON, DBL_MIN, FLT_EPSILON
 from libc.math cimport INFINITY, copysign, fabs, sqrt
 from libc.string cimport memcmp
 
@@ -14,6 +14,7 @@ from ..base.component cimport State
 from ..base.kernels cimport clamp
 from ..base.score cimport describe_scores, is_usable
 from .curvature cimport LEARNT, SIZES, WIDTHS
+from .local cimport is_float32
 
 
 cdef enum:
@@ -139,7 +140,6 @@ cdef class GradientDescent(Local):
     cdef void begin(self, const double* gradient) noexcept nogil:
         cdef Py_ssize_t j
         cdef double steepest = 0
-        self.unit = 1
         self.gate.space.pull_back(self.work, gradient, self.x, self.view)
         for j in range(self.box.dim):
             if fabs(self.work[j]) * self.scaling.width[j] < INFINITY:
@@ -147,8 +147,7 @@ cdef class GradientDescent(Local):
         self.unit = 1 / steepest if steepest > 1e-300 else 1
         self.is_defined = self.read_gradient(self.gradient, gradient, self.x)
         self.is_started, self.first_value = True, self.best.value
-        self.is_single = fabs(self.best.value) < FLT_MAX
-        self.is_single = self.is_single and <float> self.best.value == self.best.value
+        self.is_single = is_float32(self.best.value)
         self.curvature.reset(self.inverse_width)
         self.find_free()
         self.open_line()
@@ -229,7 +228,7 @@ cdef class GradientDescent(Local):
         cdef double* gradient = self.work
         self.n_tried += 1
         if fabs(value) < INFINITY:
-            self.is_single = self.is_single and fabs(value) < FLT_MAX and <float> value == value
+            self.is_single = self.is_single and is_float32(value)
             is_defined = self.read_gradient(gradient, self.trial_vectors, self.trials)
         for j in range(self.box.dim):
             moved = (self.trials[j] - self.x[j]) * self.inverse_width[j]

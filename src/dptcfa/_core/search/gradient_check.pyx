@@ -7,13 +7,13 @@ between the slopes, as it is at a kink, and its error lasts over longer steps, a
 """
 
 cimport cython
-from libc.float cimport DBL_EPSILON, FLT_EPSILON, FLT_MAX
+from libc.float cimport DBL_EPSILON, FLT_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 
 from ..base.box cimport INTEGER, LOGARITHMIC
 from ..base.component cimport State
 from ..base.kernels cimport clamp, dp_exp
-from .local cimport Local
+from .local cimport Local, is_float32
 
 
 cdef enum:
@@ -113,7 +113,7 @@ cdef class DerivativeTest(Local):
 
     cdef void stand(self, double value) noexcept nogil:
         cdef Py_ssize_t j
-        cdef bint is_single = fabs(value) < FLT_MAX and <float> value == value
+        cdef bint is_single = is_float32(value)
         self.best, self.phase = self.trial_scores[0], STEPPING
         self.gate.space.pull_back(self.gradient, self.trial_vectors, self.x, None)
         self.kernels.multiply(self.work, 1, self.gradient, self.step, self.stride)

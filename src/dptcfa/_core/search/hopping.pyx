@@ -47,9 +47,7 @@ cdef class MinimaChain(Local):
 
     def __cinit__(self, *_args):
         self.descent = GradientDescent(self.box, self.stream, self.track, 1, self.gate)
-        self.trials, self.trial_scores = self.descent.trials, self.descent.trial_scores
-        self.vector_size, self.vector_stride = self.descent.vector_size, self.descent.vector_stride
-        self.trial_vectors = self.descent.trial_vectors
+        self.share_trials(self.descent)
         self.descent.first_step, self.descent.slow_fall = FIRST_STEP, SLOW_FALL
 
     cdef int describe(self, State state) except -1:

@@ -1,5 +1,5 @@
 cimport cython
-from libc.float cimport DBL_EPSILON, DBL_MIN
+from libc.float cimport DBL_EPSILON, DBL_MIN, FLT_MAX
 from libc.math cimport INFINITY, NAN, fabs
 
 from ..base.box cimport Box
@@ -64,6 +64,11 @@ cdef class Local(Searcher):
         if self.best.violation > 0:
             return score.violation
         return score.value if score.violation == 0 else INFINITY
+
+
+cdef inline bint is_float32(double value) noexcept nogil:
+    # The cast is undefined out of range.
+    return fabs(value) < FLT_MAX and <float> value == value
 
 
 cdef struct Sample:

@@ -58,11 +58,9 @@ def refute_jac(context: Context, constraint: Constraint) -> Refutation | None:
     """Test a constraint's jac near the best point, on a weighted sum of its values."""
     from ..._core.search.gradient_check import DerivativeTest
 
-    def jacobian(x: Floats) -> Floats:
-        return constraint.read_jacobian(constraint.jac(x.copy(), *constraint.args), len(x))
-
     def call(points: Floats) -> Records:
-        values, rows = constraint.values(points[0]), jacobian(points[0])
+        values, rows = constraint.values(points[0]), constraint.jacobian(points[0], None)
+        assert rows is not None
         with np.errstate(all="ignore"):
             return Records(np.array([(weights * values).sum()]), [(weights * rows.T).sum(axis=1)])
 
