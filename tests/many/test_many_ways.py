@@ -92,6 +92,25 @@ def test_ctrl_c_ends_compiled_fits(compiled, workers):
     assert not [one for one in threading.enumerate() if one.name.startswith("dptcfa")]
 
 
+def test_ctrl_c_while_a_thread_starts_leaves_none_running(compiled, monkeypatch):
+    start, run = threading.Thread.start, threading.Thread.run
+
+    def interrupted_start(thread):
+        start(thread)
+        raise KeyboardInterrupt
+
+    def late_run(thread):
+        threading.Event().wait(0.1)
+        run(thread)
+
+    monkeypatch.setattr(threading.Thread, "start", interrupted_start)
+    monkeypatch.setattr(threading.Thread, "run", late_run)
+    many = np.broadcast_to(DATA[0], (20_000, len(X)))
+    with pytest.raises(KeyboardInterrupt):
+        fit_all(many, compiled, vectorized=False, workers=2)
+    assert not [one for one in threading.enumerate() if one.name.startswith("dptcfa")]
+
+
 def test_the_data_are_never_copied_whole(compiled):
     """Doubles would take 72 MB."""
     data = np.full((150_000, len(X)), np.nan, np.float32)

@@ -86,10 +86,16 @@ def team(setup: Setup, n_workers: int) -> Iterator[Map]:
             raise
         pool.shutdown()
     else:
-        halt, pool = threading.Event(), ThreadPoolExecutor(n_workers, "dptcfa")
+        halt = threading.Event()
+        prefix = f"dptcfa_{id(halt):x}"
+        pool = ThreadPoolExecutor(n_workers, prefix)
         try:
             solve = functools.partial(_solve_on_thread, setup, halt)
             yield functools.partial(_in_order, pool, solve, n_workers)
         finally:
             halt.set()
             pool.shutdown(cancel_futures=True)
+            # The pool does not know of a thread whose start Ctrl-C interrupted.
+            for thread in threading.enumerate():
+                if thread.name.startswith(f"{prefix}_") and thread.is_alive():
+                    thread.join()
