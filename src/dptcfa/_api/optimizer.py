@@ -345,11 +345,16 @@ class Optimizer:
             )
         return self._run.result()
 
-    def _after_search(self, evaluator: "Evaluator | Server") -> None:
-        """Called while the workers are still there."""
-
-    def _drive(self, fun: Any, args: Any, vectorized: Any, workers: Any, timeout: Any) -> None:
-        """Evaluate until the run ends, and then release the workers."""
+    def _drive(
+        self,
+        fun: Any,
+        args: Any,
+        vectorized: Any,
+        workers: Any,
+        timeout: Any,
+        follow_up: Callable[[Evaluator], None] | None = None,
+    ) -> None:
+        """Evaluate until the run ends. `follow_up` then has the workers, before they go."""
         run, has_failed = self._run, True
         if run.problem.is_named:
             fun = by_name("fun", fun, run.problem)
@@ -373,7 +378,9 @@ class Optimizer:
                 self._evaluate_in_turn(evaluator)
             elif isinstance(run, AsynchronousRun):
                 free.Feed(run, self._observe).serve(evaluator)
-            self._after_search(evaluator)
+            if follow_up is not None:
+                run.count_timeouts_of(None)
+                follow_up(evaluator.for_batches())
             has_failed = False
         except LookupError as error:
             note_wrong_form(error, run.problem)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import MISSING, dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -116,10 +116,21 @@ class Result:
     fun_error: float = 0.0
     params: dict[Any, Any] | None = None
     njev: int = 0
+    _others: tuple[Floats, Floats] | None = None  # the further minima, and their values
+
+    @property
+    def minima(self) -> Floats:
+        """Up to `n_minima` distinct local minima, a row for each, best first. The first is x."""
+        return np.vstack([self.x, *(self._others or ())[:1]])
+
+    @property
+    def minima_fun(self) -> Floats:
+        """The values at `minima`."""
+        return np.hstack([self.fun, *(self._others or ())[1:]])
 
     def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
-        later_fields = {"fun_error": 0.0, "params": None, "njev": 0}  # which old pickles lack
-        for name, value in (later_fields | state[1]).items():
+        defaults = {one.name: one.default for one in fields(self) if one.default is not MISSING}
+        for name, value in (defaults | state[1]).items():  # old pickles lack the later fields
             setattr(self, name, value)
 
     def __repr__(self) -> str:

@@ -45,6 +45,7 @@ if TYPE_CHECKING:
 
 # How long the compiled loop runs before Python gets to handle signals.
 SECONDS_PER_TURN = 0.05
+_SECONDS_PER_RESERVED = 2e-5
 _MOST_WITHHELD = 100_000  # trials in a row, and 1,000 x (D + 2) if that is less
 _OPEN_TO_DOUBT = (Status.CONVERGED, Status.MAX_EVALS, Status.MAX_TIME, Status.UNBOUNDED)
 
@@ -103,6 +104,7 @@ class Run:
         self._timer: Any = None
         self.is_planning = False  # if found set, an exception has left the schedule half changed
         self.after_planning: Callable[[], object] | None = None
+        self._n_reserved = 0
         self._spent = 0.0
         self._resumed_at: float | None = None
         self.set_limits(limits)
@@ -220,6 +222,13 @@ class Run:
         self.gate.max_evals = limits.max_evals or self.schedule.cap(limits) or LARGEST_COUNT
         if self.fitting is not None and limits.max_evals:
             self.gate.max_evals -= self.fitting.reserve(limits.max_evals)
+        if self._n_reserved and limits.max_evals:
+            self.gate.max_evals -= min(self._n_reserved, self.gate.max_evals // 2)
+
+    def reserve(self, n_evals: int) -> None:
+        """Leave the budget and the time for so many evaluations after the search: at most half."""
+        self._n_reserved = n_evals
+        self._set_budget()
 
     def set_limits(self, limits: Limits) -> None:
         """Set or change the limits. A run that has ended goes on if they allow it."""
@@ -277,10 +286,14 @@ class Run:
         if max_time is None:
             return math.inf
         elapsed = self.elapsed
-        if self.fitting is None:
+        if self.fitting is None and not self._n_reserved:
             return max_time - elapsed
         seconds_each = elapsed / max(gate.nfev, 1)
-        return max_time - elapsed - self.fitting.reserve_time(max_time, seconds_each, gate.n_out)
+        if self.fitting is not None:
+            max_time -= self.fitting.reserve_time(max_time, seconds_each, gate.n_out)
+        # Those evaluations come in narrow batches, with more Python between them.
+        seconds_each = 1.5 * seconds_each * max(gate.n_out, 1) + _SECONDS_PER_RESERVED
+        return max_time - elapsed - min(self._n_reserved * seconds_each, max_time / 2)
 
     def request_stop(self, status: Status) -> None:
         """Any thread may call this."""

@@ -17,6 +17,10 @@ class Evaluator:
         """Give the batch its values: all of them, unless it is cut short."""
         raise NotImplementedError
 
+    def for_batches(self) -> "Evaluator":
+        """As a `Server` has it."""
+        return self
+
     def close(self, is_abort: bool) -> None:
         """Release whatever was started; at once, if an exception is on its way to the caller."""
 

@@ -17,7 +17,26 @@ MAX_PARAMETERS = 500
 MAX_JACOBIAN_NUMBERS = 250_000_000
 PROBES_PER_PARAMETER = 8  # kept back from the budget, for the error bars
 
+_MOST_FOR_PHASE, _MOST_TURNS = 0.03, 1e6  # with wider tolerances, any number could pass for one
 _DIFFERENCES = ("2-point", "3-point")  # SciPy's names for having no Jacobian
+
+
+def is_rearrangement(one: Floats, other: Floats, tolerances: Floats) -> bool:
+    """Whether `other` has the same numbers but for their order, their signs and half turns.
+
+    So it is when two terms of a model swap places. `tolerances` are for the entries of `one`.
+    """
+    left = list(range(len(other)))
+    for j in np.argsort(tolerances).tolist():
+        gaps = np.abs(np.abs(other[left]) - abs(one[j]))
+        if tolerances[j] < _MOST_FOR_PHASE:
+            for turn in (other[left] - one[j], other[left] + one[j]):
+                n_turns = np.clip(np.rint(turn / math.pi), -_MOST_TURNS, _MOST_TURNS)
+                gaps = np.minimum(gaps, np.abs(turn - math.pi * n_turns))
+        if not gaps.min() <= tolerances[j]:
+            return False
+        left.pop(int(gaps.argmin()))
+    return True
 
 
 class Fitting:

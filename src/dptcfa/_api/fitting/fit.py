@@ -4,7 +4,7 @@ import functools
 import math
 import time
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 from ... import _checks
 from ..._core.objectives.masks import NewMask
@@ -23,9 +23,6 @@ from ..optimizer import Optimizer, keywords
 from .estimate import CovarianceEstimate
 from .probes import Probes
 from .result import FitResult
-
-if TYPE_CHECKING:
-    from ..._evaluation.parallel.server import Server
 
 # The time that the search leaves for the error bars is only an estimate. So they may always take a
 # share of max_time, and a further share of up to so many seconds.
@@ -74,10 +71,8 @@ class Fitter(Optimizer):
         self._fitting.names = None if names is None else self.names
         return self._fitting
 
-    def _after_search(self, evaluator: "Evaluator | Server") -> None:
-        evaluator = evaluator if isinstance(evaluator, Evaluator) else evaluator.for_batches()
+    def _after_search(self, evaluator: Evaluator) -> None:
         run, fitting = self._run, self._fitting
-        run.count_timeouts_of(None)
         max_time = run.limits.max_time or 0
         grace = _GRACE_SHARE * max_time + min(_FURTHER_SHARE * max_time, _GRACE_SECONDS)
         probes = Probes(run, fitting, evaluator, max(self._deadline, time.monotonic() + grace))
@@ -91,10 +86,11 @@ class Fitter(Optimizer):
         seconds_left = math.inf if max_time is None else max_time - self._run.elapsed
         self._deadline = time.monotonic() + seconds_left
         residuals = Residuals(fun, self._fitting.loss)
+        call = self._args, vectorized, workers, eval_timeout
         while True:
             try:
                 with quiet_arithmetic():
-                    self._drive(residuals, self._args, vectorized, workers, eval_timeout)
+                    self._drive(residuals, *call, self._after_search)
                 return
             except NewMask as news:
                 self._leave_out(news.args[0])
