@@ -26,6 +26,7 @@ def minimize(
     max_time: float | None = None,
     target: float | None = None,
     rng: Seed = None,
+    n_minima: int = 1,
     noisy: bool = False,
     vectorized: bool = False,
     workers: Any = 1,
@@ -59,6 +60,8 @@ def minimize(
         max_time: The most seconds to take.
         target: A value that is low enough to end the run.
         rng: An int, `SeedSequence` or `Generator`. The same seed gives the same result.
+        n_minima: The most distinct local minima to return, in `minima` and `minima_fun`. Above 1,
+            much of the search goes into finding new ones.
         noisy: Whether `fun` is random. If so its mean is minimized, and the result has a standard
             error, `fun_error`.
         vectorized: Whether `fun` takes a (D, S) array, a point per column, and returns S values.
@@ -90,6 +93,7 @@ def minimize(
         max_time=max_time,
         target=target,
         rng=rng,
+        n_minima=n_minima,
         noisy=noisy,
         asynchronous=asynchronous,
         constraints=constraints,

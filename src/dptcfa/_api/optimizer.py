@@ -76,6 +76,7 @@ class Optimizer:
         max_time: float | None = None,
         target: float | None = None,
         rng: Seed = None,
+        n_minima: int = 1,
         noisy: bool = False,
         asynchronous: bool = False,
         constraints: Any = (),
@@ -89,6 +90,8 @@ class Optimizer:
     ) -> None:
         if unknown:
             raise _checks.unknown_option("Optimizer", unknown, keywords(Optimizer.__init__))
+        if n_minima != 1:
+            raise ValueError("n_minima must be 1")
         began = 0 if max_time is None else time.monotonic()
         is_named = named is not False and _checks.flag("named", named)
         problem = Problem(bounds, integrality, log_scale, x0, None, self._is_fit, is_named)
