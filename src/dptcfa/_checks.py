@@ -89,6 +89,10 @@ def unknown_option(owner: str, given: Iterable[str], options: Collection[str]) -
             ": the method adapts its own settings, and max_evals is its budget. See "
             '"Coming from differential_evolution" in docs/scipy.md'
         )
+    elif name in ("errordef", "confidence") and owner in ("Optimizer", "run"):
+        advice = ": pass it to minimize, which evaluates further points after the search"
+    elif name == "errordef" and owner == "fit":
+        advice = ": if the residuals are divided by their true sigmas, use absolute_sigma=True"
     elif owner == "Optimizer" and name in ("args", "vectorized", "workers"):
         advice = ": pass it to run"
     elif meant is not None:

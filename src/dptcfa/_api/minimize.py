@@ -5,6 +5,7 @@ from typing import Any, NoReturn
 
 from .. import _checks
 from .._engine.result import Result
+from .._evaluation.gradients import Gradients, with_gradients
 from .._pickles import public
 from .._types import FilePath, Mask, Points, Seed
 from ..methods.adaptive.settings import DEFAULT_METHOD
@@ -26,6 +27,8 @@ def minimize(
     max_time: float | None = None,
     target: float | None = None,
     rng: Seed = None,
+    errordef: float | None = None,
+    confidence: float | None = None,
     n_minima: int = 1,
     noisy: bool = False,
     vectorized: bool = False,
@@ -60,6 +63,10 @@ def minimize(
         max_time: The most seconds to take.
         target: A value that is low enough to end the run.
         rng: An int, `SeedSequence` or `Generator`. The same seed gives the same result.
+        errordef: The rise of `fun` at one standard error: 0.5 for a negative log-likelihood, and 1
+            for a chi-square. The result then has `covariance`, `stderr` and `report()`.
+        confidence: With `errordef`, a probability such as 0.95, for profile intervals in
+            `intervals`.
         n_minima: The most distinct local minima to return, in `minima` and `minima_fun`. Above 1,
             much of the search goes into finding new ones.
         noisy: Whether `fun` is random. If so its mean is minimized, and the result has a standard
@@ -104,6 +111,13 @@ def minimize(
         history=history,
         checkpoint=checkpoint,
     )
-    return optimizer.run(
-        fun, args, jac=jac, vectorized=vectorized, workers=workers, eval_timeout=eval_timeout
-    )
+    if errordef is None and confidence is None:
+        return optimizer.run(
+            fun, args, jac=jac, vectorized=vectorized, workers=workers, eval_timeout=eval_timeout
+        )
+    from .inference.likelihood import Likelihood
+
+    fun = with_gradients(fun, jac)
+    likelihood = Likelihood(optimizer._run, errordef, confidence, isinstance(fun, Gradients))
+    optimizer._drive(fun, args, vectorized, workers, eval_timeout, likelihood.follow_up)
+    return likelihood.result()

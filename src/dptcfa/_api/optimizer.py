@@ -348,6 +348,18 @@ class Optimizer:
             )
         return self._run.result()
 
+    @classmethod
+    def _finish(cls, run: Run, evaluator: Evaluator) -> None:
+        """Drive a run of our own, which nobody watches, with an evaluator that is already there."""
+        optimizer, run.has_warned = cls.__new__(cls), True
+        optimizer._adopt(run, None, False, None)
+        run.start_clock()
+        optimizer._evaluate_in_turn(evaluator)
+
+    def _show_count(self, nfev: int) -> None:
+        for watcher in self._watchers:
+            watcher.count(nfev)
+
     def _drive(
         self,
         fun: Any,
@@ -355,7 +367,7 @@ class Optimizer:
         vectorized: Any,
         workers: Any,
         timeout: Any,
-        follow_up: Callable[[Evaluator], None] | None = None,
+        follow_up: Callable[[Evaluator, Callable[[int], None]], None] | None = None,
     ) -> None:
         """Evaluate until the run ends. `follow_up` then has the workers, before they go."""
         run, has_failed = self._run, True
@@ -383,7 +395,7 @@ class Optimizer:
                 free.Feed(run, self._observe).serve(evaluator)
             if follow_up is not None:
                 run.count_timeouts_of(None)
-                follow_up(evaluator.for_batches())
+                follow_up(evaluator.for_batches(), self._show_count)
             has_failed = False
         except LookupError as error:
             note_wrong_form(error, run.problem)

@@ -15,6 +15,7 @@ class ProgressBar(Watcher):
         self._tqdm = require("tqdm.auto", "progress", "progress=True").tqdm
         self._bar: Any = None
         self._due = 0.0
+        self._nfev = 0  # with those after the search
 
     def _show(self, run: Run) -> None:
         gate = run.gate
@@ -33,7 +34,7 @@ class ProgressBar(Watcher):
             doubt = f" +- {error:.2g}" if error else ""
             violation = f", maxcv={maxcv:.3g}" if maxcv else ""
             self._bar.set_postfix_str(f"best={value:.8g}{doubt}{violation}", refresh=False)
-        self._bar.update(gate.nfev - self._bar.n)
+        self._bar.update(max(gate.nfev, self._nfev) - self._bar.n)
         self._due = time.monotonic() + _SECONDS_PER_REFRESH
 
     def enter(self, run: Run) -> None:
@@ -42,6 +43,12 @@ class ProgressBar(Watcher):
     def update(self, run: Run) -> None:
         if time.monotonic() >= self._due:
             self._show(run)
+
+    def count(self, nfev: int) -> None:
+        self._nfev = nfev
+        if time.monotonic() >= self._due:
+            self._bar.update(nfev - self._bar.n)
+            self._due = time.monotonic() + _SECONDS_PER_REFRESH
 
     def leave(self, run: Run) -> None:
         if self._bar is not None:

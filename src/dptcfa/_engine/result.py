@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import MISSING, dataclass, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -77,6 +77,10 @@ def _in_brief(value: Any) -> str:
     return repr(float(f"{value:.8g}")) if type(value) is float else show(value)
 
 
+def _in_rows(array: Floats | None) -> str | None:
+    return None if array is None else np.array2string(array, threshold=40, prefix=" " * 9)
+
+
 @public
 @dataclass(slots=True, eq=False, repr=False)
 class Result:
@@ -101,6 +105,11 @@ class Result:
             until some point has been repeated.
         params: If the bounds have names, x as a dict of name to value, with the option for a
             `Choice` and an int for an integer. Else None.
+        covariance: With `errordef`, that of the variables, from the curvature at x. Else None.
+        stderr: The roots of its diagonal: 0 for a fixed variable, inf for one that the data do not
+            determine, and NaN where an error bar would mislead. `report()` says why.
+        intervals: With `confidence`, each variable's profile interval as a row (low, high). An
+            open end is infinite, and one that was not found is NaN. Else None.
     """
 
     x: Floats
@@ -117,6 +126,16 @@ class Result:
     params: dict[Any, Any] | None = None
     njev: int = 0
     _others: tuple[Floats, Floats] | None = None  # the further minima, and their values
+    covariance: Floats | None = None
+    stderr: Floats | None = None
+    intervals: Floats | None = None
+    # For the report.
+    _compact: Floats | None = None  # the covariance without the fixed variables, if there are any
+    _notes: tuple[str, ...] = ()  # one for each variable
+    _options: dict[int, str] | None = None  # by variable, how to show a choice
+    _confidence: float = 0.0
+    _interval_notes: tuple[str, ...] = ()
+    _rivals: tuple[tuple[float, dict[int, float | str]], ...] = ()
 
     @property
     def minima(self) -> Floats:
@@ -128,10 +147,63 @@ class Result:
         """The values at `minima`."""
         return np.hstack([self.fun, *(self._others or ())[1:]])
 
+    def _unfixed(self) -> list[int]:
+        return [j for j, note in enumerate(self._notes) if note != "fixed"]
+
+    def _hold_covariance(self) -> None:
+        """With 50,000 fixed variables, their rows of zeros would take 20 GB."""
+        if self.covariance is not None and len(self.covariance) < len(self.x):
+            self._compact = self.covariance
+            del self.covariance
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            if name != "covariance":
+                raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+            self.covariance = np.zeros((len(self.x), len(self.x)))
+            self.covariance[np.ix_(*[self._unfixed()] * 2)] = self._compact
+            return self.covariance
+
+    def _heading(self) -> tuple[str, Sequence[Any]]:
+        """Return the report's line on the value, and the names."""
+        names = list(self.params or (f"x[{j}]" for j in range(len(self.x))))
+        return f"Value {self.fun:.10g}, in {self.nfev:,} evaluations.", names
+
+    def report(self) -> str:
+        """Return a table of the variables with their errors and intervals, and any doubts."""
+        from . import report
+
+        if self.stderr is None:
+            raise ValueError(
+                "this result has no error bars: pass errordef to minimize, as 0.5 for a negative "
+                "log-likelihood or 1 for a chi-square"
+            )
+        (heading, given), unfixed = self._heading(), self._unfixed()
+        names, matrix = list(map(show_name, given)), self._compact
+        if matrix is None:
+            matrix = np.asarray(self.covariance)[np.ix_(unfixed, unfixed)]
+        table = names, self.x, self.stderr, self._notes, self._options or {}
+        ends = self.intervals
+        intervals = None if ends is None else (self._confidence, ends, self._interval_notes)
+        lines = [
+            *(self.message, heading, ""),
+            *report.list_parameters(*table, intervals),
+            *report.list_correlations([names[j] for j in unfixed], matrix, self.stderr[unfixed]),
+            *report.list_rivals(names, self.stderr, self._rivals),
+        ]
+        return "\n".join(lines)
+
+    def __getstate__(self) -> tuple[None, dict[str, Any]]:
+        skipped = "_compact" if self._compact is None else "covariance"
+        return None, {f.name: getattr(self, f.name) for f in fields(self) if f.name != skipped}
+
     def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
         defaults = {one.name: one.default for one in fields(self) if one.default is not MISSING}
         for name, value in (defaults | state[1]).items():  # old pickles lack the later fields
             setattr(self, name, value)
+        if "covariance" not in state[1] and self._compact is not None:
+            del self.covariance
 
     def __repr__(self) -> str:
         rows = {
@@ -139,8 +211,11 @@ class Result:
             "success": self.success,
             "status": self.status.name,
             "fun": with_error(self.fun, self.fun_error),
-            "x": np.array2string(self.x, threshold=40, prefix=" " * 9),
+            "x": _in_rows(self.x),
             "params": self.params and list_params(self.params, _in_brief, _MOST_PARAMS),
+            "stderr": _in_rows(self.stderr),
+            "within": _in_rows(self.intervals),
+            "minima": self._others and f"{len(self.minima_fun)} distinct",
             "nfev": self.nfev,
             "njev": self.njev or None,
             "nit": self.nit,
@@ -167,6 +242,10 @@ def remark_on_refutation(refutation: Refutation, variable: str) -> str:
             f"differences give {found:.6g}"
         )
     return f"{fault}, so the search went on without it."
+
+
+def remark_on_move(value: float) -> str:
+    return f"The search ended at {value:.10g}, and a later descent has led to this lower value."
 
 
 def remark_on_timeouts(count: int, nfev: int) -> str:

@@ -36,6 +36,7 @@ from .result import (
     as_history,
     judge,
     remark_on,
+    remark_on_move,
     remark_on_refutation,
     remark_on_timeouts,
 )
@@ -437,12 +438,27 @@ class Run:
         words = self.evidence, self.remark
         self._published = self.status, words, self.gate.lacks_descent, self.gate.summary()
 
-    def result(self, why_no_value: str = NO_VALUE) -> Result:
-        """Return what was last published. Any thread may call this."""
+    def ends(self) -> tuple[Floats, Floats]:
+        """Return the feasible points at which local searches have ended, and their values."""
+        swarm = self.schedule.ends() or self.new_swarm(0)
+        points, scores = swarm.members()
+        order = [i for i in swarm.ranking() if scores[i, 0] == 0]
+        return self.problem.space.decode_rows(points[order]), scores[order, 1]
+
+    def result(
+        self, why_no_value: str = NO_VALUE, lower: tuple[Floats, float, float] | None = None
+    ) -> Result:
+        """Return what was last published. Any thread may call this.
+
+        `lower` has the x, value and maxcv of a minimum that was found after the search.
+        """
         status, (evidence, remark), lacks_descent, summary = self._published
         x, fun, error, maxcv, is_feasible, nfev, nit, njev = summary
         if status is Status.RUNNING:
             status = self.stop_request or status
+        if lower is not None:
+            evidence, remark, lacks_descent = "", remark_on_move(fun), False
+            x, fun, maxcv = lower
         best = fun, error, maxcv, is_feasible, self.limits.target, nfev
         success, message = judge(status, evidence, remark, *best, lacks_descent, why_no_value)
         if self.notes:

@@ -12,5 +12,8 @@ class Watcher:
     def update(self, run: Run) -> None:
         """The run may have moved on. This is called often, so it must be quick as a rule."""
 
+    def count(self, nfev: int) -> None:
+        """The search has ended, and there have been further evaluations: so many in all."""
+
     def leave(self, run: Run) -> None:
         """The run has ended, or an exception has broken it off."""

@@ -4,11 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.objectives.masks import mask_of
 from .._core.objectives.objective import Objective
 from .._core.objectives.records import Records, Task
 from .._core.objectives.residuals import Loss, PythonResiduals, read_residuals
-from .._core.objectives.values import as_residuals, has_mask, quiet_arithmetic
+from .._core.objectives.values import (
+    as_residuals,
+    has_mask,
+    mask_of,
+    quiet_arithmetic,
+    split_complex,
+)
 from .._types import Floats
 from .compiled import is_njit, is_pointer
 
@@ -28,7 +33,7 @@ class Residuals(NamedTuple):
 
     def _rows_of_residuals(self, points: Floats, args: tuple[Any, ...]) -> Floats:
         with quiet_arithmetic():
-            returned = self.fun(points.T, *args)
+            returned = split_complex(self.fun(points.T, *args), -2)
         table, count = as_residuals(returned), len(points)
         if table.shape[-1:] != (count,) and not (count == 1 and table.ndim < 2):
             raise ValueError(

@@ -1,5 +1,6 @@
 """What a fit adds to a problem: its loss, and the user's Jacobian."""
 
+import copy
 import math
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from .. import _checks
 from .._core.objectives.residuals import NAMES, Loss
-from .._core.objectives.values import as_residuals
+from .._core.objectives.values import as_residuals, split_complex
 from .._core.squares.differences import MOST_PROBES
 from .._types import Floats
 from .variables import Problem
@@ -59,12 +60,20 @@ class Fitting:
         if not (is_absent or callable(jac)):
             raise TypeError(f"jac must be callable or None, not {jac!r}")
         self.jac: Callable[..., Any] | None = None if is_absent else jac
-        self._args = args
+        self._args, self._needs_error_bars = args, True
         self.names: tuple[str, ...] | None = None  # if they are given apart from the bounds
         self.n_lost = 0  # calls that only showed which residuals are masked
 
+    def within(self, problem: Problem) -> "Fitting":
+        """Return the same fit with more parameters fixed, for a run that needs no error bars."""
+        inner = copy.copy(self)
+        inner.problem, inner._needs_error_bars = problem, False
+        return inner
+
     def reserve(self, max_evals: int) -> int:
         """Return how much of a budget the search must leave for the residuals and error bars."""
+        if not self._needs_error_bars:
+            return 0
         dim = self.problem.space.box.dim
         # Inexact residuals take more rounds of probes, which a large budget can spare.
         n_wanted = 1 + max(PROBES_PER_PARAMETER * dim, min(max_evals // 50, MOST_PROBES * dim))
@@ -73,15 +82,16 @@ class Fitting:
     def reserve_time(self, max_time: float, seconds_each: float, n_at_once: int) -> float:
         """The same in seconds. Each round of probes takes a whole call, however many work."""
         n_calls = max(1 + PROBES_PER_PARAMETER * self.problem.space.box.dim, 5 * n_at_once)
-        return min(1.5 * n_calls * seconds_each, max_time / 2)
+        return min(1.5 * n_calls * seconds_each, max_time / 2) * self._needs_error_bars
 
     def jacobian(self, x: Floats) -> Floats:
         """Return the user's derivatives at x, a row for each parameter."""
         assert self.jac is not None
         returned = self.jac(x.copy(), *self._args)
-        matrix = as_residuals(
-            returned.toarray() if hasattr(returned, "toarray") else returned, "jac"
-        )
+        returned = returned.toarray() if hasattr(returned, "toarray") else returned
+        if self.problem.dim == 1 and np.iscomplexobj(returned):
+            returned = np.reshape(returned, (-1, 1))
+        matrix = as_residuals(split_complex(returned, -2), "jac")
         mask = self.loss.mask
         shape = self.loss.n_residuals if mask is None else len(mask), self.problem.dim
         is_stacked = matrix.shape[-1:] == shape[1:] or (1 in shape and matrix.ndim < 2)

@@ -8,8 +8,7 @@ import numpy as np
 
 from .. import _checks
 from .._core.base.component import are_finite
-from .._core.objectives.masks import mask_of
-from .._core.objectives.values import has_mask
+from .._core.objectives.values import has_mask, mask_of
 from .._problem.forms import as_reals, has_ends, refuse_choices
 from .._types import Floats
 from ._scipy_method import signature_of

@@ -81,6 +81,10 @@ class Schedule:
         """Return why a run that has converged could stop, as a clause, if there is more to say."""
         return ""
 
+    def ends(self) -> Swarm | None:
+        """Return the distinct places at which local searches have ended."""
+        return None
+
     def final_descent(self) -> Any:
         """Return a fit's search that has ended with the Jacobian at its point, if there is one."""
 

@@ -9,18 +9,20 @@ import numpy as np
 from ..._core.squares.covariance import Covariance
 from ..._core.squares.differences import Differences
 from ..._core.squares.factorization import Interrupt
+from ..._engine.report import Reason
 from ..._engine.result import Result
-from ..._engine.run import Run
 from ..._problem.fitting import Fitting
 from ..._problem.limits import Status
-from ..._problem.options import show
 from ..._types import Floats
 from ..._warn import warn
-from ...methods.schedule import Finding
-from .probes import Probes
+from ..inference import rivals
+from ..inference.intervals import Intervals, slopes_of
+from ..inference.probes import Probes
+from ..inference.profile import MINOR_FALL, Minimum
+from ..inference.quantiles import n_errors
+from ..inference.uncertainty import Uncertainty, constraint_normals, describe_variables
 from .result import FitResult
 from .symmetry import nearest_equivalent
-from .uncertainty import Reason, Uncertainty, constraint_normals
 
 
 class Doubt(enum.Enum):
@@ -54,6 +56,12 @@ _INEXACT = (
 _LEAST_SIGNAL = 1e-150  # a length of residuals
 _TIE, _TRIES_PER_PARAMETER = 2e-8, 6  # of rearranged terms
 _MOST_NAMED = 5
+_MISFIT = (
+    "The sum of squares is {:.3g} times the degrees of freedom, so the sigmas are too small or the "
+    "model is wrong, and the error bars are too narrow."
+)
+_MOST_MISFIT = 3.7  # standard deviations, which chance passes once in 10,000 fits
+_RESOLUTION = 1e-9  # of a profile, as a share of the model's largest term
 
 
 def _explain_no_value(residuals: Floats, mask: Any) -> str:
@@ -77,10 +85,13 @@ def _explain_no_value(residuals: Floats, mask: Any) -> str:
 
 
 class CovarianceEstimate:
-    def __init__(self, run: Run, fitting: Fitting, probes: Probes, uses_sandwich: bool) -> None:
+    def __init__(
+        self, fitting: Fitting, probes: Probes, uses_sandwich: bool, is_absolute: bool
+    ) -> None:
+        run = probes.run
         self.run, self.fitting, self.probes = run, fitting, probes
-        self.x, self.fun = run.gate.summary()[:2]
-        self._n_jacobians = 0
+        self.x, self.fun = probes.lowest
+        self._is_absolute = is_absolute and fitting.loss.name == "linear"
         self.residuals = np.empty(fitting.loss.n_residuals)
         self.residuals.fill(math.nan)
         self.doubt = Doubt.NONE
@@ -99,6 +110,10 @@ class CovarianceEstimate:
     @property
     def is_at_minimum(self) -> bool:
         return self.uncertainty is not None and self.doubt not in _FAILURES
+
+    @property
+    def is_falling(self) -> bool:
+        return self.doubt is Doubt.NO_MINIMUM
 
     def _nearest_to_guess(self, x: Floats) -> Floats:
         run, probes, guess = self.run, self.probes, self.run.schedule.guess()
@@ -180,6 +195,8 @@ class CovarianceEstimate:
         estimate = Covariance(
             box, differences, self.fitting.loss, self.fun, self._uses_sandwich, interrupt
         )
+        if self._is_absolute:
+            estimate.known_variance = 1
         if run.constraints is None:
             estimate.compute(value_noise)
         else:
@@ -192,7 +209,7 @@ class CovarianceEstimate:
         return self._doubt_of(self.uncertainty, differences)
 
     def _adopt_jacobian(self, differences: Differences) -> None:
-        self._n_jacobians += 1
+        self.probes.count(0, 1)
         if refuted := differences.adopt(self.fitting.jacobian(self.x)):
             warn(
                 f"jac disagrees with the differences of the residuals in its columns {refuted}, so "
@@ -205,7 +222,7 @@ class CovarianceEstimate:
             return Doubt.NO_MINIMUM
         if differences.is_constant and len(self._free) == n_unfixed > 0 and self.fun > 0:
             return Doubt.NO_EFFECT
-        if uncertainty.dof <= 0 and reasons:
+        if uncertainty.dof <= 0 and reasons and not self._is_absolute:
             return Doubt.NO_FREEDOM
         if reasons & {Reason.ROUGH, Reason.EDGE}:
             return Doubt.ROUGH
@@ -222,19 +239,62 @@ class CovarianceEstimate:
         if self.doubt is Doubt.NONE and gate.score[0] == 0 and self.run.status != Status.DIVERGED:
             self.doubt = self._measure()
 
-    def outcome(self, found: Result | None = None) -> tuple[bool, str]:
+    def move_to(self, x: Floats, value: float) -> None:
+        self.x, self.fun, self.uncertainty, self._descent = x, value, None, None
+        found = self.probes.at(x, True)
+        if found is None:
+            self.residuals = np.full(len(self.residuals), math.nan)
+            self.doubt = Doubt.NO_TIME if self.probes.is_late() else Doubt.NO_BUDGET
+        else:
+            self.residuals = found[1]
+            self.doubt = self._measure() if found[0] < math.inf else Doubt.NO_REPEAT
+
+    def _scatter(self, confidence: float) -> tuple[float, float]:
+        """Return how many standard errors an interval spans, and the loss's rise at one."""
+        assert self.uncertainty is not None and self.differences is not None
+        count = n_errors(confidence, math.inf if self._is_absolute else self.uncertainty.dof)
+        rounding = _RESOLUTION * self.differences.signal
+        return count, max(self.uncertainty.estimate.unit, rounding * rounding)
+
+    @property
+    def _has_scatter(self) -> bool:
+        uncertainty = self.uncertainty
+        return uncertainty is not None and self.is_at_minimum and uncertainty.variance < math.inf
+
+    def errors(self) -> Floats:
+        return self._error_bars()[1]
+
+    def minimum(self, confidence: float) -> Minimum | None:
+        if self.uncertainty is None or not self._has_scatter:
+            return None
+        (covariance, errors), (count, unit) = self._error_bars(), self._scatter(confidence)
+        slopes, noise = (
+            slopes_of(covariance, errors, self._unfixed),
+            self.run.schedule.value_noise(),
+        )
+        is_regular = not {Reason.ROUGH, Reason.UNDETERMINED} & set(self.uncertainty.reasons)
+        least_fall = MINOR_FALL * unit + 2 * noise
+        return Minimum(
+            self.x, self.fun, errors, slopes, count * count * unit, count, least_fall, is_regular
+        )
+
+    def _remark_on_misfit(self) -> str:
+        dof = self.uncertainty.dof if self._is_absolute and self.uncertainty else 0
+        if dof <= 0:
+            return ""
+        variance = 2 / (9 * dof)  # of the cube root of chi-square over dof (Wilson and Hilferty)
+        excess = math.cbrt(self.fun / dof) - (1 - variance)
+        return _MISFIT.format(self.fun / dof) * (excess > _MOST_MISFIT * math.sqrt(variance))
+
+    def outcome(self, found: Result | None = None, *remarks: str) -> tuple[bool, str]:
         """Return `success` and `message`."""
         found = found or self.run.result()
-        success, sentences = found.success, [found.message]
         if self.why_no_value:
-            sentences = [self.run.result(self.why_no_value).message]
-        if value_noise := self.run.schedule.value_noise():
-            sentences.append(_INEXACT.format(value_noise))
-        message = " ".join([*sentences, self.doubt.value]).rstrip()
-        is_unchecked = self.doubt in _UNCHECKED and self.run.finding is Finding.DESCENDING
-        if (self.doubt in _FAILURES or is_unchecked) and found.status is not Status.TARGET:
-            success, message = False, message.removeprefix("Converged: ")
-        return success, message[0].upper() + message[1:]
+            found = self.run.result(self.why_no_value)
+        value_noise = self.run.schedule.value_noise()
+        own = _INEXACT.format(value_noise) if value_noise else "", self.doubt.value
+        verdict = self.doubt in _FAILURES, self.doubt in _UNCHECKED
+        return self.probes.conclude(found, (*own, self._remark_on_misfit(), *remarks), *verdict)
 
     def _error_bars(self) -> tuple[Floats, Floats]:
         """Return the covariance of the parameters that are not fixed, and the errors of all."""
@@ -249,32 +309,33 @@ class CovarianceEstimate:
             covariance[places[:, np.newaxis], places], errors[free] = of_free
         return covariance, errors
 
-    def result(self, names: tuple[str, ...]) -> FitResult:
-        uncertainty, found, problem = self.uncertainty, self.run.result(), self.run.problem
-        notes = [Reason.FIXED] * len(self.x)
+    def result(self, names: tuple[str, ...], intervals: Intervals | None) -> FitResult:
+        uncertainty, run, found = self.uncertainty, self.run, self.probes.result(self.x, self.fun)
         if uncertainty is None:
             reasons, dof = [Reason.NONE] * len(self._free), len(self.residuals) - len(self._unfixed)
         else:
             reasons, dof = uncertainty.reasons, uncertainty.dof
-        for j in self._unfixed:
-            notes[j] = Reason.CHOICE if j in problem.choices else Reason.INTEGER
-        for j, reason in zip(self._free, reasons, strict=True):
-            notes[j] = reason
-        (success, message), (covariance, errors) = self.outcome(found), self._error_bars()
-        return FitResult(
-            *(self.x, self.fun, self.probes.nfev, found.nit, success, found.status, message),
-            *(found.maxcv, found.seed, found.history, found.fun_error, problem.params(self.x)),
-            njev=found.njev + self._n_jacobians,
+        covariance, errors = self._error_bars()
+        others: tuple[rivals.Rival, ...] = ()
+        if rivals.are_possible(run) and self._has_scatter:
+            scatter = self._scatter(intervals.confidence if intervals else rivals.CONFIDENCE)
+            others = rivals.find(run, self.x, self.fun, errors, covariance, *scatter)
+        remarks = intervals.remark() if intervals else "", rivals.REMARK * bool(others)
+        success, message = self.outcome(found, *remarks)
+        of_report = describe_variables(
+            run.problem, self.x, dict(zip(self._free, reasons, strict=True))
+        )
+        return FitResult(  # type: ignore[misc]
+            *(self.x, self.fun, found.nfev, found.nit, success, found.status, message),
+            *(found.maxcv, found.seed, found.history, found.fun_error, found.params, found.njev),
+            _others=found._others,
             residuals=self.residuals,
             covariance=covariance,
             stderr=errors,
             dof=dof,
             names=names,
-            _notes=tuple([note._value_ for note in notes]),
             _loss=self.fitting.loss.name,
-            _options={
-                j: show(choice._option_at(self.x[j]))
-                for j, choice in problem.choices.items()
-                if not math.isnan(self.x[j])
-            },
+            _rivals=others,
+            **of_report,
+            **(intervals.fields() if intervals else {}),
         )

@@ -19,14 +19,16 @@ from ..._problem.variables import Problem
 from ..._types import FilePath, Mask, Points, Seed
 from ...methods.adaptive.settings import DEFAULT_METHOD
 from ...methods.schedule import Settings
+from ..inference.intervals import Intervals, count_evaluations, read_confidence
+from ..inference.probes import Probes
 from ..optimizer import Optimizer, keywords
 from .estimate import CovarianceEstimate
-from .probes import Probes
 from .result import FitResult
 
 # The time that the search leaves for the error bars is only an estimate. So they may always take a
 # share of max_time, and a further share of up to so many seconds.
 _GRACE_SHARE, _FURTHER_SHARE, _GRACE_SECONDS = 0.05, 0.15, 0.1
+_EACH_DESCENT = 7  # evaluations for each parameter, as a rule, along a profile
 
 
 @functools.lru_cache(maxsize=4)
@@ -52,6 +54,8 @@ class Fitter(Optimizer):
     estimate: CovarianceEstimate
     _is_fit = True
     _uses_sandwich = True
+    intervals: Intervals | None = None
+    _is_absolute, _confidence = False, 0.0
 
     def __init__(
         self, bounds: Any, args: Any, jac: Any, loss: Any, f_scale: Any, names: Any, **options: Any
@@ -71,13 +75,23 @@ class Fitter(Optimizer):
         self._fitting.names = None if names is None else self.names
         return self._fitting
 
-    def _after_search(self, evaluator: Evaluator) -> None:
+    def _after_search(self, evaluator: Evaluator, show: Callable[[int], None]) -> None:
         run, fitting = self._run, self._fitting
         max_time = run.limits.max_time or 0
         grace = _GRACE_SHARE * max_time + min(_FURTHER_SHARE * max_time, _GRACE_SECONDS)
-        probes = Probes(run, fitting, evaluator, max(self._deadline, time.monotonic() + grace))
-        self.estimate = CovarianceEstimate(run, fitting, probes, self._uses_sandwich)
+        probes = Probes(run, evaluator, show, max(self._deadline, time.monotonic() + grace))
+        self.estimate = CovarianceEstimate(fitting, probes, self._uses_sandwich, self._is_absolute)
         self.estimate.compute()
+        if self._confidence:
+            self.intervals = Intervals(probes, self._confidence)
+            self.intervals.compute(self.estimate)
+
+    def want(self, is_absolute: bool, confidence: float) -> None:
+        """Say what is to follow the search. A confidence of 0 asks for no intervals."""
+        self._is_absolute, self._confidence = is_absolute, confidence
+        if confidence:
+            n_free = int(self._run.problem.are_continuous().sum())
+            self._run.reserve(count_evaluations(n_free, _EACH_DESCENT))
 
     def solve(
         self, fun: Any, vectorized: Any = False, workers: Any = 1, eval_timeout: Any = None
@@ -116,6 +130,8 @@ def fit(
     jac: Callable[..., Any] | None = None,
     loss: str = "linear",
     f_scale: float = 1.0,
+    absolute_sigma: bool = False,
+    confidence: float | None = None,
     names: Iterable[str] | None = None,
     args: Any = (),
     named: bool = False,
@@ -146,19 +162,24 @@ def fit(
 
     Args:
         residuals: `residuals(x, *args)` returns an array, such as (model - data) / sigma, always of
-            the same size. A NaN in it ranks the point last. It may be a Python callable or a numba
-            function. If `vectorized`, it takes a (D, S) array and returns an (M, S) one.
+            the same size. A NaN in it ranks the point last, and a complex number counts as its real
+            and imaginary parts. It may be a Python callable or a numba function. If `vectorized`,
+            it takes a (D, S) array and returns an (M, S) one.
         bounds: A (low, high) pair or a `Choice` for each parameter, or a dict of them by name. An
             end may be None or infinite, and equal ends fix the parameter.
         jac: `jac(x, *args)` returns the (M, D) derivatives of the residuals.
         loss: "linear", or to resist outliers "soft_l1", "huber", "cauchy" or "arctan", as in
             SciPy's `least_squares`.
         f_scale: The size of residual at which a robust loss sets in.
+        absolute_sigma: Whether the residuals are divided by their true standard deviations, as in
+            SciPy's `curve_fit`. If not, the error bars take the size of the noise from the fit.
+        confidence: A probability such as 0.95, for profile intervals in `intervals`.
         names: Of the parameters, for the report.
     """
     if unknown:
         raise _checks.unknown_option("fit", unknown, keywords(fit))
     check_residuals(residuals)
+    wanted = _checks.flag("absolute_sigma", absolute_sigma), read_confidence(confidence, noisy)
     fitter = Fitter(
         *(bounds, args, jac, loss, f_scale, names),
         named=named,
@@ -179,5 +200,6 @@ def fit(
         history=history,
         checkpoint=checkpoint,
     )
+    fitter.want(*wanted)
     fitter.solve(residuals, vectorized, workers, eval_timeout)
-    return fitter.estimate.result(fitter.names)
+    return fitter.estimate.result(fitter.names, fitter.intervals)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._types import Floats
-from .values import as_residuals, has_mask
+from .values import as_residuals, has_mask, mask_of, split_complex
 
 if TYPE_CHECKING:
     from .residuals import Loss
@@ -19,15 +19,8 @@ class NewMask(Exception):
     """Tells the caller, from any worker, which residuals have been masked at every point."""
 
 
-def mask_of(given: Any) -> Any:
-    if not has_mask(given):
-        return np.zeros(np.shape(given), bool)
-    if isinstance(given, list | tuple):
-        return np.array([mask_of(item) for item in given])
-    return np.broadcast_to(given.mask, given.shape)
-
-
 def unmasked_residuals(loss: "Loss", returned: Any) -> Floats:
+    returned = split_complex(returned, -1)
     residuals, known = as_residuals(returned), loss.mask
     if known is None and not has_mask(returned):
         return residuals

@@ -108,9 +108,11 @@ cdef class Loss:
         if count <= 0:
             raise ValueError("residuals returned no values")
         if self.n_residuals and count != self.n_residuals:
+            is_double = max(count, self.n_residuals) == 2 * min(count, self.n_residuals)
             raise ValueError(
                 f"residuals returned {count} values after {self.n_residuals} earlier: their number "
                 "must not change. To leave a datum out at some points, return 0 for it"
+                + ". A complex one counts as two, so return those always or never" * is_double
             )
         if count > self.most_residuals:
             raise ValueError(

@@ -47,12 +47,18 @@ def unmasked(given: Any) -> Any:
     return np.where(given.mask, np.nan, array) if array.dtype.kind in "biufO" else array
 
 
-def _real_array(returned: Any) -> Floats | None:
+def _array(returned: Any) -> Any:
     try:
         if type(returned) is not np.ndarray and hasattr(returned, "detach"):  # a PyTorch tensor
             returned = returned.detach().cpu()
-        array = unmasked(returned)
+        return unmasked(returned)
     except (TypeError, ValueError, RuntimeError):
+        return None
+
+
+def _real_array(returned: Any) -> Floats | None:
+    array = _array(returned)
+    if array is None:
         return None
     if array.dtype.kind == "O":  # as from a pandas column of that dtype
         if not all(issubclass(kind, numbers.Real) for kind in set(map(type, array.flat))):
@@ -99,6 +105,26 @@ def as_values(returned: Any, count: int, source: str) -> Floats:
     if array.size != count or count not in (1, *array.shape):
         raise ValueError(f"{wanted}, but got shape {array.shape}")
     return array.reshape(count)
+
+
+def mask_of(given: Any) -> Any:
+    if not has_mask(given):
+        return np.zeros(np.shape(given), bool)
+    if isinstance(given, list | tuple):
+        return np.array([mask_of(item) for item in given])
+    return np.broadcast_to(given.mask, given.shape)
+
+
+def split_complex(returned: Any, axis: int) -> Any:
+    """Put real and imaginary parts along a new axis. Whatever is not complex keeps its meaning."""
+    array = _array(returned)
+    if array is None or array.dtype.kind != "c":
+        is_final = array is not None and array.dtype.kind == "f" and not has_mask(returned)
+        return array if is_final else returned
+    parts = np.ascontiguousarray(array, complex)[..., np.newaxis].view(float)
+    if has_mask(returned):
+        parts = np.ma.array(parts, mask=np.stack([mask_of(returned)] * 2, -1))
+    return parts if axis == -1 else parts.swapaxes(-1, axis)
 
 
 def as_residuals(returned: Any, source: str = "residuals") -> Floats:

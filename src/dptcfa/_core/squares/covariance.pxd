@@ -37,6 +37,7 @@ cdef class Sandwich(Component):
     cdef double spread     # of the residuals: their deviation, were they normal
     cdef double bandwidth
     cdef double curvature  # the mean of psi' for a weight of 1; not positive if there is none
+    cdef double dispersion  # the sum of psi^2 over that of psi'
     cdef double* whitened  # a block of the Jacobian's rows, times the root of the inverse
     cdef double* meat
     cdef double* work      # two blocks
@@ -75,7 +76,7 @@ cdef class Covariance(Component):
     cdef double* matrix                # the covariance, over `variance`
     cdef double* scales
     cdef readonly double variance      # of a residual; infinite if the data cannot tell it
-    cdef double known_variance         # takes its place, unless it is NaN
+    cdef public double known_variance  # takes its place, unless it is NaN
     cdef Py_ssize_t* why               # a reason for each parameter
     cdef Py_ssize_t* is_lost           # J does not determine it, wherever it lies
     cdef readonly Py_ssize_t dof

@@ -7,6 +7,8 @@ from .factorization import Interrupt
 class Covariance:
     reach: float
     variance: float
+    known_variance: float
+    unit: float
     dof: int
     is_minimum: bool
     reasons: list[str]

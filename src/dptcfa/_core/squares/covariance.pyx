@@ -172,11 +172,14 @@ cdef class Sandwich(Component):
         cdef const dp_kernels* kernels = self.jacobian.kernels
         cdef double* shares = self.work + block
         cdef double* row
-        cdef double psi, usual = 0, total = 0
+        cdef double psi, usual = 0, total = 0, squares = 0
         for i in range(n_rows):
             psi = self.influence(residuals[i])
             usual, total = usual + weights[i] * psi * psi, total + weights[i]
-        usual /= total * (1 - min(k, n_rows - 1) / <double> n_rows)
+            squares += psi * psi
+        total *= 1 - min(k, n_rows - 1) / <double> n_rows
+        usual /= total
+        self.dispersion = squares / (total * self.curvature)
         memset(self.meat, 0, k * stride * sizeof(double))
         while first < n_rows and not self.jacobian.qr.interrupt.is_set_after(2 * n * k * block):
             count = self.jacobian.load(first)
@@ -436,7 +439,7 @@ cdef class Covariance(Component):
         else:
             gain = self.decompose(is_held)
         cdef double minor = MINOR_GAIN * self.fun / max(self.dof, 1)
-        if self.known_variance > 0:
+        if self.known_variance > 0 and self.sandwich is None:
             self.variance, minor = self.known_variance, MINOR_GAIN * self.known_variance
         self.is_minimum = not gain > minor + 100 * self.noise * self.noise + value_noise
         cdef bint is_spoilt = False
@@ -455,7 +458,8 @@ cdef class Covariance(Component):
         if self.is_lost[j] or (self.dof > 0 and self.variance == INFINITY):
             return UNDETERMINED
         cdef double error = sqrt(self.matrix[j * self.stride + j] * self.variance) / self.scales[j]
-        return VAGUE if self.is_minimum and self.dof > 0 and error > p.high - p.low else NONE
+        cdef bint has_error = self.is_minimum and self.variance < INFINITY
+        return VAGUE if has_error and error > p.high - p.low else NONE
 
     def compute(self, double value_noise, normals=(), Py_ssize_t n_equalities=0):
         """Do the work, once. `normals` has the gradients of the equalities, then of the active."""
@@ -500,6 +504,13 @@ cdef class Covariance(Component):
         """Return the covariance and the errors, less those that would mislead."""
         self.withhold_misleading()
         return rows_to_array(self.root, self.n, self.n, self.n), row_to_array(self.work, self.n)
+
+    @property
+    def unit(self):
+        """The rise of the loss at one standard error (Schrader and Hettmansperger, 1980)."""
+        if self.sandwich is None or self.variance == INFINITY:
+            return self.variance
+        return self.sandwich.dispersion
 
     @property
     def reasons(self):

@@ -127,6 +127,10 @@ def _may_use_workqueue(call: Any) -> bool:
     )
 
 
+def _in_real_parts(fun: Any, held: Any) -> Any:
+    return np.asarray(fun(*held), np.complex128).flatten().view(np.float64)
+
+
 class _Entries:
     """One function's entry points, by the types of its arguments."""
 
@@ -179,9 +183,11 @@ class _Entries:
             is_pair = isinstance(kind, types.Tuple) and kind.types[1:] == (_POINT,)
             is_pair = is_pair and isinstance(kind[0], _REAL)
             return _compile_entry(call, _pass_pair) if is_pair else None
-        if not isinstance(getattr(kind, "dtype", kind), _REAL):
+        if isinstance(getattr(kind, "dtype", kind), types.Complex):
+            call = self._compile_call(numba.njit(_in_real_parts), held_type)
+        elif not isinstance(getattr(kind, "dtype", kind), _REAL):
             return None
-        if not (isinstance(kind, types.Array) and (kind.dtype, kind.layout) == (_DOUBLE, "C")):
+        elif not (isinstance(kind, types.Array) and (kind.dtype, kind.layout) == (_DOUBLE, "C")):
             converter = numba.njit(lambda fun, held: np.asarray(fun(*held), np.float64).flatten())
             call = self._compile_call(converter, held_type)
         return call and _compile_entry(call, _pass_array)

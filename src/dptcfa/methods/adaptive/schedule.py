@@ -73,6 +73,9 @@ class PortfolioSchedule(Schedule):
     def evidence(self) -> str:
         return "" if self.noise else self.portfolio.termination.evidence()
 
+    def ends(self) -> Swarm:
+        return self.context.archive.ends
+
     def final_descent(self) -> Any:
         searcher = self.context.searcher(LevenbergMarquardt)
         return (
