@@ -35,8 +35,8 @@ class Doubt(enum.Enum):
     NOISY = "Random values have no curvature, so there are no error bars."
     INEXACT = "The values are inexact or not smooth, so the error bars are approximate."
     TRAPPED = (
-        "Some variables are on a bound or a constraint, or not determined by the data, and any "
-        "other error bars take those as known: see report()."
+        "Some variables are not determined by the data, or lie on a bound or a constraint, where "
+        "the other error bars take them as known: see report()."
     )
     ROUGH = (
         "The objective has no second derivative in some variables, and any other error bars take "
@@ -51,7 +51,7 @@ _REASONS = {
     Shape.EDGE: Reason.VALUE_EDGE,
 }
 _ROUGH = {Reason.VALUE_ROUGH, Reason.VALUE_EDGE}
-_EACH_DESCENT = 10  # evaluations for each variable, as a rule
+_EACH_DESCENT = 20  # evaluations for each variable, as a rule
 
 
 def _read_errordef(errordef: Any, is_noisy: bool) -> float:
@@ -165,7 +165,7 @@ class Likelihood:
                 f"errordef serves at most {MAX_PARAMETERS} free variables, not {n_unfixed:,}"
             )
         n_free = int(run.problem.are_continuous().sum())
-        each = 3 if has_jac else _EACH_DESCENT
+        each = 6 if has_jac else _EACH_DESCENT
         n_wanted = intervals.count_evaluations(n_free, each) if self._confidence else 0
         run.reserve(n_wanted + curvature.count_evaluations(n_free, has_jac))
 

@@ -84,7 +84,8 @@ def _confirm(first: Sample, room: float, rounding: float) -> Search:
     bound = min(
         max(abs(one.rise), rounding) / one.step / one.step for one in samples if one.rise < math.inf
     )
-    is_flat = abs(first.rise) < _AT_LIMIT or bound < 0.01 * abs(first.curvature)
+    is_falling = all(wide.curvature > narrow.curvature for wide, narrow in pairs)
+    is_flat = abs(first.rise) < _AT_LIMIT or bound < (0.3 if is_falling else 0.01) * abs(first.curvature)
     return Line(Shape.FLAT if is_flat else Shape.ROUGH, first, 0, bound)
 
 
@@ -93,7 +94,7 @@ def search_line(step: float, room: float, inward: float, rounding: float) -> Sea
 
     If a bound is near, `inward` is a wide offset away from it, and otherwise 0.
     """
-    low, high, is_blocked = 0.0, math.inf, False
+    first, low, high, is_blocked = step, 0.0, math.inf, False
     sample, wanted = Sample(0, 0, 0), min(max(FIRST_RISE, 1e4 * rounding), 0.3)
     for _ in range(_MOST_ROUNDS if room > 0 else 0):
         new = yield from _sample(step := min(step, room))
@@ -112,7 +113,8 @@ def search_line(step: float, room: float, inward: float, rounding: float) -> Sea
         values = yield inward / _RATIO, inward
         is_flat = all(abs(value) <= rounding for value in values)
         return Line(Shape.FLAT if is_flat else Shape.BOUND)
-    if not sample.step or (is_short and is_blocked and abs(sample.slope * sample.step) > rounding):
+    is_flat = sample.step >= first and abs(sample.slope * sample.step) <= rounding
+    if not sample.step or (is_short and is_blocked and not is_flat):
         return Line(Shape.EDGE)
     if abs(sample.rise) > 3 * wanted:  # a jump
         return Line(Shape.ROUGH)

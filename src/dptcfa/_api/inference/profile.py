@@ -17,6 +17,7 @@ MINOR_FALL = 0.01  # of the rise at one standard error, so that of a move by a t
 _TOLERANCE = 2e-3  # of an end's distance from x, before a last correction
 _GROWTH, _GROWTH_IF_FLAT = 4, 20  # of that distance, from one descent to the next
 _FARTHEST = 1e6  # times the variable's size or error, beyond which an end counts as open
+_FLAT, _SHARE_IF_FLAT = 0.05, 1e-3  # a root, and the share of that way that is then enough
 _LEAST = 1e-9  # of the first distance
 _MOST_DESCENTS = 80
 
@@ -128,7 +129,7 @@ class Side:
     def _next_distance(self, inner: _Point, outer: _Point | None) -> float:
         guess = _secant(*sorted(self._points, key=lambda one: abs(one.root - 1))[:2])
         if outer is None:
-            most = (_GROWTH if inner.root > 0.05 else _GROWTH_IF_FLAT) * inner.distance
+            most = (_GROWTH if inner.root > _FLAT else _GROWTH_IF_FLAT) * inner.distance
             most = min(most, inner.distance + math.log(_GROWTH_IF_FLAT)) if self._is_log else most
             return guess if inner.distance < guess < most else most
         may_interpolate = len(self._points) < 6 or len(self._points) % 2
@@ -171,7 +172,8 @@ class Side:
                 if is_tight and outer.root >= 1:
                     return self._at_jump(inner, outer)
                 inner, outer = self._bracket()
-            if inner.distance >= self._most:
+            is_flat = self._is_open and inner.root < _FLAT and outer is None
+            if inner.distance >= (_SHARE_IF_FLAT if is_flat and not self._is_log else 1) * self._most:
                 return self._at_limit()
             distance = self._next_distance(inner, outer)
         return (math.nan, "has an end that was not found") if self._most else self._at_limit()
