@@ -36,7 +36,7 @@ set_up() (
     rm -f "$venv/built"
     case $1 in
         bare) install_into "$venv" --editable . ;;
-        full) install_into "$venv" --editable '.[all]' --group test ;;
+        full) install_into "$venv" --editable '.[all]' --group test --group references ;;
     esac
     echo "$1 $sum" >"$venv/built"
 )

@@ -247,8 +247,8 @@ def test_bad_options_are_refused_before_any_evaluation(options, error, words):
     assert not residuals.calls
 
 
-@pytest.mark.parametrize("returned", [None, "text", [], [1j, 2], [[1, 2], [3]], {"a": 1}], ids=str)
-def test_what_is_no_array_of_real_numbers_is_refused(returned):
+@pytest.mark.parametrize("returned", [None, "text", [], [[1, 2], [3]], {"a": 1}], ids=str)
+def test_what_is_no_array_of_numbers_is_refused(returned):
     with pytest.raises((TypeError, ValueError), match="residuals"):
         dptcfa.fit(lambda p: returned, WAVE_BOX)
 

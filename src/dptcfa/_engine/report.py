@@ -89,11 +89,15 @@ def list_rivals(
     names: Sequence[str], errors: Floats, rivals: Sequence[tuple[float, Mapping[int, float | str]]]
 ) -> list[str]:
     """Each has its value, and the parameters in which it differs from the best."""
-    lines = ["", "Other minima that the data cannot tell from this one"] if rivals else []
+    lines = (
+        ["", "Another minimum, or a far part of the valley, that the data cannot tell from x"]
+        if rivals
+        else []
+    )
     for value, differences in rivals:
         shown = [
             f"{names[j]} = {entry if isinstance(entry, str) else _number(entry, errors[j])}"
             for j, entry in differences.items()
         ]
-        lines.append(f"{value:.6g} at {', '.join(shown)}")
+        lines.append(f"{', '.join(shown)} gives {value:.6g}")
     return lines

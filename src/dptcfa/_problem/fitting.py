@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,26 +18,34 @@ MAX_PARAMETERS = 500
 MAX_JACOBIAN_NUMBERS = 250_000_000
 PROBES_PER_PARAMETER = 8  # kept back from the budget, for the error bars
 
-_MOST_FOR_PHASE, _MOST_TURNS = 0.03, 1e6  # with wider tolerances, any number could pass for one
+_PHASE_LENGTHS = 0.5, 3
 _DIFFERENCES = ("2-point", "3-point")  # SciPy's names for having no Jacobian
 
 
-def is_rearrangement(one: Floats, other: Floats, tolerances: Floats) -> bool:
-    """Whether `other` has the same numbers but for their order, their signs and half turns.
+def is_rearrangement(
+    one: Floats, other: Floats, tolerances: Floats, lengths: Sequence[float] | None = None
+) -> bool:
+    """Whether `other` has the same numbers, but for their order and their signs.
 
-    So it is when two terms of a model swap places. `tolerances` are for the entries of `one`.
+    So it is when two terms of a model swap places, and a share f may then become 1 - f. A phase may
+    also gain half turns. It is told from an aliased frequency by the length over which it acts
+    linearly, which is about 1. `tolerances` and `lengths` are for the entries of `one`.
     """
-    left = list(range(len(other)))
-    for j in np.argsort(tolerances).tolist():
+    left, has_swap, n_shares = list(range(len(other))), False, 0
+    is_same = np.abs(one - other) <= tolerances
+    for j in sorted(left, key=lambda j: (not is_same[j], tolerances[j])):
         gaps = np.abs(np.abs(other[left]) - abs(one[j]))
-        if tolerances[j] < _MOST_FOR_PHASE:
+        if lengths is not None and _PHASE_LENGTHS[0] < lengths[j] < _PHASE_LENGTHS[1]:
             for turn in (other[left] - one[j], other[left] + one[j]):
-                n_turns = np.clip(np.rint(turn / math.pi), -_MOST_TURNS, _MOST_TURNS)
-                gaps = np.minimum(gaps, np.abs(turn - math.pi * n_turns))
-        if not gaps.min() <= tolerances[j]:
+                gaps = np.minimum(gaps, np.abs(turn - math.pi * np.rint(turn / math.pi)))
+        if j in left and (is_same[j] or abs(one[j] + other[j] - 1) <= tolerances[j] < gaps.min()):
+            n_shares += not is_same[j]
+            left.remove(j)
+        elif gaps.min() <= tolerances[j]:
+            has_swap |= left.pop(int(gaps.argmin())) != j
+        else:
             return False
-        left.pop(int(gaps.argmin()))
-    return True
+    return has_swap or not n_shares
 
 
 class Fitting:

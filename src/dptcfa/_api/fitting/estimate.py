@@ -16,7 +16,7 @@ from ..._problem.limits import Status
 from ..._types import Floats
 from ..._warn import warn
 from ..inference import rivals
-from ..inference.intervals import Intervals, slopes_of
+from ..inference.intervals import Intervals
 from ..inference.probes import Probes
 from ..inference.profile import MINOR_FALL, Minimum
 from ..inference.quantiles import n_errors
@@ -249,34 +249,31 @@ class CovarianceEstimate:
             self.residuals = found[1]
             self.doubt = self._measure() if found[0] < math.inf else Doubt.NO_REPEAT
 
-    def _scatter(self, confidence: float) -> tuple[float, float]:
-        """Return how many standard errors an interval spans, and the loss's rise at one."""
-        assert self.uncertainty is not None and self.differences is not None
-        count = n_errors(confidence, math.inf if self._is_absolute else self.uncertainty.dof)
-        rounding = _RESOLUTION * self.differences.signal
-        return count, max(self.uncertainty.estimate.unit, rounding * rounding)
-
-    @property
-    def _has_scatter(self) -> bool:
-        uncertainty = self.uncertainty
-        return uncertainty is not None and self.is_at_minimum and uncertainty.variance < math.inf
-
     def errors(self) -> Floats:
         return self._error_bars()[1]
 
     def minimum(self, confidence: float) -> Minimum | None:
-        if self.uncertainty is None or not self._has_scatter:
+        uncertainty, differences = self.uncertainty, self.differences
+        if not (uncertainty and differences and self.is_at_minimum):
             return None
-        (covariance, errors), (count, unit) = self._error_bars(), self._scatter(confidence)
-        slopes, noise = (
-            slopes_of(covariance, errors, self._unfixed),
-            self.run.schedule.value_noise(),
-        )
-        is_regular = not {Reason.ROUGH, Reason.UNDETERMINED} & set(self.uncertainty.reasons)
-        least_fall = MINOR_FALL * unit + 2 * noise
-        return Minimum(
-            self.x, self.fun, errors, slopes, count * count * unit, count, least_fall, is_regular
-        )
+        if not (unit := uncertainty.estimate.unit) < math.inf:
+            return None
+        unit = max(unit, (_RESOLUTION * differences.signal) ** 2)
+        count = n_errors(confidence, math.inf if self._is_absolute else uncertainty.dof)
+        least_fall = MINOR_FALL * unit + 2 * self.run.schedule.value_noise()
+        is_regular = not {Reason.ROUGH, Reason.UNDETERMINED} & set(uncertainty.reasons)
+        (covariance, errors), rise = self._error_bars(), count * count * unit
+        return Minimum(self.x, self.fun, errors, covariance, rise, count, least_fall, is_regular)
+
+    def _rivals(self, intervals: Intervals | None) -> tuple[rivals.Rival, ...]:
+        confidence = intervals.confidence if intervals else rivals.CONFIDENCE
+        minimum = self.minimum(confidence) if rivals.are_possible(self.run) else None
+        if minimum is None or self.differences is None:
+            return ()
+        lengths = np.zeros(len(self.x))
+        lengths[self._free] = self.differences.lengths()
+        ends = intervals.ends if intervals else None
+        return rivals.find(self.run, minimum, ends, lengths.tolist())
 
     def _remark_on_misfit(self) -> str:
         dof = self.uncertainty.dof if self._is_absolute and self.uncertainty else 0
@@ -315,11 +312,7 @@ class CovarianceEstimate:
             reasons, dof = [Reason.NONE] * len(self._free), len(self.residuals) - len(self._unfixed)
         else:
             reasons, dof = uncertainty.reasons, uncertainty.dof
-        covariance, errors = self._error_bars()
-        others: tuple[rivals.Rival, ...] = ()
-        if rivals.are_possible(run) and self._has_scatter:
-            scatter = self._scatter(intervals.confidence if intervals else rivals.CONFIDENCE)
-            others = rivals.find(run, self.x, self.fun, errors, covariance, *scatter)
+        (covariance, errors), others = self._error_bars(), self._rivals(intervals)
         remarks = intervals.remark() if intervals else "", rivals.REMARK * bool(others)
         success, message = self.outcome(found, *remarks)
         of_report = describe_variables(

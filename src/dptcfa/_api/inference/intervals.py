@@ -37,16 +37,6 @@ def count_evaluations(n_free: int, each: int) -> int:
     return 2 * n_free * _DESCENTS_PER_END * (each * (n_free - 1) + 2)
 
 
-def slopes_of(covariance: Floats, errors: Floats, unfixed: list[int]) -> dict[int, Floats]:
-    """Regress all variables on each. The covariance leaves out the fixed ones."""
-    slopes = {}
-    for k, j in enumerate(unfixed):
-        if 0 < covariance[k, k] < math.inf:
-            slopes[j] = np.zeros(len(errors))
-            slopes[j][unfixed] = np.nan_to_num(covariance[k] / covariance[k, k], posinf=0)
-    return slopes
-
-
 class Estimate(Protocol):
     """The error bars at a point."""
 

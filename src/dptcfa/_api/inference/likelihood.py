@@ -149,9 +149,10 @@ class CurvatureEstimate:
             return None
         count, errors = n_errors(confidence), self.errors()
         is_regular = not set(self.reasons.values()) & {*_ROUGH, Reason.UNDETERMINED}
-        slopes = intervals.slopes_of(self.covariance, errors, self._unfixed)
         rise, least_fall = count * count * self._errordef, MINOR_FALL * self._errordef
-        return Minimum(*self._probes.lowest, errors, slopes, rise, count, least_fall, is_regular)
+        return Minimum(
+            *self._probes.lowest, errors, self.covariance, rise, count, least_fall, is_regular
+        )
 
 
 class Likelihood:
@@ -185,8 +186,8 @@ class Likelihood:
         run, probes, estimate = self._run, self._probes, self._estimate
         (x, fun), doubt, errors = probes.lowest, estimate.doubt, estimate.errors()
         found = probes.result(x, fun)
-        level = n_errors(self._confidence or rivals.CONFIDENCE)
-        others = rivals.find(run, x, fun, errors, estimate.covariance, level, self._errordef)
+        minimum = estimate.minimum(self._confidence or rivals.CONFIDENCE)
+        others = () if minimum is None else rivals.find(run, minimum, self._intervals.ends)
         remarks = doubt.value, self._intervals.remark(), rivals.REMARK * bool(others)
         success, message = probes.conclude(
             found,

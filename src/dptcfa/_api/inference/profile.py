@@ -26,7 +26,7 @@ class Minimum(NamedTuple):
     x: Floats
     fun: float
     errors: Floats  # of all variables
-    slopes: dict[int, Floats]  # by variable with an error bar, how all follow it at first
+    covariance: Floats  # of those that are not fixed
     rise: float  # at the ends of an interval
     n_errors: float  # to which that rise corresponds
     least_fall: float  # that counts as a lower minimum
@@ -88,8 +88,11 @@ class Side:
                 power = np.log(value / near[j]) / np.log(far[j] / near[j])
                 if abs(power) > 0.5:
                     rows.append(near * np.where(far / near > 0, far / near, 1) ** power)
-            elif j in self._minimum.slopes:
-                rows.append(near + (value - near[j]) * self._minimum.slopes[j])
+            else:  # the regression of the others on it
+                unfixed = self._probes.run.problem.columns()
+                row = self._minimum.covariance[k := unfixed.index(j)]
+                rows.append(near.copy())
+                rows[-1][unfixed] += (value - near[j]) * row / row[k]
         starts = np.clip(np.where(np.isfinite(rows), rows, near), *self._bounds)
         starts[:, j] = value
         return starts[sorted(np.unique(starts, axis=0, return_index=True)[1])]
@@ -173,7 +176,10 @@ class Side:
                     return self._at_jump(inner, outer)
                 inner, outer = self._bracket()
             is_flat = self._is_open and inner.root < _FLAT and outer is None
-            if inner.distance >= (_SHARE_IF_FLAT if is_flat and not self._is_log else 1) * self._most:
+            if (
+                inner.distance
+                >= (_SHARE_IF_FLAT if is_flat and not self._is_log else 1) * self._most
+            ):
                 return self._at_limit()
             distance = self._next_distance(inner, outer)
         return (math.nan, "has an end that was not found") if self._most else self._at_limit()

@@ -1,9 +1,11 @@
 """Other minima that the search has met, and that the data cannot tell from the best.
 
-They come from the ends of its descents, and cost no evaluation.
+They come from the ends of its descents, and cost no evaluation. So a far part of a curved valley
+looks the same, and it misleads the error bars just as much.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,14 +13,17 @@ from ..._engine.run import Run
 from ..._problem.fitting import is_rearrangement
 from ..._problem.options import show
 from ..._types import Floats
+from .profile import Minimum
 
 CONFIDENCE = 0.95  # unless one is given
 REMARK = (
-    "Another minimum fits the data about as well, which the error bars leave out: see report()."
+    "The search met another minimum, or a far part of this one's valley, that the data cannot tell "
+    "from x: see report()."
 )
 _MOST = 3
 _LEAST_EXCESS = 4  # of the rise that the error bars predict there, over that which the data allow
 _SAME = 0.1  # in standard errors
+_FAR = 30  # times a variable's size or error; one end that has run off so far stands for all
 
 Rival = tuple[float, dict[int, float | str]]  # its value, and the variables in which it differs
 
@@ -28,50 +33,56 @@ def are_possible(run: Run) -> bool:
     return (ends := run.schedule.ends()) is not None and ends.n_known > 1
 
 
-def find(
-    run: Run,
-    x: Floats,
-    fun: float,
-    errors: Floats,
-    covariance: Floats,
-    n_errors: float,
-    unit: float,
-) -> tuple[Rival, ...]:
-    """The value rises by `unit` at one standard error. `covariance` leaves out fixed variables."""
-    problem, (points, values) = run.problem, run.ends()
-    is_low = values < fun + n_errors * n_errors * unit
-    has_error = (errors > 0) & (errors < math.inf)
-    if is_low.sum() < 2 or not has_error.any():
-        return ()
-    is_kept, units = has_error[problem.columns()], errors[has_error]
-    with np.errstate(all="ignore"):
-        correlations = covariance[np.ix_(is_kept, is_kept)] / units / units[:, np.newaxis]
-        inverse = np.linalg.pinv(np.nan_to_num(correlations, posinf=0, neginf=0), 1e-12, True)
-    is_discrete = ~problem.are_continuous()
-    tolerances = _SAME * np.where(np.isnan(errors), 1e-5 * np.abs(x), errors)
-    known, rivals = [(x, fun)], list[Rival]()
+class _Ellipsoid:
+    """The region that the error bars allow, in the variables that have any."""
 
-    def differences(point: Floats, other: Floats) -> list[int]:
-        offsets = np.clip((point - other)[has_error] / units, -1e100, 1e100)
-        is_apart = is_discrete & (point != other)
-        if offsets @ inverse @ offsets > _LEAST_EXCESS * n_errors * n_errors:
-            is_apart[has_error] |= np.abs(offsets) > n_errors
+    def __init__(self, run: Run, minimum: Minimum) -> None:
+        errors, problem = minimum.errors, run.problem
+        self._n_errors, self._is_discrete = minimum.n_errors, ~problem.are_continuous()
+        self._has_error = has_error = (errors > 0) & (errors < math.inf)
+        is_kept, self._errors = has_error[problem.columns()], errors[has_error]
+        matrix = minimum.covariance[is_kept][:, is_kept] / self._errors / self._errors[:, None]
+        self._inverse = np.linalg.pinv(np.nan_to_num(matrix, posinf=0, neginf=0), 1e-12, True)
+
+    def separating(self, point: Floats, centre: Floats) -> list[int]:
+        """Return the variables by which the point lies well outside it, were it at this centre."""
+        offsets = np.clip((point - centre)[self._has_error] / self._errors, -1e100, 1e100)
+        is_apart = self._is_discrete & (point != centre)
+        if offsets @ self._inverse @ offsets > _LEAST_EXCESS * self._n_errors**2:
+            is_apart[self._has_error] = np.abs(offsets) > self._n_errors
         return np.flatnonzero(is_apart).tolist()
 
-    for point, value in zip(points[is_low], values[is_low].tolist(), strict=True):
-        is_new = all(
-            differences(point, other)
-            and not (
-                abs(value - level) < _SAME * unit and is_rearrangement(other, point, tolerances)
-            )
-            for other, level in known
-        )
-        if is_new and len(rivals) < _MOST:
+
+def find(
+    run: Run, minimum: Minimum, intervals: Floats | None, lengths: Sequence[float] | None = None
+) -> tuple[Rival, ...]:
+    """What the `intervals` include is no news. `lengths` are for `is_rearrangement`."""
+    (points, values), x, errors = run.ends(), minimum.x, minimum.errors
+    is_low = values < minimum.fun + minimum.rise
+    if intervals is not None:
+        is_inside = (intervals[:, 0] <= points) & (points <= intervals[:, 1])
+        is_low &= ~(is_inside | (points == x)).all(axis=1)
+    tolerances = _SAME * np.where(np.isnan(errors), 1e-5 * np.abs(x), errors)
+    is_low &= ~(np.abs(points - x) <= tolerances).all(axis=1)
+    if not is_low.any():
+        return ()
+    known, rivals, has_far_one = [(x, minimum.fun)], list[Rival](), False
+    with np.errstate(all="ignore"):
+        ellipsoid, choices = _Ellipsoid(run, minimum), run.problem.choices
+        for point, value in zip(points[is_low], values[is_low].tolist(), strict=True):
+            is_far = bool((np.abs(point) > _FAR * np.maximum(np.abs(x), errors)).any())
+            ties = [other for other, level in known if abs(value - level) < minimum.least_fall]
+            if (
+                (is_far and has_far_one)
+                or not all(ellipsoid.separating(point, other) for other, _ in known)
+                or any(is_rearrangement(other, point, tolerances, lengths) for other in ties)
+            ):
+                continue
             known.append((point, value))
-            choices = problem.choices
-            entries = {
+            has_far_one |= is_far
+            entries: dict[int, float | str] = {
                 j: show(choices[j]._option_at(point[j])) if j in choices else float(point[j])
-                for j in differences(point, x)
+                for j in ellipsoid.separating(point, x)
             }
             rivals.append((value, entries))
-    return tuple(rivals)
+    return tuple(rivals[:_MOST])

@@ -477,6 +477,11 @@ cdef class Differences(Component):
         return [self.searches[j].best.response / step if step else 0
                 for j, step in enumerate(self.steps())]
 
+    def lengths(self):
+        """Return the distance over which each column changes by its own length, or 0 likewise."""
+        return [step / max(self.searches[j].best.bend, 1e-300)
+                for j, step in enumerate(self.steps())]
+
     def jacobian(self):
         """Return it with a row for each parameter."""
         return [slope * row_to_array(self.column(j), self.n_residuals)
