@@ -200,10 +200,10 @@ class Result:
 
     def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
         defaults = {one.name: one.default for one in fields(self) if one.default is not MISSING}
+        if state[1].get("_compact") is not None:  # the covariance is made when it is asked for
+            defaults.pop("covariance", None)
         for name, value in (defaults | state[1]).items():  # old pickles lack the later fields
             setattr(self, name, value)
-        if "covariance" not in state[1] and self._compact is not None:
-            del self.covariance
 
     def __repr__(self) -> str:
         rows = {

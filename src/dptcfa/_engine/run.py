@@ -438,12 +438,12 @@ class Run:
         words = self.evidence, self.remark
         self._published = self.status, words, self.gate.lacks_descent, self.gate.summary()
 
-    def ends(self) -> tuple[Floats, Floats]:
-        """Return the feasible points at which local searches have ended, and their values."""
-        swarm = self.schedule.ends() or self.new_swarm(0)
-        points, scores = swarm.members()
-        order = [i for i in swarm.ranking() if scores[i, 0] == 0]
-        return self.problem.space.decode_rows(points[order]), scores[order, 1]
+    def ends(self, ceiling: float) -> tuple[Floats, Floats]:
+        """Return where local searches have ended, feasible and below a value, and the values."""
+        points, scores = (self.schedule.ends() or self.new_swarm(0)).members()
+        ranked = sorted((score, i) for i, score in enumerate(scores.tolist()))
+        rows = [i for score, i in ranked if score < [0, ceiling]]
+        return self.problem.space.decode_rows(points[rows]), scores[rows, 1]
 
     def result(
         self, why_no_value: str = NO_VALUE, lower: tuple[Floats, float, float] | None = None

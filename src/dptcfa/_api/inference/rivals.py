@@ -57,19 +57,21 @@ def find(
     run: Run, minimum: Minimum, intervals: Floats | None, lengths: Sequence[float] | None = None
 ) -> tuple[Rival, ...]:
     """What the `intervals` include is no news. `lengths` are for `is_rearrangement`."""
-    (points, values), x, errors = run.ends(), minimum.x, minimum.errors
-    is_low = values < minimum.fun + minimum.rise
+    (points, values), x, errors = run.ends(minimum.fun + minimum.rise), minimum.x, minimum.errors
+    if len(values) < 2:  # one is x
+        return ()
+    is_new = np.ones(len(values), bool)
     if intervals is not None:
         is_inside = (intervals[:, 0] <= points) & (points <= intervals[:, 1])
-        is_low &= ~(is_inside | (points == x)).all(axis=1)
+        is_new &= ~(is_inside | (points == x)).all(axis=1)
     tolerances = _SAME * np.where(np.isnan(errors), 1e-5 * np.abs(x), errors)
-    is_low &= ~(np.abs(points - x) <= tolerances).all(axis=1)
-    if not is_low.any():
+    is_new &= ~(np.abs(points - x) <= tolerances).all(axis=1)
+    if not is_new.any():
         return ()
     known, rivals, has_far_one = [(x, minimum.fun)], list[Rival](), False
     with np.errstate(all="ignore"):
         ellipsoid, choices = _Ellipsoid(run, minimum), run.problem.choices
-        for point, value in zip(points[is_low], values[is_low].tolist(), strict=True):
+        for point, value in zip(points[is_new], values[is_new].tolist(), strict=True):
             is_far = bool((np.abs(point) > _FAR * np.maximum(np.abs(x), errors)).any())
             ties = [other for other, level in known if abs(value - level) < minimum.least_fall]
             if (
