@@ -1,4 +1,4 @@
-"""What formats 2 to 7 added, and what format 1 files meet in today's method.
+"""What formats 2 to 8 added, and what format 1 files meet in today's method.
 
 The files in tests/data are never made anew: they stand for those that users hold.
 """
@@ -168,3 +168,15 @@ def test_a_run_with_a_gradient(load):
     assert (stored.nfev, stored.njev, stored.fun) == (120, 79, 2.81501266741202e-09)
     result = optimizer.run(value_of(egg_box), jac=jac)
     assert (result.nfev, result.njev, result.fun < 1e-12) == (1500, 79 + len(jac.calls), True)
+
+
+def test_distinct_minima(load):
+    optimizer = load("version-8-minima")
+    stored = optimizer.result
+    assert (stored.nfev, stored.minima.tolist()) == (
+        216,
+        [[-1.0298959849293063], [0.9671489375301696]],
+    )
+    assert stored.minima_fun.tolist() == [-0.2537912372204689, 0.24596335780479503]
+    result = optimizer.run(lambda x: (x[0] * x[0] - 1) * (x[0] * x[0] - 1) + x[0] / 4)
+    assert (result.nfev, result.minima) == (1000, pytest.approx(stored.minima))

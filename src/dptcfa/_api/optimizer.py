@@ -27,7 +27,7 @@ from .._types import ArrayLike, FilePath, Floats, Mask, Points, Seed
 from .._warn import warn
 from ..methods import read_method
 from ..methods.adaptive.settings import DEFAULT_METHOD
-from ..methods.schedule import Settings
+from ..methods.schedule import MAX_MINIMA, Settings
 from . import free
 
 if TYPE_CHECKING:
@@ -90,8 +90,6 @@ class Optimizer:
     ) -> None:
         if unknown:
             raise _checks.unknown_option("Optimizer", unknown, keywords(Optimizer.__init__))
-        if n_minima != 1:
-            raise ValueError("n_minima must be 1")
         began = 0 if max_time is None else time.monotonic()
         is_named = named is not False and _checks.flag("named", named)
         problem = Problem(bounds, integrality, log_scale, x0, None, self._is_fit, is_named)
@@ -107,6 +105,8 @@ class Optimizer:
             _checks.flag("history", history),
             _checks.flag("noisy", noisy),
             self._read_fitting(problem),
+            False,
+            _checks.count("n_minima", n_minima, 1, MAX_MINIMA),
         )
         if began:
             run.elapsed = min(time.monotonic() - began, _MOST_SET_UP)

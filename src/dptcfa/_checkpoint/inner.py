@@ -59,6 +59,8 @@ def describe(run: Run) -> bytes:
         arrays.update(_prefixed("schedule/", held))
     if run.fitting is not None and run.fitting.loss.mask is not None:
         header["n_lost"], arrays["mask"] = run.fitting.n_lost, run.fitting.loss.mask.astype("i8")
+    if run.minima is not None:
+        arrays.update(run.minima.found.save("minima/"))
     if run.x0 is not None:
         arrays["x0"] = run.x0
     if run.starts is not None:
@@ -98,6 +100,8 @@ def restore(run: Run, stored: Stored, content: bytes) -> None:
     run.has_warned = run.gate.has_seen_noise
     if run.fitting is not None and "mask" in arrays:
         _restore_mask(run.fitting, arrays["mask"].ravel() != 0, header["n_lost"])
+    if run.minima is not None:
+        run.minima.found.restore(arrays, "minima/")
     x0 = arrays.get("x0")
     if x0 is not None and (
         header["schedule"] or run.is_asynchronous or not run.problem.contains(x0)

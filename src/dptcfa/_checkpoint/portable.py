@@ -19,7 +19,7 @@ from .._problem.variables import LEAST_SCALE, MOST_SCALE, Problem
 from .._types import Arrays, Floats
 from .._version import __version__
 from ..methods.catalogue import METHODS
-from ..methods.schedule import Settings
+from ..methods.schedule import MAX_MINIMA, Settings
 from . import variables
 from .container import Unreadable
 
@@ -61,6 +61,8 @@ class Stored(NamedTuple):
     answer: tuple[Floats | None, list[float]] | None  # as `Gate.save_answer`; None unless noisy
     memory: tuple[Any, Floats] | None  # the keys of the integer points seen, and their scores
     fit: StoredFit | None
+    n_minima: int
+    minima: tuple[Floats, Floats] | None  # points, and their value, accuracy, flatness and group
 
 
 def method_name(settings: Settings) -> str:
@@ -133,6 +135,10 @@ def describe(run: Run) -> tuple[dict[str, Any], Arrays]:
     answer_x, answer = gate.save_answer()
     if answer_x is not None:
         arrays["answer/x"] = answer_x
+    if run.minima is not None:
+        points, *notes = run.minima.found.confirmed()
+        arrays["minima/x"] = problem.space.decode_rows(points)
+        arrays["minima/notes"] = np.stack(notes, axis=1)
     fit = outline_fit(run)
     header = {
         "written_by": __version__,
@@ -148,6 +154,7 @@ def describe(run: Run) -> tuple[dict[str, Any], Arrays]:
         "nfev": gate.nfev,
         "nit": gate.nit,
         "njev": gate.njev,
+        "n_minima": run.n_minima,
         "jac": gate.has_gradients,
         "spent": run.n_spent if isinstance(run, AsynchronousRun) else None,
         "timeouts": run.n_timeouts,
@@ -229,6 +236,15 @@ def _read_memory(arrays: Arrays) -> tuple[Any, Floats] | None:
     _require(keys.dtype == np.uint64 and keys.shape == (len(scores),), "memory of points")
     _require(_are_scores(scores), "memory of points")
     return keys, scores
+
+
+def _read_minima(arrays: Arrays, problem: Problem) -> tuple[Floats, Floats] | None:
+    if "minima/x" not in arrays:
+        return None
+    points, notes = _points(arrays, "minima/x", problem), _table(arrays, "minima/notes", 4)
+    _require(len(notes) == len(points) and np.isfinite(notes[:, 0]).all(), "minima")
+    _require((notes[:, 1:] >= 0).all(), "minima")
+    return points, notes
 
 
 def _read_answer(
@@ -316,4 +332,6 @@ def read(header: dict[str, Any], arrays: Arrays) -> Stored:
         answer=_read_answer(header.get("answer"), arrays, problem),
         memory=_read_memory(arrays),
         fit=fit,
+        n_minima=_checks.count("n_minima", header.get("n_minima", 1), 1, MAX_MINIMA),  # format 8
+        minima=_read_minima(arrays, problem),
     )

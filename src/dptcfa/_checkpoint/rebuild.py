@@ -68,7 +68,12 @@ def without_searchers(
         stored.answer is not None,
         fitting,
         stored.has_gradients,
+        stored.n_minima,
     )
+    if run.minima is not None and stored.minima is not None:
+        points, (values, accuracies, are_flat, groups) = stored.minima[0], stored.minima[1].T
+        notes = values, accuracies, are_flat, groups
+        run.minima.found.learn(run.problem.to_box(points), *notes, stored.nfev)
     if fitting is not None and stored.fit is not None and stored.fit.n_residuals:
         fitting.loss.confirm(stored.fit.n_residuals)
     _fill_gate(run, stored)

@@ -180,6 +180,9 @@ def resume(path: Path, fresh: Run, rng: Any) -> Run:
         if stored.fit and fit and (had_jac := stored.fit.has_jac) != fit.has_jac:
             stored = stored._replace(status=Status.RUNNING)
             state = "it was saved with a jac" if had_jac else "it was saved without a jac"
+        if (n_minima := stored.n_minima) != fresh.n_minima:
+            stored = stored._replace(n_minima=fresh.n_minima, status=Status.RUNNING)
+            state = f"it was saved with n_minima={n_minima}"
         if stored.settings != fresh.settings:
             stored = stored._replace(settings=fresh.settings, status=Status.RUNNING)
             state = "the method's settings have changed"

@@ -50,6 +50,9 @@ def as_json(result: Result, minimum: float | None) -> str:
     }
     if result.params is not None:
         fields["params"] = result.params
+    if len(result.minima_fun) > 1:
+        fields["minima"] = result.minima.tolist()
+        fields["minima_fun"] = list(map(_json_number, result.minima_fun.tolist()))
     if minimum is not None:
         fields["error"] = _json_number(result.fun - minimum)
     return json.dumps(fields, allow_nan=False)
@@ -57,6 +60,8 @@ def as_json(result: Result, minimum: float | None) -> str:
 
 def as_text(result: Result, minimum: float | None) -> str:
     """Unlike the result's repr, this gives x in full: the process ends, and x with it."""
+    pairs = zip(result.minima.tolist(), result.minima_fun.tolist(), strict=True)
+    minima = [f"{fun} at {' '.join(map(repr, x))}" for x, fun in pairs]
     rows = {
         "message": result.message,
         "success": result.success,
@@ -67,6 +72,7 @@ def as_text(result: Result, minimum: float | None) -> str:
         "seed": result.seed,
         "x": " ".join(map(repr, result.x.tolist())),
         "params": result.params and list_params(result.params, repr),
+        "minima": f"\n{'':9}".join(minima) if len(minima) > 1 else None,
     }
     return "\n".join(f"{name:>7}: {shown}" for name, shown in rows.items() if shown is not None)
 

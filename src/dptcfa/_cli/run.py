@@ -69,6 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="X",
         help="a point to start from: numbers, or NAME=VALUE",
     )
+    add("--n-minima", type=int, default=1, metavar="N", help="the most distinct minima to print")
     add("--noisy", action="store_true", help="the function is random: minimize its mean")
     add("--vectorized", action="store_true", help="the function takes a point per column")
 
@@ -186,6 +187,7 @@ def _optimizer(arguments: argparse.Namespace, variables: Variables) -> Optimizer
         max_time=arguments.max_time,
         target=arguments.target,
         rng=arguments.seed,
+        n_minima=arguments.n_minima,
         noisy=arguments.noisy,
         asynchronous=arguments.asynchronous,
         progress=arguments.progress,

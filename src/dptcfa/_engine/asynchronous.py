@@ -37,7 +37,7 @@ class AsynchronousRun(Run):
 
     def begin_search(self, x0: Floats | None, origin: int) -> None:
         stream, space = self.new_stream(origin).spawn(), self.problem.space
-        self.schedule = self.settings._schedule(self.gate, stream, self.constraints, True)
+        self.schedule = self._new_schedule(stream)
         assert self.schedule.dispatcher is not None
         self.dispatcher = self.schedule.dispatcher
         self.has_started, self.origin, self.x0, self.starts = False, origin, None, None

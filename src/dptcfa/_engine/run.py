@@ -28,6 +28,7 @@ from ..methods.schedule import (
     MAX_POPULATION_NUMBERS,
     START_TRACK,
     Finding,
+    Schedule,
     Settings,
 )
 from .result import (
@@ -43,6 +44,7 @@ from .result import (
 
 if TYPE_CHECKING:
     from .._problem.fitting import Fitting
+    from .minima import MinimaRecord
 
 # How long the compiled loop runs before Python gets to handle signals.
 SECONDS_PER_TURN = 0.05
@@ -53,6 +55,7 @@ _OPEN_TO_DOUBT = (Status.CONVERGED, Status.MAX_EVALS, Status.MAX_TIME, Status.UN
 
 class Run:
     is_asynchronous = False
+    minima: "MinimaRecord | None"
 
     def __init__(
         self,
@@ -66,7 +69,13 @@ class Run:
         is_noisy: bool,
         fitting: "Fitting | None" = None,
         has_gradients: bool = False,
+        n_minima: int = 1,
     ) -> None:
+        if n_minima > 1 and is_noisy:
+            raise ValueError(
+                "n_minima above 1 cannot go with noisy=True: single values cannot tell a hill "
+                "between two minima from noise"
+            )
         if settings._is_as_published and is_noisy:
             raise ValueError(
                 "noisy=True needs the default method: the published ones keep the luckiest value"
@@ -93,6 +102,9 @@ class Run:
         screen = constraints.screen if constraints and constraints.keeps_feasible else None
         self.is_screened = screen is not None
         self.loop = Loop(self.gate, screen)
+        self.n_minima, self.minima = n_minima, None
+        if n_minima > 1:
+            self.forget_minima()
         self.inherited: Swarm | None = None  # evaluated points for the searchers to start from
         self.asked = (0, 0)  # nfev at the last `ask`, and how many points that gave out
         self.begin_search(x0, 0)
@@ -114,10 +126,21 @@ class Run:
         key = self.gate.key
         return Stream(seed_key(key + (origin << 64)) if origin else key)
 
+    def forget_minima(self) -> None:
+        from .minima import MinimaRecord
+
+        self.minima = MinimaRecord(self.problem, self.n_minima, self.fitting is not None)
+
+    def _new_schedule(self, stream: Stream) -> Schedule:
+        arguments = self.gate, stream, self.constraints, self.is_asynchronous
+        if self.minima is None:
+            return self.settings._schedule(*arguments)
+        return self.settings._schedule_for(self.minima.found, *arguments)
+
     def begin_search(self, x0: Floats | None, origin: int) -> None:
         """Make a new schedule, for a search that begins with `x0` after `origin` evaluations."""
         space, stream = self.problem.space, self.new_stream(origin)
-        self.schedule = self.settings._schedule(self.gate, stream.spawn(), self.constraints, False)
+        self.schedule = self._new_schedule(stream.spawn())
         self.has_started = False  # the schedule has taken over from the starting points
         self.origin = origin
         self.x0 = x0
@@ -169,6 +192,8 @@ class Run:
         if x0 is None and gate.best_value < math.inf:
             x0 = gate.summary()[0].reshape(1, -1)
         gate.forget_values()
+        if self.minima is not None:
+            self.forget_minima()
         if gate.memory is not None:
             gate.memory = Memory(self.problem.dim, self.problem.count_points())
         self.restart([], x0)
@@ -385,6 +410,8 @@ class Run:
                 status = Status.DIVERGED
             if self.finding is not Finding.NONE:
                 self.remark = remark_on(self.finding, self._label(self.problem.columns()[variable]))
+        if status is Status.EXHAUSTED and self.status is Status.RUNNING:
+            self.schedule.use_memory()
         if status is Status.CONVERGED:
             self.evidence = self.schedule.evidence()
         if self.has_unexpected_noise and status is not Status.DIVERGED:
@@ -435,7 +462,7 @@ class Run:
 
     def publish(self) -> None:
         """Note the best so far, which other threads cannot read while the compiled loop runs."""
-        words = self.evidence, self.remark
+        words = self.evidence, self.remark, self.minima.snapshot() if self.minima else None
         self._published = self.status, words, self.gate.lacks_descent, self.gate.summary()
 
     def ends(self, ceiling: float) -> tuple[Floats, Floats]:
@@ -445,6 +472,10 @@ class Run:
         rows = [i for score, i in ranked if score < [0, ceiling]]
         return self.problem.space.decode_rows(points[rows]), scores[rows, 1]
 
+    def other_minima(self, x: Floats, fun: float) -> tuple[Floats, Floats] | None:
+        """Return those that x is not in, for an answer that is not quite the best point."""
+        return self.minima.others(self.minima.snapshot(), x, fun) if self.minima else None
+
     def result(
         self, why_no_value: str = NO_VALUE, lower: tuple[Floats, float, float] | None = None
     ) -> Result:
@@ -452,7 +483,7 @@ class Run:
 
         `lower` has the x, value and maxcv of a minimum that was found after the search.
         """
-        status, (evidence, remark), lacks_descent, summary = self._published
+        status, (evidence, remark, minima), lacks_descent, summary = self._published
         x, fun, error, maxcv, is_feasible, nfev, nit, njev = summary
         if status is Status.RUNNING:
             status = self.stop_request or status
@@ -470,4 +501,5 @@ class Run:
             history = as_history(history[history[:, 0] <= nfev], self.schedule.tracks)
         outcome = success, status, message, maxcv, self.seed
         params = None if self.problem.names is None else self.problem.params(x)
-        return Result(x.copy(), fun, nfev, nit, *outcome, history, error, params, njev)
+        others = self.minima.others(minima, x, fun) if self.minima else None
+        return Result(x.copy(), fun, nfev, nit, *outcome, history, error, params, njev, others)

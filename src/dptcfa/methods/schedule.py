@@ -15,6 +15,7 @@ from .._problem.limits import Limits, Status
 from .._types import Arrays, Floats
 
 START_TRACK = 7  # for points that belong to no part of a method
+MAX_MINIMA = 1000
 MAX_POPULATION = 4096
 MAX_POPULATION_NUMBERS = 20_000_000
 
@@ -103,6 +104,9 @@ class Schedule:
     def value_noise(self) -> float:
         """Return how inexact a fit's best value has proved to be, if that matters."""
         return 0.0
+
+    def use_memory(self) -> None:
+        """Complete the list of minima, once every point has been evaluated."""
 
     def start(self, known: Swarm | None) -> None:
         """Begin, from points that are already evaluated, if there are any."""
@@ -215,3 +219,8 @@ class Settings:
         self, gate: Gate, stream: Stream, constraints: Constraints | None, is_asynchronous: bool
     ) -> Schedule:
         raise NotImplementedError
+
+    def _schedule_for(self, minima: Any, *arguments: Any) -> Schedule:
+        """Return one that also fills this list of minima. The rest is as for `_schedule`."""
+        reason = "a descent ends in one" if self._needs_x0 else "the published ones seek only one"
+        raise ValueError(f"n_minima above 1 needs the default method: {reason}")

@@ -37,7 +37,7 @@ cdef class Adapter(Component):
         self.point = self.new_reals(2 * searcher.stride + metadata_length(searcher.stride))
         self.origin = self.point + searcher.stride
         self.constraints = self.new_reals(searcher.n_constraints)
-        self.vector = self.new_reals(searcher.vector_size)
+        self.vector = self.new_reals(max(searcher.vector_size, searcher.vector_stride))
 
     cdef int describe(self, State state) except -1:
         state.count("width", &self.width)

@@ -443,6 +443,7 @@ cdef class Loop(Trials):
         cdef PyObject* searcher = self.members[self.member]
         cdef bint has_ended, is_late, is_direct = self.is_direct(objective)
         while (<Searcher> searcher).n_trials == 1:
+            is_direct &= (<Searcher> searcher).vector_size == 0  # some want vectors only at times
             self.score_trial(objective, searcher, is_direct)
             self.has_batch = False
             has_ended = (<Searcher> searcher).take()

@@ -111,6 +111,11 @@ class AsynchronousScheduler:
     def draw_from(self, search: Search, is_by_share: bool = False) -> Trial | None:
         adapter, part = search.adapter, self.portfolio.parts[search.row.part]
         metadata = adapter.draw(is_by_share)
+        while metadata is None and self.context.minima is not None and adapter.is_finished:
+            part.serve(search)  # a search for minima may stop for that as it proposes
+            if adapter.is_finished:
+                break
+            metadata = adapter.draw(is_by_share)
         if metadata is None:
             search.is_waiting = True
             if adapter.is_finished:

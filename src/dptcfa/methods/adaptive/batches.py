@@ -50,8 +50,8 @@ class BatchScheduler:
         portfolio, context = self.portfolio, self.context
         n_tried = context.gate.n_tried
         self._review(n_tried)
-        if context.fit is not None and context.fit.is_sure():  # which spares the other parts
-            return Status.CONVERGED
+        if context.fit is not None and context.fit.is_sure() and context.minima is None:
+            return Status.CONVERGED  # which spares the other parts
         tuning, do_tie = context.tuning, context.progress.do_starts_tie
         n_slices = tuning.n_slices_if_tying if do_tie else tuning.n_slices
         evals = max(n_tried // n_slices, self._least_slice)

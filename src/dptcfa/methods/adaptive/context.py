@@ -83,6 +83,8 @@ def name_of(part: Any, slot: int) -> str:
 
 
 class Context:
+    minima: Any = None  # the distinct ones found, if more than one is wanted
+
     def __init__(
         self,
         gate: Gate,

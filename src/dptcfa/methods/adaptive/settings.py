@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from ... import _checks
 from ..._core.base.stream import Stream
@@ -38,14 +39,27 @@ class Adaptive(Settings):
     def __post_init__(self) -> None:
         self._check("min_batch", _checks.count, 1, MAX_POPULATION)
 
+    def _context(
+        self, gate: Gate, stream: Stream, constraints: Constraints | None, is_asynchronous: bool
+    ) -> Context:
+        if is_asynchronous and self.min_batch > 1:
+            raise ValueError("asynchronous=True has no batches, so it takes no min_batch")
+        tuning = _WITH_GRADIENTS[0] if gate.has_gradients else _TUNING
+        return Context(gate, stream, constraints, tuning, self.min_batch, is_asynchronous)
+
     def _schedule(
         self, gate: Gate, stream: Stream, constraints: Constraints | None, is_asynchronous: bool
     ) -> PortfolioSchedule:
-        if is_asynchronous and self.min_batch > 1:
-            raise ValueError("asynchronous=True has no batches, so it takes no min_batch")
-        tuning, table = _WITH_GRADIENTS if gate.has_gradients else (_TUNING, None)
-        context = Context(gate, stream, constraints, tuning, self.min_batch, is_asynchronous)
-        return PortfolioSchedule(context, table or _TABLES[context.fit is not None], Termination)
+        context = self._context(gate, stream, constraints, is_asynchronous)
+        table = _WITH_GRADIENTS[1] if gate.has_gradients else _TABLES[context.fit is not None]
+        return PortfolioSchedule(context, table, Termination)
+
+    def _schedule_for(self, minima: Any, *arguments: Any) -> PortfolioSchedule:
+        from .niching import NichingSchedule
+
+        context = self._context(*arguments)
+        context.minima = minima
+        return NichingSchedule(context)
 
 
 @dataclass(frozen=True, kw_only=True)

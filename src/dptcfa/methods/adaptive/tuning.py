@@ -206,6 +206,32 @@ class Tuning(NamedTuple):
     least_alike: int = 15  # starts that lack the same residuals, before the data are blamed
     least_effort_to_blame: int = 100  # evaluations x D
 
+    # Distinct minima.
+    minima_shares: tuple[float, float] = (0.35, 0.85)  # of the run: before and after the next
+    minima_patience: float = 3  # times the trials at which the best value last improved
+    minima_weights: tuple[float, float] = (0.02, 8)  # asynchronously: ahead of that share, behind
+    opening_samples: int = 700  # trials x D, before other starts than these get turns
+    first_sample: int = 16  # x D
+    first_cma_sample: int = 32  # x D
+    sample_growth: float = 1.7  # from one round to the next, which finds ever smaller basins
+    largest_sample: int = 8192  # finding the neighbours takes time as its square
+    selected: float = 0.35  # of a sample, unless even the highest minima are wanted
+    selected_for_cma: float = 0.2
+    generation_growth: float = 1.2
+    near_sample: int = 32
+    # The chance of a descent from a point that the hill-valley test might wrongly rule out.
+    untested: float = 0.01
+    untested_if_near: float = 0.05
+    near_minima_weight: float = 0.7  # beside 1 for the descents from uniform samples
+    sampled_cma_weights: tuple[float, float] = (0.2, 1.5)  # with few minima, and with many
+    many_minima: int = 20
+    minima_views: tuple[tuple[float, float], ...] = ((1e-6, 1e3), (1e-9, 1e3), (1e-6, 1e6))
+    minima_view_chances: tuple[float, ...] = (0, 0.25, 0.5, 0.75)  # by looseness
+    least_wait: int = 1500  # trials x D with no new minimum, before a run may end
+    wait_factor: float = 2  # or so many times the trials at the last one
+    least_idle_rounds: int = 3  # and so many samples, since confirming an end may take long
+    minima_cap: tuple[float, float] = (2, 0.04)  # on `most_evals`: so much, and for each wanted
+
     # Asynchronous runs.
     first_values: int = 4  # from the best of which the first descent starts
     most_searches: int = 64  # of one part

@@ -8,6 +8,7 @@ import numpy as np
 from ...._core.asynchronous.adapter import Adapter, BatchAdapter
 from ...._core.asynchronous.local import DescentAdapter
 from ...._core.base.box import AsinhTransform
+from ...._core.engine.gate import Gate
 from ...._core.search.descent import QuasiNewton
 from ...._core.search.local import Local
 from ...._core.search.quasi_newton import Bfgs, Lbfgs
@@ -22,27 +23,32 @@ _LEAST_LENGTHS, _MOST_LENGTHS = 6, 32  # of a step, to try in one batch
 
 
 def build_descent(
-    part: Part, n_constraints: int, view: AsinhTransform | None = None, is_served: bool = True
+    part: Part,
+    n_constraints: int,
+    view: AsinhTransform | None = None,
+    is_served: bool = True,
+    gate: Gate | None = None,
 ) -> Local:
     """SQP can use the user's derivatives only if it `is_served`, by `serve_descent`."""
     context, dim, min_batch = part.context, part.context.dim, part.context.min_batch
     common = context.box if view is None else view.box, context.stream, part.row.track
+    gate = gate or context.gate
     if n_constraints:
         from ...._core.search.sqp import Sqp
 
         tolerances = context.tolerances(n_constraints)
         has_gradients = context.gate.has_gradients and is_served
         size = 1 if has_gradients else context.batched(2 * dim)
-        return Sqp(*common, size, context.gate, tolerances, has_gradients, view=view)
+        return Sqp(*common, size, gate, tolerances, has_gradients, view=view)
     if context.gate.has_gradients and context.constraints is None:
         from ...._core.search.gradient import GradientDescent
 
-        descent = GradientDescent(*common, 1, context.gate, view=view)
+        descent = GradientDescent(*common, 1, gate, view=view)
         descent.slow_fall = part.tuning.slow_fall
         return descent
     kind = Bfgs if dim <= part.tuning.most_for_bfgs else Lbfgs
     n_lengths = min(min_batch, _MOST_LENGTHS) if min_batch >= _LEAST_LENGTHS else 1
-    return kind(*common, context.n_probes(2 * dim), context.gate, n_lengths, view=view)
+    return kind(*common, context.n_probes(2 * dim), gate, n_lengths, view=view)
 
 
 def start_descent(context: Context, search: Search, n_draws: int = 0) -> None:
