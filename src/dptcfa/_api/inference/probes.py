@@ -187,6 +187,7 @@ class Probes:
         if fun < found.fun and run.constraints is not None:
             found.maxcv = self.excess(x)[1]
         found.x, found.fun, found.nfev, found.njev = x, fun, self.nfev, self.njev
+        found._others = run.other_minima(x, fun)
         found.params = found.params and run.problem.params(x)
         if run.fitting is None and found.history is not None and self.nfev > run.gate.nfev:
             found.history = found.history[[*range(len(found.history)), -1]]
