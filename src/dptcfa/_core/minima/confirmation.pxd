@@ -7,7 +7,7 @@ cdef enum:
     IDLE
     SMOOTHING   # CMA-ES on a wide scale, which sees through ripples
     DESCENDING
-    STEPPING    # along each axis: through the integers, or across a plateau
+    STEPPING    # along each axis: through the integers, or off a plateau or an inflection
     GAUGING     # the accuracy of the value
     RETURNING   # a second descent, from nearby
     REFINING    # CMA-ES, where the two descents disagree
@@ -27,7 +27,7 @@ cdef class MinimumSearch(NestedSearch):
     cdef Minima minima
     cdef public bint is_fit
     cdef public bint may_evolve    # CMA-ES cannot follow an equality
-    cdef readonly Py_ssize_t phase
+    cdef Py_ssize_t phase
 
     # The candidate is `x`, with the score `best`.
     cdef double radius             # the likely size of its basin

@@ -350,10 +350,7 @@ cdef class MinimumSearch(NestedSearch):
             self.is_flat |= is_beside
             if is_beside or change < 0:
                 self.accuracy = max(self.accuracy, 4 * fabs(change))
-            if is_beside:
-                self.begin_steps(True)
-            else:
-                self.confirm()
+            self.begin_steps(True)  # a descent also returns to an inflection, from one side
         elif self.is_refined:
             self.phase = REPEATING
             self.begin_evolution(offset_for(self.radius), self.cma.size // 4, self.best.value)

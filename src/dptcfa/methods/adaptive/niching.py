@@ -79,8 +79,9 @@ class UntilNoNewMinima(Termination):
         wait = f"in the last {self.context.gate.n_tried - minima.grown_at:,} trials"
         if minima.n_heads >= minima.n_wanted:
             return f"the search has {minima.n_wanted} distinct minima, and met no lower one {wait}"
-        found = f"{minima.n_heads} distinct minima" if minima.n_heads > 1 else "one minimum"
-        return f"the search has found {found}, and met no other {wait}"
+        if minima.n_heads < 2:
+            return f"the search has met no other minimum {wait}"
+        return f"the search has found {minima.n_heads} distinct minima, and met no other {wait}"
 
 
 class NichingSchedule(PortfolioSchedule):

@@ -222,15 +222,15 @@ class Tuning(NamedTuple):
     # The chance of a descent from a point that the hill-valley test might wrongly rule out.
     untested: float = 0.01
     untested_if_near: float = 0.05
-    near_minima_weight: float = 0.7  # beside 1 for the descents from uniform samples
+    near_minima_weight: float = 1.2  # beside 1 for the descents from uniform samples
     sampled_cma_weights: tuple[float, float] = (0.2, 1.5)  # with few minima, and with many
     many_minima: int = 20
     minima_views: tuple[tuple[float, float], ...] = ((1e-6, 1e3), (1e-9, 1e3), (1e-6, 1e6))
     minima_view_chances: tuple[float, ...] = (0, 0.25, 0.5, 0.75)  # by looseness
     least_wait: int = 1500  # trials x D with no new minimum, before a run may end
-    wait_factor: float = 2  # or so many times the trials at the last one
+    wait_factor: float = 1.5  # or so many times the trials at the last one
     least_idle_rounds: int = 3  # and so many samples, since confirming an end may take long
-    minima_cap: tuple[float, float] = (2, 0.04)  # on `most_evals`: so much, and for each wanted
+    minima_cap: tuple[float, float] = (4, 0.04)  # on `most_evals`: so much, and for each wanted
 
     # Asynchronous runs.
     first_values: int = 4  # from the best of which the first descent starts

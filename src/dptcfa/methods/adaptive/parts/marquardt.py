@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,6 +23,15 @@ def _import_searcher() -> type["MultistartMarquardt"]:
     from ...._core.squares.multistart import MultistartMarquardt
 
     return MultistartMarquardt
+
+
+def give_jacobians(context: Context, searcher: Any) -> None:
+    gate, constraints = context.gate, context.constraints
+    while searcher.awaits_jacobian:
+        probes = gate.space.decode_rows(searcher.constraint_probes())
+        values = constraints.evaluate(probes) if constraints and len(probes) else ()
+        gate.njev += 1
+        searcher.take_jacobian(gate.fitting.jacobian_in_box(searcher.point), values)
 
 
 class LevenbergMarquardt(Part):
@@ -169,12 +178,7 @@ class LevenbergMarquardt(Part):
             searcher.start_afresh(tuning.n_draws, by_magnitude, tuning.share_drawn)
 
     def serve(self, search: Search) -> None:
-        searcher, constraints = search.searcher, self.context.constraints
-        while searcher.awaits_jacobian:
-            probes = self.context.gate.space.decode_rows(searcher.constraint_probes())
-            values = constraints.evaluate(probes) if constraints and len(probes) else ()
-            self.context.gate.njev += 1
-            searcher.take_jacobian(self.fitting.jacobian_in_box(searcher.point), values)
+        give_jacobians(self.context, search.searcher)
 
     def finish(self, search: Search, is_whole: bool) -> None:
         is_new = search.searcher.store_end(self.context.archive.ends)

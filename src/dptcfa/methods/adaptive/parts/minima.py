@@ -12,6 +12,7 @@ from ...minima import find_swap
 from ..context import Context, Row, Search
 from .cma import usual_size
 from .descent import build_descent
+from .marquardt import give_jacobians
 from .part import Part
 
 _LARGEST_GROWTH = 8  # of CMA-ES's generations
@@ -92,23 +93,18 @@ class MinimaPart(Part):
         return is_used * (1 + int(len(self.tuning.minima_views) * context.stream.uniform()))
 
     def _serve_descent(self, descent: Any) -> None:
-        gate, constraints = self.context.gate, self.context.constraints
-        if gate.fitting is None:
-            assert constraints is not None
+        constraints = self.context.constraints
+        if self.context.gate.fitting is not None:
+            give_jacobians(self.context, descent)
+        while constraints is not None and descent.awaits_jacobian:
             descent.take_jacobian(constraints.jacobian(*descent.jacobian_request()))
-            return
-        probes = gate.space.decode_rows(descent.constraint_probes())
-        values = constraints.evaluate(probes) if constraints and len(probes) else ()
-        gate.njev += 1
-        descent.take_jacobian(gate.fitting.jacobian_in_box(descent.point), values)
 
     def serve(self, search: Search) -> None:
         searcher = search.searcher
         while searcher.awaits_descent or searcher.candidate is not None:
             if searcher.awaits_descent:
                 searcher.prepare_descent()
-                while searcher.descent.awaits_jacobian:
-                    self._serve_descent(searcher.descent)
+                self._serve_descent(searcher.descent)
                 searcher.resume()
             else:
                 space = self.context.gate.space
