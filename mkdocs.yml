@@ -16,6 +16,7 @@ nav:
   - Use:
       - reference.md
       - fit.md
+      - uncertainty.md
       - fit-many.md
       - local.md
       - objectives.md

@@ -194,3 +194,58 @@ def test_fit_refuses(options, error, words):
     with pytest.raises(error, match=words):
         dptcfa.fit(fun, WAVE_BOX, **options)
     assert not fun.calls
+
+
+def awkward(seed):
+    """Return residuals of a random kind, in units from 1e-150 to 1e150, and the options."""
+    random = np.random.default_rng(seed)
+    dim, kind = random.integers(1, 4), random.integers(8)
+    units = 10.0 ** random.choice([0, 0, 0, -9, 12, -150, 150], dim)
+    centre, mix = random.normal(size=dim), random.normal(size=(6, dim))
+    noise, size = random.normal(size=6), 10.0 ** random.choice([0, 0, -8, 8])
+    ends = [(-3, 3), (0, 3), (0, None), (None, None), (1, 1), (1, 1 + 1e-15), (1e-9, 9)]
+    pairs = [ends[i] for i in random.integers(len(ends), size=dim)]
+    bounds = [
+        tuple(end and end * unit for end in pair) for pair, unit in zip(pairs, units, strict=True)
+    ]
+
+    def residuals(p):
+        with np.errstate(all="ignore"):
+            u = p / units - centre
+            shapes = (
+                u,
+                np.abs(u),
+                np.floor(4 * u),
+                np.sqrt(u),
+                u * u[::-1],
+                np.tanh(u),
+                0 * u,
+                1 / u,
+            )
+            return size * (mix @ shapes[kind] + noise)
+
+    options = {"bounds": bounds, "rng": seed, "max_evals": int(random.choice([40, 400, 4000]))}
+    options["log_scale"] = [pair == ends[-1] for pair in pairs]
+    if random.random() < 0.3:
+        limit = {
+            "type": random.choice(["eq", "ineq"]),
+            "fun": lambda p: np.tanh(p[0] / units[0]) - 0.8 * np.tanh(p[-1] / units[-1] - 0.5),
+        }
+        options["constraints"] = limit
+    return residuals, options
+
+
+@pytest.mark.parametrize("is_fit", [False, True])
+@pytest.mark.parametrize("seed", [*range(40), 143])
+def test_awkward_problems_keep_the_promises(seed, is_fit):
+    residuals, options = awkward(seed)
+    fun = Recorded(residuals if is_fit else lambda p: sum(r * r for r in residuals(p).tolist()))
+    call = dptcfa.fit if is_fit else functools.partial(dptcfa.minimize, errordef=1)
+    result = call(fun, confidence=0.9, **options)
+    assert result.nfev == len(fun.calls) <= options["max_evals"]
+    low, high = np.array(options["bounds"], float).T
+    assert not ((fun.points < low) | (fun.points > high)).any()
+    ordered = np.column_stack([low, result.intervals[:, 0], result.x, result.intervals[:, 1], high])
+    assert not (ordered[:, 1:] < ordered[:, :-1]).any()
+    assert np.isfinite(result.intervals).all() or "ntervals" in result.message
+    assert result.message in result.report()

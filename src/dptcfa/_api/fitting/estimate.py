@@ -330,5 +330,5 @@ class CovarianceEstimate:
             _loss=self.fitting.loss.name,
             _rivals=others,
             **of_report,
-            **(intervals.fields() if intervals else {}),
+            **(intervals.fields(self.x) if intervals else {}),
         )

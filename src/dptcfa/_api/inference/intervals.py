@@ -117,9 +117,10 @@ class Intervals:
             return "Some intervals are open, or end at a bound or an edge: see report()."
         return ""
 
-    def fields(self) -> dict[str, Any]:
-        """Return those of the result."""
+    def fields(self, x: Floats) -> dict[str, Any]:
+        """Return those of the result. Its x may be a profile's point, lower by next to nothing."""
         if not self.confidence:
             return {}
+        ends = np.column_stack([np.minimum(self.ends[:, 0], x), np.maximum(self.ends[:, 1], x)])
         notes = tuple(self._notes)
-        return {"intervals": self.ends, "_confidence": self.confidence, "_interval_notes": notes}
+        return {"intervals": ends, "_confidence": self.confidence, "_interval_notes": notes}

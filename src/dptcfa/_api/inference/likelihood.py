@@ -203,7 +203,7 @@ class Likelihood:
             stderr=errors,
             _rivals=others,
             **describe_variables(run.problem, x, estimate.reasons),
-            **self._intervals.fields(),
+            **self._intervals.fields(x),
         )
         result._hold_covariance()
         return result

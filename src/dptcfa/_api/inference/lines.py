@@ -85,9 +85,8 @@ def _confirm(first: Sample, room: float, rounding: float) -> Search:
         max(abs(one.rise), rounding) / one.step / one.step for one in samples if one.rise < math.inf
     )
     is_falling = all(wide.curvature > narrow.curvature for wide, narrow in pairs)
-    is_flat = abs(first.rise) < _AT_LIMIT or bound < (0.3 if is_falling else 0.01) * abs(
-        first.curvature
-    )
+    has_faded = bound < (0.3 if is_falling else 0.01) * abs(first.curvature)
+    is_flat = has_faded or abs(first.rise) < _AT_LIMIT
     return Line(Shape.FLAT if is_flat else Shape.ROUGH, first, 0, bound)
 
 

@@ -58,12 +58,13 @@ def constraint_gradients(
     values = constraints.evaluate(x[np.newaxis])[0]
     gradients = np.zeros((len(values), len(free)))
     for k, (j, step) in enumerate(zip(free, steps, strict=True)):
-        if step:
+        ends = np.clip([x[j] - step, x[j] + step], bounds[0][j], bounds[1][j])
+        if ends[0] < ends[1]:
             pair = np.array([x, x])
-            ends = np.clip([x[j] - step, x[j] + step], bounds[0][j], bounds[1][j])
             pair[:, j] = ends
             below, above = constraints.evaluate(pair)
-            gradients[:, k] = (above - below) / (ends[1] - ends[0])
+            with np.errstate(all="ignore"):
+                gradients[:, k] = (above - below) / (ends[1] - ends[0])
     return values, gradients
 
 
