@@ -461,3 +461,16 @@ def test_a_killed_process_leaves_a_file_that_goes_on_exactly(path, moment):
     )
     resumed = dptcfa.minimize(fun, BOX, checkpoint=path, **options)
     assert bits(resumed) == bits(dptcfa.minimize(fun, BOX, **options))
+
+
+def test_a_repeat_of_the_best_point_that_is_restored_shows_no_noise():
+    """Inexact values make the run repeat its best point once."""
+    optimizer = dptcfa.Optimizer([(-1, 2)] * 4, max_evals=3000, rng=2)
+    while optimizer.result.nfev < 400:
+        batch = optimizer.ask()
+        optimizer = pickle.loads(pickle.dumps(optimizer))
+        optimizer.tell([3 + np.floor(9 * x @ x) for x in batch])
+    assert "repeat" in optimizer._run.schedule.context.searches
+    optimizer.stop()
+    assert optimizer.done
+    assert "two values" not in optimizer.result.message

@@ -397,6 +397,7 @@ cdef class Repeats(Searcher):
         self.gate = gate
         self.x = self.new_reals(self.stride)
         self.is_finished = True
+        self.lowest, self.latest = INFINITY, NAN  # only a noisy run restores them
 
     cdef int describe(self, State state) except -1:
         Searcher.describe(self, state)
