@@ -117,3 +117,11 @@ def test_a_swap_of_terms_is_no_new_minimum():
 
     result = fit(residuals, [(0.1, 5)] * 4, n_minima=10, max_evals=8000, rng=0)
     assert (result.minima_fun[1:] > 10 * result.fun).all()
+
+
+def test_other_signs_and_aliases_are_new_minima_of_a_fit():
+    signs = fit(lambda p: [p[0] ** 2 - 1, 0.1], [(-3, 3)], n_minima=5, rng=0)
+    assert sorted(signs.minima[:, 0]) == pytest.approx([-1, 1])
+    t = np.arange(12)
+    aliases = fit(lambda p: np.sin(p[0] * t) - np.sin(t) + 0.1, [(0, 15)], n_minima=3, rng=0)
+    assert np.diff(sorted(aliases.minima[:, 0])) == pytest.approx([2 * np.pi] * 2)

@@ -12,7 +12,6 @@ from .._types import Floats
 Confirmed: TypeAlias = tuple[Floats, Floats, Floats, Floats, Floats]
 
 _SAME_PLACE = 1e-3  # of a variable's size, or its width if that is less
-_MOST_FOR_PHASE = 0.03  # with a wider tolerance, any number could pass for one
 _SAME_VALUE = 1e-8  # of a sum of squares
 
 
@@ -24,10 +23,11 @@ def find_swap(
     ties = np.abs(values - value) <= accuracies + accuracy + _SAME_VALUE * value
     x, *others = space.decode_rows(np.vstack([point, points[ties]]))
     tolerances = _SAME_PLACE * (np.abs(x) + 1e-4 * min(np.abs(x).max(), 1))
-    lengths = (tolerances < _MOST_FOR_PHASE).astype(float).tolist()
     for other, group in zip(others, groups[ties].tolist(), strict=True):
-        is_apart = (np.abs(other - x) > tolerances).any()
-        if is_apart and is_rearrangement(x, other, tolerances, lengths):
+        # Other signs, or a phase or a frequency that gains turns, may well be another answer.
+        has_signs = (other < -tolerances).sum() == (x < -tolerances).sum()
+        is_apart = (np.abs(np.abs(other) - np.abs(x)) > tolerances).any()
+        if has_signs and is_apart and is_rearrangement(x, other, tolerances):
             return float(group)
     return -1
 
