@@ -29,6 +29,15 @@ def test_it_is_the_same_run_as_an_optimize_result(bounds):
     assert "nfev: 300" in repr(result)
 
 
+def test_it_has_the_minima_and_no_private_field():
+    result = through_scipy(
+        lambda x: bowl(x[1:]) + (x[0] ** 2 - 0.25) ** 2, [(-1, 2)] * 3, {"n_minima": 2}
+    )
+    assert sorted(result.minima[:, 0]) == pytest.approx([-0.5, 0.5], abs=1e-4)
+    assert result.minima_fun[0] == result.fun
+    assert not [name for name in result if name.startswith("_")]
+
+
 def test_both_forms_of_callback_get_what_scipy_would_give():
     points, results = [], []
     final = through_scipy(callback=lambda xk: points.append(xk) or True)

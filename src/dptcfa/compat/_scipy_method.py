@@ -94,7 +94,8 @@ def scipy_method(
     optimize = require("scipy.optimize", "scipy", "scipy_method")
 
     def convert(result: Result) -> Any:
-        fields = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
+        names = [field.name for field in dataclasses.fields(result)] + ["minima", "minima_fun"]
+        fields = {name: getattr(result, name) for name in names if not name.startswith("_")}
         for name in ("history", "params"):
             if fields[name] is None:
                 del fields[name]
