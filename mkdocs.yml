@@ -18,6 +18,7 @@ nav:
       - fit.md
       - uncertainty.md
       - fit-many.md
+      - pareto.md
       - local.md
       - objectives.md
       - gradients.md

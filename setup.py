@@ -20,7 +20,7 @@ WERROR = os.environ.get("DPTCFA_WERROR") == "1"
 BUILD_FOLDER = "build/sanitize" if SANITIZE else "build"
 KERNEL_OWNER = "dptcfa._core.base.kernels"
 # Every evaluation passes through these, and only -O3 inlines their steps.
-HOTTEST = ("engine.loop", "paper.fireflies", "model.process")
+HOTTEST = ("engine.loop", "paper.fireflies", "model.process", "pareto.front")
 # Python or the kernels take most of their time, and -O1 compiles a third sooner.
 COLDEST = (
     *("asynchronous.adapter", "asynchronous.generational", "asynchronous.local"),

@@ -1,12 +1,18 @@
 """OptunaSampler beside Optuna's TPE and CMA-ES samplers, in value and in time for each trial.
 
     python benchmarks/optuna_samplers.py
+    python benchmarks/optuna_samplers.py --fronts
 
 An error is the best trial's true value less the minimum, and at least 1e-4. A figure is its
 geometric mean over the instances. Time is the process's, for the whole study in memory.
+
+With --fronts the studies have several objectives, and the peers are NSGA-II and TPE. A figure is
+the hypervolume of the feasible trials, as a share of the box from 0 to the reference point, and is
+the mean over the instances.
 """
 
 import argparse
+import functools
 import itertools
 import math
 import multiprocessing
@@ -18,6 +24,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import cmaes  # noqa: F401  (or its import would be timed)
 import ioh
+import moocore
 import numpy as np
 import optuna
 from timing import row
@@ -116,12 +123,119 @@ def run_one(problem, instance, sampler):
     return figures
 
 
+def floats(trial):
+    return np.array([trial.suggest_float(f"x{i}", 0, 1) for i in range(DIM)])
+
+
+def two_bowls(instance):
+    random = np.random.default_rng(instance)
+    centers = random.uniform(0.1, 0.9, (2, DIM))
+    mixings = np.eye(DIM) + 0.4 * random.normal(size=(2, DIM, DIM))
+
+    def values(x):
+        return np.sum(np.einsum("kij,kj->ki", mixings, x - centers) ** 2, axis=1)
+
+    return lambda trial: values(floats(trial)), values(centers[0]) + values(centers[1])
+
+
+def broken_front(instance):
+    """ZDT3 (Zitzler, Deb and Thiele, 2000), with its optimum moved off the bounds."""
+    center = np.random.default_rng(instance).uniform(0.2, 0.8, DIM - 1)
+
+    def values(trial):
+        x = floats(trial)
+        first, distance = x[0], 1 + 9 * np.mean(np.abs(x[1:] - center))
+        wave = first * math.sin(10 * math.pi * first)
+        return first, 1 + distance - math.sqrt(first * distance) - wave
+
+    return values, (1.1, 2.2)
+
+
+def concave_front(instance):
+    """DTLZ2 (Deb, Thiele, Laumanns and Zitzler, 2002), with its optimum moved."""
+    center = np.random.default_rng(instance).uniform(0.2, 0.8, DIM - 2)
+
+    def values(trial):
+        x = floats(trial)
+        cos, sin = np.cos(x[:2] * math.pi / 2), np.sin(x[:2] * math.pi / 2)
+        radius = 1 + 4 * np.sum((x[2:] - center) ** 2)
+        return radius * np.array([cos[0] * cos[1], cos[0] * sin[1], sin[0]])
+
+    return values, (1.2, 1.2, 1.2)
+
+
+def loss_and_size(instance):
+    loss = tuning(True)(instance)
+    return lambda t: (loss(t), math.log2(t.params["width"] * t.params["depth"] / 16)), (1.5, 8)
+
+
+def truss(instance):
+    """The volume and the stress of two bars, with a limit on the stress."""
+
+    def values(trial):
+        areas = np.array([trial.suggest_float(name, 1e-5, 0.01) for name in ("long", "short")])
+        height = trial.suggest_float("height", 1, 3)
+        lengths = np.hypot([4, 1], height)
+        stress = max([20, 80] * lengths / (height * areas))
+        trial.set_constraint("stress", stress - 1e5)
+        return areas @ lengths, stress
+
+    return values, (0.06, 1.1e5)
+
+
+# Each makes an instance's objective and reference point.
+FRONTS = {
+    "Two bowls": two_bowls,
+    "Broken front": broken_front,
+    "Concave, three objectives": concave_front,
+    "Integers and a categorical": loss_and_size,
+    "Truss, constrained": truss,
+}
+# With their budgets. TPE takes too long for the largest.
+FRONT_SAMPLERS = {
+    "dptcfa": (dptcfa.OptunaSampler, (100, 300, 1000)),
+    "NSGA-II": (optuna.samplers.NSGAIISampler, (100, 300, 1000)),
+    "TPE": (functools.partial(optuna.samplers.TPESampler, multivariate=True), (100, 300)),
+}
+
+
+def hypervolumes(problem, instance, sampler):
+    """Return one for each of the sampler's budgets."""
+    objective, reference = FRONTS[problem](instance)
+    make, budgets = FRONT_SAMPLERS[sampler]
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
+        directions = ["minimize"] * len(reference)
+        study = optuna.create_study(sampler=make(seed=instance), directions=directions)
+        study.optimize(lambda trial: list(objective(trial)), budgets[-1])
+    shares = np.array([trial.values for trial in study.trials]) / reference
+    shares[[max(trial.constraints.values(), default=0) > 0 for trial in study.trials]] = 1
+    return [moocore.hypervolume(shares[:budget], ref=1) for budget in budgets]
+
+
+def compare_fronts(instances, pool):
+    columns = [(budget, name) for name, (_, own) in FRONT_SAMPLERS.items() for budget in own]
+    order = np.argsort([budget for budget, _ in columns], kind="stable")
+    row("Hypervolume after so many trials", *(f"{columns[i][1]}, {columns[i][0]}" for i in order))
+    for problem in FRONTS:
+        runs = pool.starmap(
+            hypervolumes, itertools.product([problem], instances, FRONT_SAMPLERS), 1
+        )
+        means = np.concatenate(runs).reshape(len(instances), -1).mean(axis=0)
+        row(problem, *(f"{mean:.3f}" for mean in means[order]))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--instances", type=int, default=5)
     parser.add_argument("--processes", type=int)
+    parser.add_argument("--fronts", action="store_true", help="studies with several objectives")
     options = parser.parse_args()
     instances = range(1, options.instances + 1)
+    if options.fronts:
+        with multiprocessing.Pool(options.processes) as pool:
+            compare_fronts(instances, pool)
+        return
     heads = [f"{name}, {budget}" for budget in BUDGETS for name in SAMPLERS]
     times = {}
     row("Error after so many trials", *heads)

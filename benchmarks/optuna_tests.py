@@ -2,7 +2,7 @@
 
     python benchmarks/optuna_tests.py
 
-Arguments go to pytest. The tests of samplers for several objectives are left out.
+Arguments go to pytest.
 """
 
 import sys
@@ -16,7 +16,7 @@ import dptcfa
 class TestOptunaSampler(
     pytest_samplers.BasicSamplerTestCase,
     pytest_samplers.RelativeSamplerTestCase,
-    pytest_samplers.SingleOnlySamplerTestCase,
+    pytest_samplers.MultiObjectiveSamplerTestCase,
 ):
     @pytest.fixture
     def sampler(self):

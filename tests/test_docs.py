@@ -27,7 +27,7 @@ END_OF_SNIPPET = "\f"
 # An optional package, and what shows that a snippet needs it.
 SIGNS = {
     "loky": "workers=|eval_timeout=",
-    "matplotlib": "matplotlib|plot_history",
+    "matplotlib": "matplotlib|plot_history|plot_front",
     "numba": "numba",
     "optuna": "optuna",
     "scipy": "scipy",

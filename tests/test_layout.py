@@ -6,7 +6,7 @@ from pathlib import Path
 PACKAGE = Path(__file__).parents[1] / "src" / "dptcfa"
 # The lowest first.
 CORE_LAYERS = ["base", "objectives", "engine", "paper", "fireflies", "search", "squares"]
-CORE_LAYERS += ["minima", "many", "model", "asynchronous"]
+CORE_LAYERS += ["minima", "many", "model", "pareto", "asynchronous"]
 SOURCES = [path for path in PACKAGE.rglob("*") if path.suffix in (".py", ".pyx", ".pxd")]
 
 

@@ -1,4 +1,8 @@
-"""Minimizes a black-box function inside bounds, with two populations of fireflies."""
+"""Minimizes black-box functions inside bounds, and fits models with no starting guess.
+
+Call `minimize` for one objective, `pareto` for the best trade-offs among several, `fit` for a model
+and data, and `fit_many` for many data sets. `Optimizer` and `ParetoOptimizer` give ask and tell.
+"""
 
 import importlib
 import sys
@@ -31,7 +35,10 @@ if TYPE_CHECKING:
     from ._api.fitting.result import FitResult
     from ._api.many.fit_many import fit_many
     from ._api.many.result import FitManyResult, FitStatus
+    from ._api.pareto import ParetoOptimizer, pareto
     from ._api.plot import plot_history
+    from ._api.plot_front import plot_front
+    from ._engine.front import ParetoResult
     from .compat._optuna import OptunaSampler
     from .compat._scipy_method import scipy_method
     from .methods.paper import Paper
@@ -45,6 +52,8 @@ __all__ = [
     "Optimizer",
     "OptunaSampler",
     "Paper",
+    "ParetoOptimizer",
+    "ParetoResult",
     "Result",
     "Status",
     "__version__",
@@ -53,6 +62,8 @@ __all__ = [
     "fit_many",
     "functions",
     "minimize",
+    "pareto",
+    "plot_front",
     "plot_history",
     "scipy_method",
     "simd_path",
@@ -69,8 +80,12 @@ _MODULE_OF = {
     "FitStatus": "_api.many.result",
     "OptunaSampler": "compat._optuna",
     "Paper": "methods.paper",
+    "ParetoOptimizer": "_api.pareto",
+    "ParetoResult": "_engine.front",
     "fit": "_api.fitting.fit",
     "fit_many": "_api.many.fit_many",
+    "pareto": "_api.pareto",
+    "plot_front": "_api.plot_front",
     "plot_history": "_api.plot",
     "scipy_method": "compat._scipy_method",
 }

@@ -95,7 +95,7 @@ def test_the_format_is_as_documented(contents):
     """Reads a file with the standard library alone."""
     content = contents["paper"]
     magic, version, n_header, n_arrays = struct.unpack_from("<8sIIQ", content)
-    assert (magic, version, len(content)) == (b"\x89DPTCFA\n", 8, 24 + n_header + n_arrays + 32)
+    assert (magic, version, len(content)) == (b"\x89DPTCFA\n", 9, 24 + n_header + n_arrays + 32)
     assert content[-32:] == hashlib.sha256(content[:-32]).digest()
     header = json.loads(content[24 : 24 + n_header], parse_constant=pytest.fail)
     assert header["arrays"][:2] == [["bounds", "<f8", [4, 2]], ["x", "<f8", [4]]]
@@ -140,7 +140,7 @@ def with_preamble(content, **fields):
         (lambda whole: whole[:-99] + bytes([whole[-99] ^ 1]) + whole[-98:], "is damaged.*checksum"),
         (lambda whole: b"x,y\n1,2\n", "is not a dptcfa checkpoint"),
         (lambda whole: b"\x80\x05" + whole, "is not a dptcfa checkpoint"),
-        (lambda whole: with_preamble(whole, version=9), "has format version 9.*newer dptcfa"),
+        (lambda whole: with_preamble(whole, version=10), "has format version 10.*newer dptcfa"),
         (lambda whole: with_preamble(whole, n_header=2**32 - 1), "is damaged.*limits"),
         (lambda whole: with_preamble(whole, n_arrays=2**63), "is damaged.*limits"),
     ],

@@ -1,4 +1,4 @@
-"""What formats 2 to 8 added, and what format 1 files meet in today's method.
+"""What formats 2 to 9 added, and what format 1 files meet in today's method.
 
 The files in tests/data are never made anew: they stand for those that users hold.
 """
@@ -12,11 +12,12 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from fronts import check_front, two_bowls
 from models import WAVE_BOX, wave_residuals
 from slopes import egg_box, gradient_of, value_of
 from ways import Recorded, bowl
 
-from dptcfa import Choice, Optimizer, Status, fit
+from dptcfa import Choice, Optimizer, ParetoOptimizer, Status, fit
 from dptcfa._checkpoint import container, inner
 
 DATA = Path(__file__).parents[1] / "data"
@@ -43,10 +44,10 @@ def design_cost(p):
 def load(request, monkeypatch):
     monkeypatch.setattr(inner, "REVISION", request.param)
 
-    def load(name, **options):
+    def load(name, kind=Optimizer, **options):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "the searchers of .* restart")
-            return Optimizer.load(DATA / f"{name}.dptcfa", **options)
+            return kind.load(DATA / f"{name}.dptcfa", **options)
 
     return load
 
@@ -180,3 +181,15 @@ def test_distinct_minima(load):
     assert stored.minima_fun.tolist() == [-0.2537912372204689, 0.24596335780479503]
     result = optimizer.run(lambda x: (x[0] * x[0] - 1) * (x[0] * x[0] - 1) + x[0] / 4)
     assert (result.nfev, result.minima) == (1000, pytest.approx(stored.minima))
+
+
+def test_a_front(load):
+    above = SimpleNamespace(A=[[1, 1]], lb=0.5, ub=math.inf)
+    optimizer = load("version-9-front", ParetoOptimizer, constraints=above)
+    stored = optimizer.result
+    assert (stored.nfev, len(stored.x)) == (60, 26)
+    assert stored.params[0] == {"a": 0.509782128226009, "b": 0.0729579222846663}
+    check_front(stored, two_bowls)
+    result = optimizer.run(two_bowls)
+    check_front(result, two_bowls)
+    assert (result.nfev, result.fun.min(axis=0)) == (600, pytest.approx([0.125, 0], abs=1e-2))

@@ -486,10 +486,113 @@ def test_random_values_bring_no_warning():
     assert len(set(points(study))) == 398
 
 
-def test_several_objectives_are_refused():
-    study = new_study(directions=["minimize", "maximize"])
-    with pytest.raises(ValueError, match="one objective, but this study has 2"):
-        study.optimize(lambda trial: (bowl(trial), 0), 1)
+MIXED = {"directions": ["minimize", "maximize"]}
+
+
+def trade_off(trial):
+    """The front has y = 1, and x from 0 to 2."""
+    x, y = trial.suggest_float("x", -5, 5), trial.suggest_float("y", -5, 5)
+    return x**2 + (y - 1) ** 2, -1e9 * ((x - 2) ** 2 + (y - 1) ** 2)
+
+
+def gap(trials, places=(0, 1, 2)):
+    """How far the ends and the middle of that front are from the nearest trials, at most."""
+    found = [(t.params["x"], t.params["y"]) for t in trials if t.state == State.COMPLETE]
+    return max(min(math.dist(one, (x, 1)) for one in found) for x in places)
+
+
+def test_mixed_directions_give_the_whole_front():
+    spy = Spy()
+    study = run(trade_off, 1000, independent_sampler=spy, **MIXED)
+    assert gap(study.trials, np.linspace(0, 2, 9)) < 0.1
+    assert spy.calls == {"x": 1, "y": 1, "before": 1000, "after": 1000}
+
+
+def test_a_short_study_finds_the_ends_and_the_middle():
+    assert gap(run(trade_off, 80, **MIXED).trials) < 0.3
+
+
+def test_a_direction_is_only_a_sign():
+    flipped = run(lambda t: [-one for one in trade_off(t)], 60, directions=["maximize", "minimize"])
+    assert points(flipped) == points(run(trade_off, 60, **MIXED))
+
+
+@pytest.mark.parametrize("trouble", ["raise", "prune", "nan", "inf", "-inf"])
+def test_a_front_beside_trials_without_usable_values(trouble):
+    def objective(trial):
+        first, second = trade_off(trial)
+        if trial.params["x"] > -1 and trial.number > 2:
+            return first, second
+        if trouble in ("raise", "prune"):
+            raise ArithmeticError if trouble == "raise" else optuna.TrialPruned
+        return first, float(trouble)
+
+    trials = run(objective, 250, **MIXED).trials
+    assert gap(trials) < 0.2
+    assert sum(trial.params["x"] < -1 for trial in trials) < 60
+
+
+@pytest.mark.filterwarnings("ignore:.*constraints_func")
+def test_a_constraint_cuts_the_front():
+    independent = optuna.samplers.NSGAIISampler(
+        seed=0, constraints_func=lambda trial: [trial.params["x"] - 1]
+    )
+    trials = run(trade_off, 300, independent_sampler=independent, **MIXED).trials
+    assert gap([trial for trial in trials if trial.params["x"] <= 1], (0, 0.5, 1)) < 0.15
+    assert sum(trial.params["x"] > 1.3 for trial in trials[150:]) < 40
+
+
+def test_a_front_with_conditional_parameters():
+    def objective(trial):
+        size = trial.suggest_int("size", 1, 4)
+        if trial.suggest_categorical("model", ["tree", "net"]) == "tree":
+            return 1 + trial.suggest_int("depth", 1, 9), size
+        return size + math.log10(trial.suggest_float("rate", 1e-6, 1, log=True) / 1e-2) ** 2, size
+
+    study = run(objective, 400, **MIXED)
+    assert {(round(t.values[0], 2), t.values[1]) for t in study.best_trials} == {(1, 1), (2, 4)}
+    assert len(set(points(study))) == 400
+
+
+def test_a_finite_space_with_several_objectives_is_exhausted():
+    study = run(lambda t: [t.suggest_int(name, 0, 2) for name in "ij"], 20, **MIXED)
+    assert len(set(points(study)[:9])) == 9
+
+
+def test_a_front_grows_from_an_enqueued_trial():
+    def needle(trial):
+        first, second = trade_off(trial)
+        return (first, second) if first - second / 1e9 < 2.1 else (9, -9e9)
+
+    study = new_study(**MIXED)
+    study.enqueue_trial({"x": 1.0, "y": 1.2})
+    study.optimize(needle, 200)
+    assert gap(study.trials, [1]) < 0.1
+
+
+def test_a_stored_front_goes_on_with_new_samplers():
+    storage = optuna.storages.InMemoryStorage()
+    for _ in range(42):
+        study = run(trade_off, 5, storage=storage, study_name="s", load_if_exists=True, **MIXED)
+    assert len(set(points(study))) == 210
+    assert gap(study.trials) < 0.2
+
+
+def test_threads_share_a_front():
+    study = new_study(**MIXED)
+    study.optimize(trade_off, 300, n_jobs=4)
+    assert len(set(points(study))) == 300
+    assert gap(study.trials) < 0.4
+
+
+def test_up_to_ten_objectives():
+    def objective(trial):
+        x = trial.suggest_float("x", 0, 9)
+        return [abs(x - i) for i in range(len(trial.study.directions))]
+
+    assert len(set(points(run(objective, 30, directions=["minimize"] * 10)))) == 30
+    with pytest.raises(ValueError, match="up to 10 objectives, but this study has 11"):
+        run(objective, 1, directions=["minimize"] * 11)
 
 
 @pytest.mark.parametrize(

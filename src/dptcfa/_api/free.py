@@ -7,7 +7,6 @@ import numpy as np
 
 from .. import _checks
 from .._core.objectives.records import Records, Task
-from .._core.objectives.values import as_values
 from .._engine.asynchronous import AsynchronousRun
 from .._engine.pending import Pending
 from .._problem.forms import length
@@ -46,19 +45,23 @@ def _read_points(run: AsynchronousRun, values: Any, points: Any) -> Floats:
     return run.problem.read_points(points)
 
 
-def tell(run: AsynchronousRun, values: Any, points: Any) -> None:
-    """Check all input before keeping any of it."""
+def tell(
+    run: AsynchronousRun, values: Any, points: Any, read: Callable[[Any, int], Records]
+) -> None:
+    """Check all input before keeping any of it. `read` checks the values of so many points."""
     rows = _read_points(run, values, points)
-    told = as_values(values, len(rows), "values")
     gate = run.gate
     if gate.nfev + len(rows) > gate.max_evals:
         raise ValueError(
             f"{len(rows)} more values after {gate.nfev} are past max_evals = {gate.max_evals}, "
             "which counts points of your own too"
         )
+    told = read(values, len(rows))  # the last check, since it may settle the number of objectives
     entries = run.pending.match(rows, run.problem.low, run.problem.high, gate.summary()[0])
     records = [
-        Records(told[i : i + 1], (), _constraint_values(run, entry, rows[i]))
+        Records(
+            told.values[i : i + 1], told.vectors[i : i + 1], _constraint_values(run, entry, rows[i])
+        )
         for i, entry in enumerate(entries)
     ]
     for evaluation in zip(entries, rows, records, strict=True):
@@ -94,6 +97,7 @@ class Feed:
         for entry in run.give_out(1, screens=False) if run.plan() else ():
             searcher = run.dispatcher.searcher_of(entry.trials[0]) if entry.trials else None
             width = 0 if searcher is None else searcher.vector_size
+            width = width if run.scalarization is None else run.scalarization.width
             point, seed = np.array(entry.x, ndmin=2), (run.gate.key + entry.identity) % 2**64
             return entry.identity, Task(point, seed, min(width, 1), width, with_constraints=True)
         return None

@@ -31,6 +31,7 @@ from ..methods.schedule import MAX_MINIMA, Settings
 from . import free
 
 if TYPE_CHECKING:
+    from .._core.pareto.scalarization import Scalarization
     from .._evaluation.parallel.server import Server
     from .._problem.fitting import Fitting
 
@@ -59,11 +60,11 @@ def _check_descent(method: Any, problem: Problem) -> None:
 class Optimizer:
     """A minimization in steps: `ask` for points and `tell` their values, or `run` a function.
 
-    The options are those of `minimize`, less those about calling the function. One thread at a
-    time may drive it; `stop`, `done` and `result` are safe from any.
+    The options are those of `minimize`, less `errordef`, `confidence` and those about calling the
+    function. One thread at a time may drive it; `stop`, `done` and `result` are safe from any.
     """
 
-    _is_fit = False
+    _is_fit = _has_front = False
 
     def __init__(
         self,
@@ -107,6 +108,7 @@ class Optimizer:
             self._read_fitting(problem),
             False,
             _checks.count("n_minima", n_minima, 1, MAX_MINIMA),
+            self._new_scalarization(problem),
         )
         if began:
             run.elapsed = min(time.monotonic() - began, _MOST_SET_UP)
@@ -118,6 +120,9 @@ class Optimizer:
         self._adopt(run, callback, progress, checkpoint)
 
     def _read_fitting(self, problem: Problem) -> "Fitting | None":
+        return None
+
+    def _new_scalarization(self, problem: Problem) -> "Scalarization | None":
         return None
 
     def _adopt(self, run: Run, callback: Any, progress: Any, checkpoint: Any) -> None:
@@ -177,7 +182,7 @@ class Optimizer:
     def _call_back(self) -> bool:
         try:
             self._is_calling_back = True
-            return bool(self._callback(self._run.result()))
+            return bool(self._callback(self.result))
         except StopIteration:
             return True
         finally:
@@ -273,7 +278,7 @@ class Optimizer:
             if isinstance(run, AsynchronousRun):
                 run.offer_gradients(False)
                 run.start_clock()
-                free.tell(run, values, points)
+                free.tell(run, values, points, self._read_values)
                 self._observe()
                 if run.status is not Status.RUNNING or run.stop_request is not None:
                     self._settle()
@@ -283,7 +288,7 @@ class Optimizer:
                 raise ValueError(f"tell(values, points=...) {_NEEDS_ASYNCHRONOUS}")
             if not count:
                 raise RuntimeError("tell() needs a batch from ask() first")
-            records = Records(as_values(values, count, "values"))
+            records = self._read_values(values, count)
             if run.constraints is None:
                 run.accept(records)
             else:
@@ -291,6 +296,9 @@ class Optimizer:
             run.start_clock()
             self._observe()
             self._settle()
+
+    def _read_values(self, values: Any, count: int) -> Records:
+        return Records(as_values(values, count, "values"))
 
     def _receive(self, records: Records) -> None:
         self._run.accept(records)
@@ -346,7 +354,7 @@ class Optimizer:
                 workers,
                 eval_timeout,
             )
-        return self._run.result()
+        return self.result
 
     @classmethod
     def _finish(cls, run: Run, evaluator: Evaluator) -> None:
@@ -452,6 +460,9 @@ class Optimizer:
             raise _checks.unknown_option("load", unknown, keywords(Optimizer.load))
         optimizer = cls.__new__(cls)
         run = _checkpoint.load(path, (max_evals, max_time, target), constraints, bounds)
+        if (run.scalarization is not None) != cls._has_front:
+            other = "Optimizer" if cls._has_front else "ParetoOptimizer"
+            raise ValueError(f"{path} is for {other}.load, not {cls.__name__}.load")
         optimizer._adopt(run, callback, progress, None)
         return optimizer
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from .._engine.front import ParetoResult
 from .._extras import require
 from .._pickles import public
 
@@ -21,6 +22,8 @@ def plot_history(
         parts: Whether to add a line for each population and local search.
         ax: The `Axes` to draw on. By default, those of a new figure.
     """
+    if isinstance(result, ParetoResult):
+        raise TypeError("a front has no history: draw it with plot_front")
     if not hasattr(result, "history"):
         raise TypeError(f"plot_history takes the result of a run, not a {type(result).__name__}")
     history = result.history

@@ -29,7 +29,9 @@ class ProgressBar(Watcher):
                 miniters=0,
                 dynamic_ncols=True,
             )
-        if gate.nfev:
+        if run.scalarization is not None:
+            self._bar.set_postfix_str(f"front={run.scalarization.front.size}", refresh=False)
+        elif gate.nfev:
             _, value, error, maxcv, *_ = gate.summary()
             doubt = f" +- {error:.2g}" if error else ""
             violation = f", maxcv={maxcv:.3g}" if maxcv else ""

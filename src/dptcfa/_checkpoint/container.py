@@ -14,7 +14,7 @@ import numpy as np
 from .._types import Arrays
 
 MAGIC = b"\x89DPTCFA\n"
-FORMAT_VERSION = 8
+FORMAT_VERSION = 9
 MAX_HEADER_BYTES = 2**24
 MAX_FILE_BYTES = 2**33
 

@@ -61,6 +61,8 @@ def describe(run: Run) -> bytes:
         header["n_lost"], arrays["mask"] = run.fitting.n_lost, run.fitting.loss.mask.astype("i8")
     if run.minima is not None:
         arrays.update(run.minima.found.save("minima/"))
+    if run.scalarization is not None:
+        arrays.update(run.scalarization.save("scalarization/"))
     if run.x0 is not None:
         arrays["x0"] = run.x0
     if run.starts is not None:
@@ -102,6 +104,8 @@ def restore(run: Run, stored: Stored, content: bytes) -> None:
         _restore_mask(run.fitting, arrays["mask"].ravel() != 0, header["n_lost"])
     if run.minima is not None:
         run.minima.found.restore(arrays, "minima/")
+    if run.scalarization is not None:
+        run.scalarization.restore(arrays, "scalarization/")
     x0 = arrays.get("x0")
     if x0 is not None and (
         header["schedule"] or run.is_asynchronous or not run.problem.contains(x0)

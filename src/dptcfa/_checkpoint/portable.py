@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _checks
+from .._core.objectives.residuals import MAX_OBJECTIVES
 from .._engine.asynchronous import AsynchronousRun
 from .._engine.run import Run
 from .._problem.limits import Limits, Status, read_limits
@@ -63,6 +64,8 @@ class Stored(NamedTuple):
     fit: StoredFit | None
     n_minima: int
     minima: tuple[Floats, Floats] | None  # points, and their value, accuracy, flatness and group
+    n_objectives: int | None  # None unless there are several, and 0 until a point has had values
+    front: tuple[Floats, Floats, Floats] | None  # as `Front.members` gives them
 
 
 def method_name(settings: Settings) -> str:
@@ -139,6 +142,9 @@ def describe(run: Run) -> tuple[dict[str, Any], Arrays]:
         points, *notes = run.minima.found.confirmed()
         arrays["minima/x"] = problem.space.decode_rows(points)
         arrays["minima/notes"] = np.stack(notes, axis=1)
+    front = None if run.scalarization is None else run.scalarization.front
+    if front is not None:
+        arrays["front/x"], arrays["front/fun"], arrays["front/maxcv"] = front.members()
     fit = outline_fit(run)
     header = {
         "written_by": __version__,
@@ -155,6 +161,7 @@ def describe(run: Run) -> tuple[dict[str, Any], Arrays]:
         "nit": gate.nit,
         "njev": gate.njev,
         "n_minima": run.n_minima,
+        "objectives": None if front is None else front.loss.n_residuals,
         "jac": gate.has_gradients,
         "spent": run.n_spent if isinstance(run, AsynchronousRun) else None,
         "timeouts": run.n_timeouts,
@@ -247,6 +254,19 @@ def _read_minima(arrays: Arrays, problem: Problem) -> tuple[Floats, Floats] | No
     return points, notes
 
 
+def _read_front(
+    count: Any, arrays: Arrays, problem: Problem
+) -> tuple[Floats, Floats, Floats] | None:
+    if count is None:  # and formats 1 to 8 have none
+        return None
+    _require(_checks.count("objectives", count, most=MAX_OBJECTIVES) != 1, "objectives")
+    x, values = _points(arrays, "front/x", problem), _table(arrays, "front/fun", count)
+    maxcvs = arrays["front/maxcv"]
+    _require(maxcvs.shape == (len(x),) == values.shape[:1] and (count or not len(x)), "front")
+    _require(np.isfinite(values).all() and (maxcvs >= 0).all(), "front")
+    return x, values, maxcvs
+
+
 def _read_answer(
     answer: Any, arrays: Arrays, problem: Problem
 ) -> tuple[Floats | None, list[float]] | None:
@@ -334,4 +354,6 @@ def read(header: dict[str, Any], arrays: Arrays) -> Stored:
         fit=fit,
         n_minima=_checks.count("n_minima", header.get("n_minima", 1), 1, MAX_MINIMA),  # format 8
         minima=_read_minima(arrays, problem),
+        n_objectives=header.get("objectives"),
+        front=_read_front(header.get("objectives"), arrays, problem),
     )

@@ -1,6 +1,7 @@
 """Makes a run of a checkpoint's portable state."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from .._problem.constraints import Constraints
 from .._problem.fitting import Fitting
 from .._types import Arrays, Floats
 from .portable import HISTORY_COLUMNS, Stored
+
+if TYPE_CHECKING:
+    from .._core.pareto.scalarization import Scalarization
 
 
 def _history_rows(history: dict[str, Floats], tracks: tuple[str, ...], n_tracks: int) -> Arrays:
@@ -52,6 +56,18 @@ def _fill_gate(run: Run, stored: Stored) -> None:
         run.gate.memory.learn(*stored.memory)
 
 
+def _with_front(stored: Stored) -> "Scalarization | None":
+    if stored.front is None:
+        return None
+    from .._engine.front import new_scalarization
+
+    scalarization = new_scalarization(stored.problem)
+    if stored.n_objectives:
+        scalarization.front.loss.confirm(stored.n_objectives)
+        scalarization.front.learn(stored.problem.to_box(stored.front[0]), *stored.front)
+    return scalarization
+
+
 def without_searchers(
     stored: Stored, constraints: Constraints | None, fitting: Fitting | None
 ) -> Run:
@@ -69,6 +85,7 @@ def without_searchers(
         fitting,
         stored.has_gradients,
         stored.n_minima,
+        _with_front(stored),
     )
     if run.minima is not None and stored.minima is not None:
         points, (values, accuracies, are_flat, groups) = stored.minima[0], stored.minima[1].T

@@ -108,7 +108,8 @@ def _rebuild(
             run.evidence = run.schedule.evidence()
         run.publish()
     elif isinstance(state, str) and run.gate.nfev < run.gate.max_evals:
-        warn(f"the searchers of {source} restart from its populations, because {state}")
+        start = "populations" if run.scalarization is None else "front"
+        warn(f"the searchers of {source} restart from its {start}, because {state}")
     return run
 
 
@@ -163,6 +164,12 @@ def resume(path: Path, fresh: Run, rng: Any) -> Run:
         variables.match(stored.problem, fresh.problem)
         stored.problem.adopt(fresh.problem.names, fresh.problem.choices)
         stored.problem.is_named = fresh.problem.is_named
+        if (has_front := stored.front is not None) != (fresh.scalarization is not None):
+            raise Unreadable(
+                "is for pareto, with several objectives"
+                if has_front
+                else "is for one objective, not for pareto"
+            )
         _match_fit(stored.fit, fit := portable.outline_fit(fresh))
         if portable.method_name(stored.settings) != name:
             raise Unreadable(

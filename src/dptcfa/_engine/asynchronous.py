@@ -33,7 +33,7 @@ class AsynchronousRun(Run):
         self.n_empty_asks = 0
         self.last_asked: list[int] = []  # by identity
         super().__init__(*args)
-        self.recorder = Recorder(self.gate)
+        self.recorder = Recorder(self.gate, self.scalarization)
 
     def begin_search(self, x0: Floats | None, origin: int) -> None:
         stream, space = self.new_stream(origin).spawn(), self.problem.space
@@ -55,7 +55,7 @@ class AsynchronousRun(Run):
 
     def start_over(self) -> None:
         super().start_over()
-        self.recorder = Recorder(self.gate)
+        self.recorder = Recorder(self.gate, self.scalarization)
 
     def recover(self) -> None:
         if self.is_planning:

@@ -54,6 +54,7 @@ _REMARKS = {
 _NO_MORE_GAIN = "Further search no longer improves the best value."
 _GAVE_UP = "Gave up the search."
 NO_VALUE = "No usable point: the objective returned only NaN or +inf."
+INFEASIBLE = "No point met the constraints; x is the one that violates them least."
 _MOST_PARAMS = 40  # in a repr
 _FAILURES = (Status.RUNNING, Status.CALLBACK, Status.STOPPED, Status.DIVERGED)
 
@@ -279,7 +280,7 @@ def judge(
     elif not fun < math.inf:
         fault = why_no_value
     elif not is_feasible:
-        fault = "No point met the constraints; x is the one that violates them least."
+        fault = INFEASIBLE
     elif target is not None and fun > target:
         fault = f"The target of {target:g} was not reached."
     elif lacks_descent and target is None and fun > -math.inf:

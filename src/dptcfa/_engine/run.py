@@ -43,6 +43,7 @@ from .result import (
 )
 
 if TYPE_CHECKING:
+    from .._core.pareto.scalarization import Scalarization
     from .._problem.fitting import Fitting
     from .minima import MinimaRecord
 
@@ -70,7 +71,9 @@ class Run:
         fitting: "Fitting | None" = None,
         has_gradients: bool = False,
         n_minima: int = 1,
+        scalarization: "Scalarization | None" = None,
     ) -> None:
+        """A run with several objectives has a `scalarization`, which holds its front."""
         if n_minima > 1 and is_noisy:
             raise ValueError(
                 "n_minima above 1 cannot go with noisy=True: single values cannot tell a hill "
@@ -102,6 +105,7 @@ class Run:
         screen = constraints.screen if constraints and constraints.keeps_feasible else None
         self.is_screened = screen is not None
         self.loop = Loop(self.gate, screen)
+        self.scalarization = self.loop.collector = scalarization
         self.n_minima, self.minima = n_minima, None
         if n_minima > 1:
             self.forget_minima()
@@ -133,6 +137,10 @@ class Run:
 
     def _new_schedule(self, stream: Stream) -> Schedule:
         arguments = self.gate, stream, self.constraints, self.is_asynchronous
+        if self.scalarization is not None:
+            from ..methods.pareto.schedule import ParetoSchedule
+
+            return ParetoSchedule(self.scalarization, self.settings, *arguments)
         if self.minima is None:
             return self.settings._schedule(*arguments)
         return self.settings._schedule_for(self.minima.found, *arguments)

@@ -31,7 +31,7 @@ def _names_of_derivatives(problem: Problem) -> dict[Any, bool]:
 def by_name(argument: str, fun: Any, problem: Problem) -> Any:
     """Return a function of x that gives `fun` a dict."""
     if isinstance(fun, Residuals):
-        return fun._replace(fun=by_name("residuals", fun.fun, problem))
+        return fun._replace(fun=by_name(fun.name, fun.fun, problem))
     if isinstance(fun, Gradients):
         both = by_name("fun", fun.fun, problem), by_name("jac", fun.jac, problem)
         return Gradients(*both, _names_of_derivatives(problem))

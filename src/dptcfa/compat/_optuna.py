@@ -6,6 +6,7 @@ import threading
 from typing import TYPE_CHECKING, Any
 
 from .. import _checks
+from .._core.objectives.residuals import MAX_OBJECTIVES
 from .._extras import require
 from .._pickles import public
 from .._problem.seed import read_seed
@@ -40,11 +41,12 @@ def _base_sampler() -> Any:
 
 @public
 class OptunaSampler(BaseSampler):
-    """A sampler for Optuna studies with one objective.
+    """A sampler for Optuna studies with up to ten objectives.
 
-    Floats, integers and categories come from the default method, conditional ones included. A
-    parameter that no completed trial has had comes from `independent_sampler`, which is Optuna's
-    TPE unless one is given. `seed` repeats a study whose trials run one at a time.
+    Floats, integers and categories come from the search of `minimize`, or with several objectives
+    that of `pareto`, conditional ones included. A parameter that no completed trial has had comes
+    from `independent_sampler`, which is Optuna's TPE unless one is given. `seed` repeats a study
+    whose trials run one at a time.
 
     All that it knows comes from the study's trials, so a new sampler or a pickled one can go on
     with any study.
@@ -80,10 +82,10 @@ class OptunaSampler(BaseSampler):
         guide = self._guides.get(study.study_name)
         if guide is not None and not is_fresh and guide.has_seen(trial):
             return guide
-        if len(study.directions) > 1:
+        if len(study.directions) > MAX_OBJECTIVES:
             raise ValueError(
-                f"OptunaSampler takes one objective, but this study has {len(study.directions)}: "
-                "combine them into one, or use optuna.samplers.NSGAIISampler"
+                f"OptunaSampler takes up to {MAX_OBJECTIVES} objectives, but this study has "
+                f"{len(study.directions)}: combine some, or use optuna.samplers.NSGAIIISampler"
             )
         trials = all_trials(study)
         # It stays out while it reads, so that an interrupt leaves no half-read guide behind.

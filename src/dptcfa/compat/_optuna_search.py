@@ -7,26 +7,37 @@ from typing import NamedTuple
 import numpy as np
 
 from .._api.optimizer import Optimizer
+from .._api.pareto import ParetoOptimizer
 from ..methods.adaptive.settings import Variant
 from ..methods.adaptive.tuning import Tuning
+from ..methods.pareto.tuning import EACH, SUM, SURROGATE, ParetoTuning, Step
 from ._optuna_space import Axes, Point
 
 _VAST = 10**15  # evaluations. With a limit, a run does not stop by itself
 _MOST_REPEATS = 100  # known points in a row, after which a search has nothing new for now
 _PENALTY = 2
 # A sampler is not told how many trials there will be, and most studies are short.
-_METHOD = Variant(tuning=Tuning(surrogate_opening=100))
+_FOR_FRONTS = ParetoTuning(
+    planned_budgets=(30, 30), small_opening=(Step(SURROGATE, SUM, 25), Step(SURROGATE, EACH, 14))
+)
+_METHOD = Variant(tuning=Tuning(surrogate_opening=100), pareto_tuning=_FOR_FRONTS)
 
-Rank = tuple[float, float]
+Rank = tuple[float, ...]
+LAST_RANK: Rank = math.inf, math.inf
 
 
 class Outcome(NamedTuple):
-    value: float  # to be minimized, and NaN if there is none that a search can use
+    values: tuple[float, ...]  # to be minimized, and all NaN if a search cannot use one of them
     constraints: Mapping[str, float]  # none may be positive
 
+    @property
+    def has_failed(self) -> bool:
+        return math.isnan(self.values[0])
+
     def rank(self) -> Rank:
+        """Objectives count in their order, so the lowest rank is that of a point of the front."""
         violation = sum(max(one, 0) for one in self.constraints.values())
-        return (math.inf,) * 2 if math.isnan(self.value) else (violation, self.value)
+        return LAST_RANK if self.has_failed else (violation, *self.values)
 
 
 def _spread(numbers: Iterable[float]) -> float:
@@ -34,9 +45,9 @@ def _spread(numbers: Iterable[float]) -> float:
     return float(np.ptp(np.quantile(finite, [0.1, 0.75]))) or 1.0 if finite else 1.0
 
 
-def penalty_weights(outcomes: list[Outcome], names: list[str]) -> dict[str, float]:
+def penalty_weights(outcomes: list[Outcome], names: list[str], objective: int) -> dict[str, float]:
     """Each is meant to be above its multiplier, so that the minimum stays where it is."""
-    spread = _PENALTY * _spread(one.value for one in outcomes)
+    spread = _PENALTY * _spread(one.values[objective] for one in outcomes)
     return {
         name: spread / _spread(one.constraints.get(name, math.nan) for one in outcomes)
         for name in names
@@ -44,17 +55,20 @@ def penalty_weights(outcomes: list[Outcome], names: list[str]) -> dict[str, floa
 
 
 class StudySearch:
-    """It follows the constraints that are named, and adds those with weights to the value."""
+    """It follows the constraints that are named, and adds those with weights to the values.
+
+    `weights` has a dict for each objective, which may be empty.
+    """
 
     def __init__(
-        self, axes: Axes, constraint_names: list[str], weights: dict[str, float], seed: int
+        self, axes: Axes, constraint_names: list[str], weights: list[dict[str, float]], seed: int
     ) -> None:
         self._constraint_names, self._weights = constraint_names, weights
         self.follows_constraints = bool(constraint_names)
         self._told: dict[Point, Outcome] = {}
         # By the variables that a trial has read, and their values. No other can have mattered.
         self._known: dict[tuple[int, ...], dict[Point, Outcome]] = {}
-        self._optimizer = Optimizer(
+        self._optimizer = (Optimizer if len(weights) == 1 else ParetoOptimizer)(
             axes.bounds,
             method=_METHOD,
             max_evals=_VAST,
@@ -67,9 +81,9 @@ class StudySearch:
 
     def _slacks(self, x: list[float]) -> list[float]:
         """The optimizer asks for them as it is told the value. One that was not set is met."""
-        value, constraints = self._told[tuple(x)]
-        missing = math.nan if math.isnan(value) else 0.0
-        return [-constraints.get(name, missing) for name in self._constraint_names]
+        outcome = self._told[tuple(x)]
+        missing = math.nan if outcome.has_failed else 0.0
+        return [-outcome.constraints.get(name, missing) for name in self._constraint_names]
 
     def _recall(self, point: Point) -> Outcome | None:
         found = (known.get(tuple(point[j] for j in read)) for read, known in self._known.items())
@@ -92,7 +106,8 @@ class StudySearch:
         outcome = self._told.setdefault(point, outcome)
         if 0 < len(read) < len(point):
             self._known.setdefault(read, {}).setdefault(tuple(point[j] for j in read), outcome)
-        value, constraints = outcome
-        for name, weight in self._weights.items():
-            value += weight * max(constraints.get(name, 0.0), 0.0)
-        self._optimizer.tell([value], points=[point])
+        values = list(outcome.values)
+        for i, weights in enumerate(self._weights):
+            for name, weight in weights.items():
+                values[i] += weight * max(outcome.constraints.get(name, 0.0), 0.0)
+        self._optimizer.tell(values, points=[point])

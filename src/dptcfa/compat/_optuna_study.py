@@ -4,6 +4,7 @@ One search has a variable for every parameter, and a trial reads those that it n
 """
 
 import math
+import operator
 import os
 from typing import Any
 
@@ -14,7 +15,7 @@ from optuna.samplers import BaseSampler, RandomSampler, TPESampler
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from ._optuna_search import Outcome, Rank, StudySearch, penalty_weights
+from ._optuna_search import LAST_RANK, Outcome, Rank, StudySearch, penalty_weights
 from ._optuna_space import Axes, Census, Point, Space
 
 _PENALIZED = 50  # of a sampler's first trials
@@ -32,6 +33,10 @@ def _constraints(trial: FrozenTrial) -> dict[str, float]:
     return {str(k): value for k, value in enumerate(trial.system_attrs.get("constraints") or [])}
 
 
+def _signs(study: Study) -> list[int]:
+    return [-1 if one == StudyDirection.MAXIMIZE else 1 for one in study.directions]
+
+
 class Guide:
     """All that the sampler knows of one study."""
 
@@ -39,7 +44,7 @@ class Guide:
         self, study: Study, entropy: tuple[int, int], independent: BaseSampler | None
     ) -> None:
         self.census = Census()
-        self._direction = study.direction
+        self._signs = _signs(study)
         self._process = os.getpid()
         self._random = np.random.default_rng(entropy)
         self._independent = TPESampler(seed=self._seed()) if independent is None else independent
@@ -61,7 +66,7 @@ class Guide:
         """Names repeat among storages, and a forked copy would repeat its parent's points."""
         return (
             self._process == os.getpid()
-            and study.direction == self._direction
+            and _signs(study) == self._signs
             and len(trials) >= self._n_seen
             and all(
                 (trials[last.number].datetime_complete, trials[last.number].values)
@@ -84,12 +89,11 @@ class Guide:
 
     def _outcome(self, trial: FrozenTrial) -> Outcome:
         """A pruned trial's last report is of less work, and so not comparable with a value."""
-        value = trial.value if trial.state == TrialState.COMPLETE else None
+        values = trial.values if trial.state == TrialState.COMPLETE else [math.nan]
         constraints = _constraints(trial)
-        if value is None or not math.isfinite(value) or any(map(math.isnan, constraints.values())):
-            value = math.nan
-        sign = -1 if self._direction == StudyDirection.MAXIMIZE else 1
-        return Outcome(sign * value, constraints)
+        if not all(map(math.isfinite, values)) or any(map(math.isnan, constraints.values())):
+            values = [math.nan] * len(self._signs)
+        return Outcome(tuple(map(operator.mul, self._signs, values)), constraints)
 
     def _planned_point(self, trial: FrozenTrial) -> Point | None:
         """Return it if the trial kept to it, even if that ended before it had all of it."""
@@ -132,8 +136,12 @@ class Guide:
         stage = len(self._ended).bit_length() if names and self._n_proposed < _PENALIZED else 0
         if (form := (space, names, stage, len(self.census.outdated))) != self._form:
             self._axes, self._n_told = Axes(space), 0
-            self._defaults = [((math.inf, math.inf), low) for low in self._axes.lows]
-            weights = penalty_weights(list(map(self._outcome, self._ended)), names) if stage else {}
+            self._defaults = [(LAST_RANK, low) for low in self._axes.lows]
+            outcomes = list(map(self._outcome, self._ended)) if stage else []
+            weights = [
+                penalty_weights(outcomes, names, i) if stage else {}
+                for i in range(len(self._signs))
+            ]
             constraints = [] if stage else names, weights
             self._search = StudySearch(self._axes, *constraints, self._seed()) if space else None
         # After an interrupt, it starts anew.

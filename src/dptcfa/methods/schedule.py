@@ -53,6 +53,12 @@ def check_room(name: str, size: int, dim: int) -> None:
         )
 
 
+def check_min_batch(min_batch: int, dim: int, is_asynchronous: bool) -> None:
+    if is_asynchronous and min_batch > 1:
+        raise ValueError("asynchronous=True has no batches, so it takes no min_batch")
+    check_room("min_batch", min_batch, dim)
+
+
 class Schedule:
     """Decides which searchers get the next slice of evaluations, and passes points among them.
 

@@ -1,5 +1,6 @@
 from ..._types import Floats
 from ..base.component import Component
+from ..engine.collector import Collector
 from ..engine.gate import Gate
 from ..engine.searcher import Searcher
 from ..engine.stores import Memory
@@ -31,7 +32,7 @@ class BatchAdapter(Adapter):
 
 class Recorder(Component):
     memory: Memory | None
-    def __init__(self, gate: Gate) -> None: ...
+    def __init__(self, gate: Gate, collector: Collector | None = None) -> None: ...
     def decode(self, point: Floats) -> Floats: ...
     def recall(self, x: Floats) -> tuple[float, float] | None: ...
     def admit(

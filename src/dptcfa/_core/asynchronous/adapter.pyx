@@ -9,6 +9,7 @@ from libc.string cimport memcpy
 
 from ..base.component cimport Component, State, array_to_row, row_to_array
 from ..base.score cimport Score
+from ..engine.collector cimport Collector
 from ..engine.gate cimport Excess, Gate, Record, measure
 from ..engine.searcher cimport N_TRACKS, Searcher
 from ..engine.stores cimport Entry, Memory
@@ -173,12 +174,13 @@ cdef class Recorder(Component):
 
     cdef Gate gate
     cdef readonly Memory memory  # the gate's, or else its own; None under noise
+    cdef Collector collector     # or None
     cdef double* x
     cdef double* point
     cdef double* gradient
 
-    def __cinit__(self, Gate gate not None):
-        self.gate = gate
+    def __cinit__(self, Gate gate not None, Collector collector=None):
+        self.gate, self.collector = gate, collector
         self.memory = gate.memory
         if self.memory is None and not gate.is_noisy:
             self.memory = Memory(gate.space.dim, INFINITY)
@@ -239,6 +241,9 @@ cdef class Recorder(Component):
         if self.memory is not None:
             self.memory.open_batch()
             self.memory.store(self.x, score)
+        if self.collector is not None and not records.is_withheld:
+            copy_first(records.vectors, self.collector.vector, self.collector.width)
+            score = self.collector.collect(&record, score, track)
         return score.violation, score.value
 
     def count_skip(self):

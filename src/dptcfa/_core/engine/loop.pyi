@@ -6,6 +6,7 @@ from ..base.component import Component
 from ..objectives.conditions import Conditions
 from ..objectives.objective import Objective
 from ..objectives.records import Records, Task
+from .collector import Collector
 from .gate import Gate
 from .searcher import Searcher
 
@@ -14,6 +15,7 @@ _Screen: TypeAlias = Callable[[Floats], tuple[Floats, Floats, Any]]
 class Loop(Component):
     team: tuple[Searcher, ...]
     rounds_left: int
+    collector: Collector | None
     is_timed: bool
     is_pending: bool
     n_pending: int

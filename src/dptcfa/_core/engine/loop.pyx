@@ -18,6 +18,7 @@ from ..base.component cimport Component, State, array_to_row, array_to_rows, row
 from ..base.score cimport Score
 from ..objectives.conditions cimport Conditions
 from ..objectives.objective cimport Objective
+from .collector cimport Collector
 from .gate cimport Excess, Gate, Record, measure
 from .searcher cimport Searcher
 
@@ -232,6 +233,7 @@ cdef enum:
 cdef class Loop(Trials):
     cdef double* scratch
     cdef Conditions conditions        # or None, during `run`
+    cdef public Collector collector   # or None
     cdef bint together
     cdef bint counts_rounds           # each round adds 1 to `nit`
     cdef Py_ssize_t least_batch       # above 1, the last member only fills batches to its multiples
@@ -352,6 +354,9 @@ cdef class Loop(Trials):
             self.gate.allow_rounding(record, <Searcher> searcher, self.n_constraints)
         cdef Score score = self.gate.admit(record, (<Searcher> searcher).track)
         self.give(record, score, self.member, self.row)
+        if self.collector is not None:
+            score = self.collector.collect(record, score, (<Searcher> searcher).track)
+            (<Searcher> searcher).trial_scores[self.row] = score
         self.row += 1
         self.go_on()
 
@@ -376,6 +381,10 @@ cdef class Loop(Trials):
         self.open_record(record, self.member, self.row)
         cdef double* x = <double*> record.x
         cdef PyObject* searcher = self.members[self.member]
+        if self.collector is not None:
+            return objective.evaluate_with_vector(
+                x, self.space.dim, self.collector.vector, self.collector.width, &record.value
+            )
         if (<Searcher> searcher).vector_size:
             return objective.evaluate_with_vector(
                 x, self.space.dim, (<Searcher> searcher).vector_of(self.row),
@@ -476,6 +485,7 @@ cdef class Loop(Trials):
         cdef Py_ssize_t nit = self.gate.nit
         cdef bint is_simple = not (self.together or self.may_skip) and self.conditions is None
         cdef Record record
+        is_simple &= self.collector is None
         while self.may_go_on():
             if not self.has_batch:
                 if self.rounds_left <= 0 or self.gate.has_arrived() or self.gate.has_seen_all():
@@ -570,6 +580,8 @@ cdef class Loop(Trials):
         cdef Py_ssize_t count = self.count_pending()
         cdef Py_ssize_t n_with = min(self.count_with_vectors(), count)
         vector_size = (<Searcher> self.members[0]).vector_size if n_with else 0
+        if self.collector is not None:
+            n_with, vector_size = count, self.collector.width
         return Task(self.gather(count), self.gate.key + self.gate.nfev, n_with, vector_size)
 
     def screened_values(self):
@@ -592,7 +604,11 @@ cdef class Loop(Trials):
             array_to_rows(records.constraint_values, rows, count, width, width)
             array_to_row(tolerances, limits, width)
         self.n_constraints = width
-        if len(records.vectors):
+        cdef Py_ssize_t n_collected = 0 if self.collector is None else self.collector.width
+        cdef double* vectors = owner.new_reals(count * n_collected)
+        if len(records.vectors) and n_collected:
+            array_to_rows(records.vectors, vectors, count, n_collected, n_collected)
+        elif len(records.vectors):
             self.leave_vectors(records.vectors)
         with nogil:
             for i in range(count):
@@ -600,4 +616,9 @@ cdef class Loop(Trials):
                 record.value = numbers[i]
                 record.constraints = rows + i * width
                 record.excess = measure(record.constraints, limits, width)
+                if n_collected:
+                    memcpy(
+                        self.collector.vector, vectors + i * n_collected,
+                        n_collected * sizeof(double),
+                    )
                 self.admit(&record)

@@ -3,6 +3,11 @@ cimport cython
 
 cdef enum:
     LINEAR, SOFT_L1, HUBER, CAUCHY, ARCTAN
+    OBJECTIVES  # no loss: the numbers are several objectives, and their total is 0 or NaN
+
+
+cdef enum:
+    MOST_OBJECTIVES = 10
 
 
 @cython.final
@@ -21,4 +26,5 @@ cdef class Loss:
     cdef double term(self, double residual) noexcept nogil
     # Half of that part's second derivative: rho'(z) + 2 z rho''(z).
     cdef double curvature(self, double residual) noexcept nogil
+    cdef int confirm_objectives(self, Py_ssize_t count) except -1
     cpdef int confirm(self, Py_ssize_t count) except -1

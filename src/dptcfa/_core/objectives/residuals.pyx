@@ -1,8 +1,12 @@
-"""Objectives that return a fit's residuals, and the loss that turns those into one value."""
+"""Objectives that return an array: a fit's residuals, or the values of several objectives.
+
+A loss turns the array into one value, and sees that its size never changes.
+"""
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport INFINITY, NAN, atan, log1p, sqrt
+from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_Check
+from libc.math cimport INFINITY, NAN, atan, fabs, log1p, sqrt
 from libc.stdint cimport uint64_t, uintptr_t
 from libc.string cimport memcpy
 
@@ -13,10 +17,12 @@ from .objective cimport Objective
 
 from .masks import unmasked_residuals
 from .records import Records
-from .values import quiet_arithmetic
+from .values import as_residuals, quiet_arithmetic
 
 
 NAMES = ("linear", "soft_l1", "huber", "cauchy", "arctan")
+MAX_OBJECTIVES = MOST_OBJECTIVES
+_KINDS = (*NAMES, "objectives")
 
 
 cdef inline double rho(int kind, double z) noexcept nogil:
@@ -52,7 +58,7 @@ cdef class Loss:
     def __cinit__(
         self, str name, double scale, Py_ssize_t most_residuals, Py_ssize_t n_residuals=0, mask=None
     ):
-        self.kind = NAMES.index(name)
+        self.kind = _KINDS.index(name)
         self.scale = scale
         self.most_residuals = most_residuals
         self.n_residuals, self.mask = n_residuals, mask
@@ -62,13 +68,18 @@ cdef class Loss:
 
     @property
     def name(self):
-        return NAMES[self.kind]
+        return _KINDS[self.kind]
 
     cdef double total(self, const double* residuals, Py_ssize_t n) noexcept nogil:
         cdef double ratio, total = 0
         cdef Py_ssize_t i
         if self.kind == LINEAR:
             return sum_of_squares(residuals, n)
+        if self.kind == OBJECTIVES:
+            for i in range(n):
+                if not fabs(residuals[i]) < INFINITY:
+                    return NAN
+            return 0
         for i in range(n):
             ratio = residuals[i] / self.scale
             total += rho(self.kind, ratio * ratio)
@@ -103,8 +114,34 @@ cdef class Loss:
         self.mask, self.n_residuals = mask, 0
         self.confirm(max(len(mask) - mask.sum(), 1))
 
+    @property
+    def has_objectives(self):
+        return self.kind == OBJECTIVES
+
+    def expect(self, Py_ssize_t width):
+        """Take the width of a task's vectors. Those of objectives have room for any number."""
+        if width and self.kind != OBJECTIVES:
+            self.confirm(width)
+
+    cdef int confirm_objectives(self, Py_ssize_t count) except -1:
+        if self.n_residuals and count != self.n_residuals:
+            raise ValueError(
+                f"the number of objectives must not change, but a point has {count} after "
+                f"{self.n_residuals} earlier. For one that has no value, give NaN"
+            )
+        if not 2 <= count <= MOST_OBJECTIVES:
+            raise ValueError(
+                f"pareto takes from 2 to {MOST_OBJECTIVES} objectives, but a point has {count:,}"
+                + ". For one, use dptcfa.minimize" * (count == 1)
+                + ". For residuals, use dptcfa.fit" * (count > 1)
+            )
+        self.n_residuals = count
+        return 0
+
     cpdef int confirm(self, Py_ssize_t count) except -1:
         """Take the number of residuals of one evaluation, which must be the same each time."""
+        if self.kind == OBJECTIVES:
+            return self.confirm_objectives(count)
         if count <= 0:
             raise ValueError("residuals returned no values")
         if self.n_residuals and count != self.n_residuals:
@@ -142,18 +179,45 @@ ctypedef int (*sinking_function)(Py_ssize_t, const double*, void*, Sink*) except
 cdef void receive(Sink* sink, const double* residuals, Py_ssize_t count) noexcept nogil:
     sink.count = count
     sink.value = (<Loss> sink.loss).total(residuals, count)
-    if count == sink.n_wanted > 0:
+    if 0 < count <= sink.n_wanted:
         memcpy(sink.out, residuals, count * sizeof(double))
+
+
+cdef inline bint is_lone_failure(const Sink* sink) noexcept nogil:
+    # One NaN or inf stands for all the objectives.
+    return (<Loss> sink.loss).kind == OBJECTIVES and sink.count == 1 and sink.value != 0
 
 
 cdef inline Sink open_sink(void* loss, double* out, Py_ssize_t n_wanted) noexcept nogil:
     return Sink(receive, loss, out, n_wanted, 0, NAN)
 
 
+cdef bint receive_few(Sink* sink, returned):
+    """Take a short tuple or list of floats, which an array would take ten times as long for."""
+    cdef double[MOST_OBJECTIVES] numbers
+    cdef Py_ssize_t count = 0
+    if type(returned) is not tuple and type(returned) is not list:
+        return False
+    for number in returned:
+        if count == MOST_OBJECTIVES or not PyFloat_Check(number):
+            return False
+        numbers[count] = PyFloat_AS_DOUBLE(number)
+        count += 1
+    receive(sink, numbers, count)
+    return True
+
+
 cdef int receive_array(Sink* sink, returned) except -1:
     cdef Loss loss = <Loss> sink.loss
-    cdef bint is_ready = is_plain(returned) and loss.mask is None
-    cdef cnp.ndarray array = returned if is_ready else unmasked_residuals(loss, returned)
+    cdef cnp.ndarray array
+    if is_plain(returned) and loss.mask is None:
+        array = returned
+    elif loss.kind != OBJECTIVES:
+        array = unmasked_residuals(loss, returned)
+    elif receive_few(sink, returned):
+        return 0
+    else:
+        array = as_residuals(returned, "fun")
     receive(sink, <const double*> cnp.PyArray_DATA(array), cnp.PyArray_SIZE(array))
     return 0
 
@@ -162,7 +226,8 @@ def read_residuals(Loss loss not None, returned, cnp.ndarray out not None):
     """Return the value of residuals that are already known. Copy them, unless `out` is empty."""
     cdef Sink sink = open_sink(<void*> loss, <double*> cnp.PyArray_DATA(out), cnp.PyArray_SIZE(out))
     receive_array(&sink, returned)
-    loss.confirm(sink.count)
+    if not is_lone_failure(&sink):
+        loss.confirm(sink.count)
     return sink.value
 
 
@@ -186,7 +251,7 @@ cdef class ResidualObjective(Objective):
     ) except -1 nogil:
         cdef Sink sink = open_sink(<void*> self.loss, out, n_wanted)
         self.call(x, dim, &sink)
-        if sink.count != self.loss.n_residuals or sink.count == 0:
+        if (sink.count != self.loss.n_residuals or sink.count == 0) and not is_lone_failure(&sink):
             with gil:
                 self.loss.confirm(sink.count)
         value[0] = sink.value
@@ -202,8 +267,7 @@ cdef class ResidualObjective(Objective):
         cdef double* out = <double*> cnp.PyArray_DATA(residuals)
         error = None
         try:
-            if width:
-                self.loss.confirm(width)
+            self.loss.expect(width)
             with quiet_arithmetic():
                 while i < n_rows and not halt[0]:
                     with nogil:

@@ -14,6 +14,8 @@ from ..._types import Floats
 _PLAIN_NUMBERS = {float, int, np.float64, type(None)}
 _DEFAULT_MODES = {"divide": "warn", "over": "warn", "under": "ignore", "invalid": "warn"}
 _SEQUENCES = {list, tuple}
+_IF_SEVERAL = ". For several objectives use dptcfa.pareto, and for residuals dptcfa.fit"
+_IF_PAIR = ". If that is the value and the gradient, pass jac=True"
 
 
 def _describe(returned: object) -> str:
@@ -90,20 +92,25 @@ def as_value(returned: Any) -> float:
     is_pair = isinstance(returned, tuple) and len(returned) == 2
     raise kind(
         f"the objective must return one real number, but returned {_describe(returned)}"
-        + ". If that is the value and the gradient, pass jac=True" * is_pair
+        + _IF_SEVERAL * (array is not None and array.size > 1)
+        + _IF_PAIR * is_pair
     )
 
 
 def as_values(returned: Any, count: int, source: str) -> Floats:
     """Return `count` real numbers. `source` says where they came from, for the error."""
     array = _real_array(returned)
-    if array is None and isinstance(returned, list | tuple):
-        array = np.array([as_value(value) for value in returned])
     wanted = f"{source} must be {count} real numbers, one for each point"
+    if array is None and isinstance(returned, list | tuple):
+        is_pair = isinstance(returned, tuple) and len(returned) == 2
+        if is_pair and getattr(returned[1], "shape", ())[1:] == (count,):
+            raise ValueError(f"{wanted}, but got {_describe(returned)}{_IF_PAIR}")
+        array = np.array([as_value(value) for value in returned])
     if array is None:
         raise TypeError(f"{wanted}, but got {_describe(returned)}")
     if array.size != count or count not in (1, *array.shape):
-        raise ValueError(f"{wanted}, but got shape {array.shape}")
+        has_several = array.size > count and count in (1, *array.shape)
+        raise ValueError(f"{wanted}, but got shape {array.shape}" + _IF_SEVERAL * has_several)
     return array.reshape(count)
 
 

@@ -183,7 +183,7 @@ class _Entries:
             is_pair = isinstance(kind, types.Tuple) and kind.types[1:] == (_POINT,)
             is_pair = is_pair and isinstance(kind[0], _REAL)
             return _compile_entry(call, _pass_pair) if is_pair else None
-        if isinstance(getattr(kind, "dtype", kind), types.Complex):
+        if self.returns == "residuals" and isinstance(getattr(kind, "dtype", kind), types.Complex):
             call = self._compile_call(numba.njit(_in_real_parts), held_type)
         elif not isinstance(getattr(kind, "dtype", kind), _REAL):
             return None
@@ -217,7 +217,8 @@ def _would_wrap(fun: Any, args: tuple[Any, ...]) -> bool:
 def find_entry(fun: Any, args: tuple[Any, ...], returns: str) -> tuple[int, int, Any] | None:
     """Return the entry point's address, its data's, and what keeps them alive.
 
-    `fun` returns a "value", any "array", a "gradient", or a "pair" of value and gradient.
+    `fun` returns a "value", any real "array", "residuals" that may be complex, a "gradient", or a
+    "pair" of value and gradient.
     """
     if fun.targetoptions.get("forceobj"):
         return None

@@ -57,7 +57,7 @@ def njit_objective(fun: Any, args: tuple[Any, ...]) -> Objective:
 
 
 def njit_residuals(fun: Any, args: tuple[Any, ...], loss: Loss) -> Objective:
-    if native := native_entry(fun, args, "array"):
+    if native := native_entry(fun, args, "array" if loss.has_objectives else "residuals"):
         return CompiledResiduals(loss, *native)
     return PythonResiduals(loss, functools.partial(_call_in_python, fun), args)
 

@@ -13,7 +13,7 @@ from ..._core.search.local import Local
 from ..._problem.constraints import Constraints
 from ..._types import Floats
 from ..merge import draw_by_rank
-from ..schedule import MAX_POPULATION, check_room
+from ..schedule import MAX_POPULATION, check_min_batch
 from .archive import Archive
 from .fit_statistics import FitStatistics
 from .landscape import LOOSE, Landscape
@@ -100,7 +100,7 @@ class Context:
         # What termination's efforts are multiples of: a descent's cost grows with it.
         self.unit = min(self.dim, tuning.most_for_efforts)
         self.min_batch, self.is_asynchronous = min_batch, is_asynchronous
-        check_room("min_batch", min_batch, self.dim)
+        check_min_batch(min_batch, self.dim, is_asynchronous)
         self.most_points = min(tuning.most_numbers // self.dim, MAX_POPULATION)
         self.searches: dict[str, Search] = {}  # the latest in each slot
         self.archive = Archive(gate, tuning, self.most_points)

@@ -24,11 +24,19 @@ if TYPE_CHECKING:
 _FIELDS = [name for name in Search.__slots__ if name not in ("row", "searcher", "adapter")]
 
 
-def _state_of(owner: object) -> dict[str, Any]:
+def state_of(owner: object) -> dict[str, Any]:
     fields = vars(owner).items()
     return {
         name: one for name, one in fields if name[0] != "_" and isinstance(one, int | float | list)
     }
+
+
+def restore_state(owners: dict[str, object], stored: dict[str, Any]) -> None:
+    check_form(stored, {name: state_of(owner) for name, owner in owners.items()})
+    for name, owner in owners.items():
+        vars(owner).update(stored[name])
+        if not getattr(owner, "is_sound", lambda: True)():
+            raise ValueError("the stored schedule has a number out of range")
 
 
 class PortfolioSchedule(Schedule):
@@ -127,16 +135,11 @@ class PortfolioSchedule(Schedule):
             [search.row.part.name, *[int(getattr(search, field)) for field in _FIELDS]]
             for search in self.context.searches.values()
         ]
-        state = {name: _state_of(owner) for name, owner in self._owners().items()}
+        state = {name: state_of(owner) for name, owner in self._owners().items()}
         return {"state": state, "searchers": searches}, arrays
 
     def restore(self, plain: dict[str, Any], arrays: Arrays) -> None:
-        owners = self._owners()
-        check_form(plain["state"], {name: _state_of(owner) for name, owner in owners.items()})
-        for name, owner in owners.items():
-            vars(owner).update(plain["state"][name])
-            if not getattr(owner, "is_sound", lambda: True)():
-                raise ValueError("the stored schedule has a number out of range")
+        restore_state(self._owners(), plain["state"])
         parts = {part.name: part for part in self.portfolio.parts.values()}
         searches = self.context.searches
         for name, *numbers in plain["searchers"]:

@@ -42,8 +42,6 @@ class Adaptive(Settings):
     def _context(
         self, gate: Gate, stream: Stream, constraints: Constraints | None, is_asynchronous: bool
     ) -> Context:
-        if is_asynchronous and self.min_batch > 1:
-            raise ValueError("asynchronous=True has no batches, so it takes no min_batch")
         tuning = _WITH_GRADIENTS[0] if gate.has_gradients else _TUNING
         return Context(gate, stream, constraints, tuning, self.min_batch, is_asynchronous)
 
@@ -70,6 +68,7 @@ class Variant(Settings):
     tuning: Tuning = _TUNING
     rule: Rule = Termination
     min_batch: int = 1
+    pareto_tuning: Any = None  # in place of the usual, with several objectives
     _is_as_published = False
 
     def _schedule(

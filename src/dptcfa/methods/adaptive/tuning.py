@@ -118,7 +118,7 @@ class Tuning(NamedTuple):
     copy_spread: float = 3.4
 
     # CMA-ES. Large generations see through ripples, and grow as in Auger and Hansen's IPOP.
-    cma_first_size: int = 4  # times the usual size
+    cma_first_size: float = 4  # times the usual size
     cma_growth: float = 2.5
     cma_sigma: float = 0.09
     cma_weight_at_edge: float = 10  # of a region with no values, along which descents stall

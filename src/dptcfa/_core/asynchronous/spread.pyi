@@ -1,0 +1,5 @@
+from ..pareto.spread import Spread
+from .adapter import Adapter
+
+class SpreadAdapter(Adapter):
+    def __init__(self, spread: Spread) -> None: ...

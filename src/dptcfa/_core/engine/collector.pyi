@@ -1,0 +1,4 @@
+from ..base.component import Component
+
+class Collector(Component):
+    width: int

@@ -1,0 +1,1 @@
+"""Several objectives: the front, its hypervolume, and the moves that spread along it."""

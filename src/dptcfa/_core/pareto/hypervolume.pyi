@@ -1,0 +1,3 @@
+from ..._types import ArrayLike, Floats
+
+def hypervolume(values: Floats, reference: ArrayLike) -> float: ...

@@ -1,0 +1,1 @@
+"""Several objectives: searches for single minima seed the front, and two populations spread."""
