@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._engine.front import ParetoResult
 from .._extras import require
 from .._pickles import public
 
@@ -22,9 +21,11 @@ def plot_history(
         parts: Whether to add a line for each population and local search.
         ax: The `Axes` to draw on. By default, those of a new figure.
     """
-    if isinstance(result, ParetoResult):
-        raise TypeError("a front has no history: draw it with plot_front")
     if not hasattr(result, "history"):
+        from .._engine.front import ParetoResult  # here, since it loads compiled modules
+
+        if isinstance(result, ParetoResult):
+            raise TypeError("a front has no history: draw it with plot_front")
         raise TypeError(f"plot_history takes the result of a run, not a {type(result).__name__}")
     history = result.history
     if history is None:
