@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from .._api.plot import plot_history
-from .._engine.result import Result, list_params, with_error
+from .._engine.result import Result, list_fields, list_params, with_error
 from .._extras import require
 
 _STDOUT, _STDERR = 1, 2
@@ -74,7 +74,7 @@ def as_text(result: Result, minimum: float | None) -> str:
         "params": result.params and list_params(result.params, repr),
         "minima": f"\n{'':9}".join(minima) if len(minima) > 1 else None,
     }
-    return "\n".join(f"{name:>7}: {shown}" for name, shown in rows.items() if shown is not None)
+    return list_fields(rows)
 
 
 class Plot:

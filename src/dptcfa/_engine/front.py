@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from .._core.objectives.residuals import MAX_OBJECTIVES, Loss
 from .._core.pareto.front import Front
 from .._core.pareto.scalarization import Scalarization
@@ -13,7 +11,7 @@ from .._problem.limits import Status
 from .._problem.variables import Problem
 from .._types import Floats
 from ..methods.pareto.tuning import TUNING
-from .result import INFEASIBLE, Result
+from .result import INFEASIBLE, Result, in_rows, list_fields
 
 NO_VALUES = "No usable point: each had a NaN or an inf among its objectives."
 _MOST_NUMBERS, _LEAST_CAPACITY = 2_000_000, 32  # in the front's points
@@ -56,13 +54,13 @@ class ParetoResult:
             "success": self.success,
             "status": self.status.name,
             "x": f"{len(self.x):,} points of {self.x.shape[1]:,} variables",
-            "fun": np.array2string(self.fun, threshold=40, prefix=" " * 9),
+            "fun": in_rows(self.fun),
             "nfev": self.nfev,
             "nit": self.nit,
             "maxcv": self.maxcv or None,
             "seed": self.seed,
         }
-        return "\n".join(f"{name:>7}: {shown}" for name, shown in rows.items() if shown is not None)
+        return list_fields(rows)
 
 
 def new_scalarization(problem: Problem) -> Scalarization:

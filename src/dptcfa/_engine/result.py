@@ -63,6 +63,11 @@ def with_error(fun: float, error: float) -> str:
     return f"{fun} +- {error:.2g}" if error else f"{fun}"
 
 
+def list_fields(rows: dict[str, Any]) -> str:
+    """Return a labelled line for each that is not None."""
+    return "\n".join(f"{name:>7}: {shown}" for name, shown in rows.items() if shown is not None)
+
+
 def list_params(
     params: dict[Any, Any], as_text: Callable[[Any], str], most: int | None = None
 ) -> str:
@@ -78,7 +83,7 @@ def _in_brief(value: Any) -> str:
     return repr(float(f"{value:.8g}")) if type(value) is float else show(value)
 
 
-def _in_rows(array: Floats | None) -> str | None:
+def in_rows(array: Floats | None) -> str | None:
     return None if array is None else np.array2string(array, threshold=40, prefix=" " * 9)
 
 
@@ -212,10 +217,10 @@ class Result:
             "success": self.success,
             "status": self.status.name,
             "fun": with_error(self.fun, self.fun_error),
-            "x": _in_rows(self.x),
+            "x": in_rows(self.x),
             "params": self.params and list_params(self.params, _in_brief, _MOST_PARAMS),
-            "stderr": _in_rows(self.stderr),
-            "within": _in_rows(self.intervals),
+            "stderr": in_rows(self.stderr),
+            "within": in_rows(self.intervals),
             "minima": self._others and f"{len(self.minima_fun)} distinct",
             "nfev": self.nfev,
             "njev": self.njev or None,
@@ -224,7 +229,7 @@ class Result:
             "seed": self.seed,
             "history": None if self.history is None else f"{len(self.history)} rows",
         }
-        return "\n".join(f"{name:>7}: {shown}" for name, shown in rows.items() if shown is not None)
+        return list_fields(rows)
 
 
 def remark_on(finding: Finding, variable: str) -> str:

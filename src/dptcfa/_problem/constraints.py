@@ -170,6 +170,11 @@ class Constraints:
         self._is_kept: Any = None  # for each constraint value
         self.layout: tuple[Any, Floats, Floats] | None = None
 
+    @property
+    def has_equality(self) -> bool:
+        """Only those have a tolerance. It is False until a point has been evaluated."""
+        return bool(self.tolerances.any())
+
     def _lay_out(self) -> tuple[Any, Floats, Floats]:
         """Return, for each constraint value, the value that it reads, its offset and its sign."""
         low = np.concatenate([np.broadcast_to(part.low, part.size or 0) for part in self.parts])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._engine.result import list_fields
 from ..._pickles import public
 from ..._types import Floats
 
@@ -69,4 +70,4 @@ class FitManyResult:
             "nfev": self.nfev,
             "seed": self.seed,
         }
-        return "\n".join(f"{name:>7}: {value}" for name, value in rows.items())
+        return list_fields(rows)

@@ -76,7 +76,7 @@ class Seeding:
 
     @property
     def _has_equality(self) -> bool:
-        return self._constraints is not None and bool(self._constraints.tolerances.any())
+        return self._constraints is not None and self._constraints.has_equality
 
     @property
     def _is_one_point(self) -> bool:
@@ -154,13 +154,14 @@ class Seeding:
     def _plan_later(self) -> None:
         tuning, count, draw = self._tuning, self._front.loss.n_residuals, self._stream.uniform
         chance = tuning.global_chance_on_equality if self._has_equality else tuning.global_chance
-        is_global = self._is_one_point or draw() < chance
+        is_one_point = self._is_one_point
+        is_global = is_one_point or draw() < chance
         self.kind, self.length = DESCENT, tuning.descent_length * self._dim
         if is_global:
             self.kind = (EVOLUTION, EVOLUTION, PORTFOLIO, FRESH)[int(4 * draw())]
             self.kind = FRESH if self._has_equality else self.kind
             self.length = max(int(tuning.global_length * self._outer.n_tried), self.length)
-        if draw() < (0.5 if self._is_one_point else tuning.end_chance):
+        if draw() < (0.5 if is_one_point else tuning.end_chance):
             self._aim(self._at_end(int(draw() * count)))
         elif is_global:  # uniform among the weights that sum to 1
             self._aim([1e-9 - math.log(1 - draw()) for _ in range(count)])

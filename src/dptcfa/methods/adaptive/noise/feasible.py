@@ -41,7 +41,7 @@ def settle(context: Context, constraints: Constraints, model: Quadratic, start: 
     def distance(point: Floats) -> float:
         return math.fsum(((point - start) / widths) ** 2)
 
-    if constraints.tolerances.any():  # only equalities have one
+    if constraints.has_equality:
         nearest = _descend(context, constraints, distance, start)
         if distance(nearest) < NEAR * NEAR:
             return nearest

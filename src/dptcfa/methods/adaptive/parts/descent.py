@@ -69,10 +69,14 @@ def start_descent(context: Context, search: Search, n_draws: int = 0) -> None:
         searcher.start_from_best()
 
 
+def give_constraint_jacobians(context: Context, searcher: Any) -> None:
+    while context.constraints is not None and searcher.awaits_jacobian:
+        searcher.take_jacobian(context.constraints.jacobian(*searcher.jacobian_request()))
+
+
 def serve_descent(part: Part, search: Search) -> None:
-    searcher, constraints = search.searcher, part.context.constraints
-    while constraints is not None and search.size and searcher.awaits_jacobian:
-        searcher.take_jacobian(constraints.jacobian(*searcher.jacobian_request()))
+    if search.size:
+        give_constraint_jacobians(part.context, search.searcher)
 
 
 def descent_adapter(searcher: Any) -> Adapter:

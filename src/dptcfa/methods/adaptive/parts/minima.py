@@ -11,7 +11,7 @@ from ...._core.search.local import Local
 from ...minima import find_swap
 from ..context import Context, Row, Search
 from .cma import usual_size
-from .descent import build_descent
+from .descent import build_descent, give_constraint_jacobians
 from .marquardt import give_jacobians
 from .part import Part
 
@@ -93,11 +93,9 @@ class MinimaPart(Part):
         return is_used * (1 + int(len(self.tuning.minima_views) * context.stream.uniform()))
 
     def _serve_descent(self, descent: Any) -> None:
-        constraints = self.context.constraints
         if self.context.gate.fitting is not None:
             give_jacobians(self.context, descent)
-        while constraints is not None and descent.awaits_jacobian:
-            descent.take_jacobian(constraints.jacobian(*descent.jacobian_request()))
+        give_constraint_jacobians(self.context, descent)
 
     def serve(self, search: Search) -> None:
         searcher = search.searcher
@@ -137,7 +135,7 @@ class SampledCma(MinimaPart):
 
     def weight(self) -> float:
         context, tuning = self.context, self.tuning
-        has_equality = context.constraints is not None and context.constraints.tolerances.any()
+        has_equality = context.constraints is not None and context.constraints.has_equality
         if not super().weight() or has_equality or context.box.n_integers == context.dim:
             return 0
         is_rugged = self.minima.n_heads >= min(self.minima.n_wanted, tuning.many_minima)
